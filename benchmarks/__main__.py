@@ -1,4 +1,4 @@
-"""Measure this package beside its peers, and write the figures into docs/benchmarks.md.
+"""Measure this package beside its peers, and write the figures into docs/benchmarks.
 
 Run nothing else meanwhile. With names, only those parts are measured and replaced.
 """
@@ -21,19 +21,15 @@ from sbp_vision._runtime.threads import resolve_workers
 
 PARTS = {
     "denoising": "Denoising",
+    "stacks": "Stacks and video",
     "stereo": "Stereo",
     "engine": "Inference",
+    "solvers": "Least energies, huge label sets and factor graphs",
+    "files": "Long stacks from files",
     "system": "Memory, start-up and cores",
     "cluster": "Clusters",
 }
-PAGE = ROOT / "docs" / "benchmarks.md"
-PREFACE = """# Benchmarks
-
-`make bench` writes this page, and needs the [data sets](../data/README.md). Peers run in the same
-process and on the same cores, so compare times only within a table. `bm3d` has a non-commercial
-licence, and is measured only if you install it into `.venv-bench` yourself. On a virtual machine
-with a busy host, times vary up to twofold between runs, and threaded code suffers most.
-"""
+DOCS = ROOT / "docs"
 
 
 def machine() -> str:
@@ -76,33 +72,27 @@ def scatter(table: Table, time: str, quality: str) -> Figure:
     return figure
 
 
-def section(part: str) -> str:
+def page(part: str) -> str:
     before = processor_ticks()
     tables = list(import_module(f"benchmarks.{part}").measure())
     stolen, wanted = processor_ticks() - before
     shared = f" Its host withheld {stolen / wanted:.0%} of the processor time." if stolen else ""
-    blocks = [f"## {PARTS[part]}\n", machine() + shared + "\n"]
+    blocks = [f"# {PARTS[part]}\n", machine() + shared + "\n"]
     for table in tables:
         blocks.append(table.markdown())
         if table.plot:
             name = "images/" + re.sub(
                 r"\W+", "-", f"{part} {table.title}".lower(), flags=re.A
             ).strip("-")
-            sv.io.write_figure(PAGE.parent / f"{name}.png", scatter(table, *table.plot))
-            blocks.append(f"![{table.plot[1]} against {table.plot[0]}]({name}.png)\n")
+            sv.io.write_figure(DOCS / f"{name}.png", scatter(table, *table.plot))
+            blocks.append(f"![{table.plot[1]} against {table.plot[0]}](../{name}.png)\n")
     return "\n".join(blocks)
 
 
-def replace_section(part: str, text: str) -> None:
-    page = PAGE.read_text("utf-8") if PAGE.exists() else ""
-    sections = {
-        s.splitlines()[0][3:]: s.rstrip() + "\n" for s in re.split(r"(?m)^(?=## )", page)[1:]
-    }
-    sections[PARTS[part]] = text
-    ordered = (sections[title] for title in PARTS.values() if title in sections)
-    partial = PAGE.with_suffix(".part")
-    partial.write_text("\n".join([PREFACE, *ordered]), "utf-8")
-    os.replace(partial, PAGE)
+def write_page(part: str, text: str) -> None:
+    partial = DOCS / "benchmarks" / f"{part}.part"
+    partial.write_text(text, "utf-8")
+    os.replace(partial, partial.with_suffix(".md"))
 
 
 def main() -> None:
@@ -111,12 +101,11 @@ def main() -> None:
     parts = parser.parse_args().parts or PARTS
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()!r}; there are {', '.join(PARTS)}")
-    (PAGE.parent / "images").mkdir(parents=True, exist_ok=True)
     missing = []
     for part in parts:
         try:
-            print(text := section(part), flush=True)
-            replace_section(part, text)
+            print(text := page(part), flush=True)
+            write_page(part, text)
         except MissingData as error:
             missing.append(f"{part} was not measured: {error}")
     sys.exit("\n".join(missing) or None)

@@ -33,7 +33,7 @@ class Table:
             return f"| {' | '.join(shown)} |"
 
         lines = map(line, [self.columns, ["---"] * len(self.columns), *self.rows])
-        return "\n".join([f"### {self.title}", "", self.method, "", *lines, ""])
+        return "\n".join([f"## {self.title}", "", self.method, "", *lines, ""])
 
 
 def _digits(value: float | np.floating) -> str:

@@ -10,9 +10,9 @@ from skimage import restoration
 
 import sbp_vision as sv
 from benchmarks._report import Table, best_times, data_folder
-from sbp_vision.denoising._guide import guide_of_channels
-from sbp_vision.denoising._solvers import ONE_SWEEP
-from sbp_vision.denoising._spectrum import WHITE
+from sbp_vision.denoising._guide.dct import guide_of_channels
+from sbp_vision.denoising._noise.spectrum import WHITE
+from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 SIGMAS = 15, 25, 50

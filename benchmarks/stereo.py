@@ -10,10 +10,10 @@ import numpy as np
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
 from benchmarks._stereo_scenes import FITTED_2014, Pair, read_set
-from sbp_vision.stereo._alignment import fit_alignment
-from sbp_vision.stereo._survey import survey
-from sbp_vision.stereo._views import checked_pair, prepare_views
-from sbp_vision.stereo._warnings import warn_of_mistakes
+from sbp_vision.stereo._survey.alignment import fit_alignment
+from sbp_vision.stereo._survey.corners import match_corners
+from sbp_vision.stereo._survey.mistakes import warn_of_mistakes
+from sbp_vision.stereo._survey.views import checked_pair, prepare_views
 
 Method = Callable[[Pair], np.ndarray]
 
@@ -155,7 +155,7 @@ def _check_for_mistakes(pair: Pair) -> Callable[[], None]:
     views = prepare_views(checked_pair(pair.left, pair.right), True, 1)
 
     def check() -> None:
-        matches = survey(views)
+        matches = match_corners(views)
         alignment = fit_alignment(matches, views.shape)
         warn_of_mistakes(matches, alignment, (0, pair.max_disparity), views.shape[1])
 

@@ -12,14 +12,13 @@ import sys
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
 from numba.core import caching, serialize
 
 from .progress import compile_hooks
+from .sources import source_stamp
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -37,14 +36,6 @@ def _announce_compilation() -> None:
         hook()
 
 
-@cache
-def _source_stamp(folder: Path) -> bytes:
-    digest = hashlib.sha256(f"{numba.__version__} {sys.version}".encode())
-    for path in sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        digest.update(path.read_bytes())
-    return digest.digest()
-
-
 class _Files:
     """The specialisations of one function."""
 
@@ -59,7 +50,7 @@ class _Files:
         return self._folder / f"{self._name}.{digest.hexdigest()[:16]}.nbc"
 
     def _checksum(self, payload: bytes) -> bytes:
-        return hashlib.sha256(_source_stamp(self._source.parent) + payload).digest()
+        return hashlib.sha256(source_stamp(self._source) + payload).digest()
 
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
@@ -86,7 +77,7 @@ class _DiskCache(caching.FunctionCache):
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, function)
         # Stamp the sources as they were imported, not as they are when a kernel first runs.
-        _source_stamp(Path(function.__code__.co_filename).parent)
+        source_stamp(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # The base class first loads all of Numba's code generators, which cached code never needs.

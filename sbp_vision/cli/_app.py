@@ -5,7 +5,11 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import _console, _demo, _denoise, _score, _stereo
+from . import _console
+from ._demo import command as _demo
+from ._denoise import command as _denoise
+from ._score import command as _score
+from ._stereo import command as _stereo
 
 _EXAMPLES = """\b
 Examples:

@@ -9,7 +9,7 @@ import typer
 
 from .._runtime.text import printable
 from ..io._files import naming
-from ..io._formats import SUFFIXES
+from ..io._images.formats import SUFFIXES
 from ._options import refuse_empty
 
 _FILE_SUFFIXES = SUFFIXES | {".ply", ".csv", ".svg", ".pdf"}

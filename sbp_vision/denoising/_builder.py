@@ -9,13 +9,13 @@ from .._runtime.threads import resolve_workers
 from ..inference import Solution
 from ..mrf import GridMRF
 from ._checks import check_image, check_name, check_sigma, colour_channels
-from ._fields import Edges, Fields, Terms, label_moments
-from ._job import Job, to_type
-from ._noise import LAWS
-from ._pieces import Piece
-from ._scene import Scene
-from ._solvers import MODELS, ONE_SWEEP
-from ._survey import survey_of
+from ._noise.measure import measure_noise
+from ._noise.model import LAWS
+from ._posterior.grids import Edges, PlaneGrids, Terms, label_moments
+from ._posterior.observation import Observation
+from ._posterior.solvers import MODELS, ONE_SWEEP
+from ._request import Request, to_type
+from ._tiling.regions import Region
 
 
 class DenoisingMRF(GridMRF):
@@ -24,20 +24,20 @@ class DenoisingMRF(GridMRF):
     The planes of a colour image lie one below the other, joined by edges of weight zero.
     """
 
-    def __init__(self, image: np.ndarray, scene: Scene, fields: Fields) -> None:
-        super().__init__(**_stack([fields.terms(p) for p in range(fields.planes)])._asdict())
-        self._image, self._scene, self._fields = image, scene, fields
+    def __init__(self, image: np.ndarray, observation: Observation, grids: PlaneGrids) -> None:
+        super().__init__(**_stack([grids.terms(p) for p in range(grids.planes)])._asdict())
+        self._image, self._scene, self._fields = image, observation, grids
 
     def image(self, solution: Solution) -> np.ndarray:
         """Return the posterior mean, in the shape, type and units of the noisy image."""
-        fields = self._fields
-        moments = label_moments(solution, fields.labels, fields.workers)
+        grids = self._fields
+        moments = label_moments(solution, grids.labels, grids.workers)
         if moments.shape[1:] != self.costs.shape[:2]:
             raise ValueError(
                 f"the solution is of a {moments.shape[1:]} grid, not of this model's "
                 f"{self.costs.shape[:2]}"
             )
-        levels = fields.mean(np.stack(np.split(moments, fields.planes, 1)))
+        levels = grids.mean(np.stack(np.split(moments, grids.planes, 1)))
         result = self._image.copy()
         colour_channels(result)[:] = to_type(self._scene.values(levels), result.dtype)
         return result
@@ -76,11 +76,11 @@ def build_mrf(
     check_name("noise", noise, LAWS)
     sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
     image, mask = check_image(image if np.ma.isMaskedArray(image) else np.asarray(image), mask)
-    picture = Piece(colour_channels(image), mask)
-    needed = picture.pixels.size * Job(model, ONE_SWEEP, False).bytes_per_pixel(1)
+    picture = Region(colour_channels(image), mask)
+    needed = picture.pixels.size * Request(model, ONE_SWEEP, False).bytes_per_pixel(1)
     require(needed, budget(None), "a model of the whole image, which `denoise` would tile,")
-    scene = Scene(picture, (0, 0), survey_of(picture, noise, sigma))
-    return DenoisingMRF(image.copy(), scene, scene.fields(model, threads))
+    observation = Observation(picture, (0, 0), measure_noise(picture, noise, sigma))
+    return DenoisingMRF(image.copy(), observation, observation.grids(model, threads))
 
 
 def _stack(grids: list[Terms]) -> Terms:

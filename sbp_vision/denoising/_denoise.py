@@ -10,12 +10,12 @@ from .._runtime.progress import task
 from .._runtime.threads import resolve_workers, run_split
 from ..inference import BP, SBP
 from ._checks import check_image, check_name, check_sigma, colour_channels, is_lazy
-from ._job import Job
-from ._noise import LAWS, Noise
-from ._pieces import Piece
-from ._solvers import choose_solver
-from ._survey import survey_bytes, survey_of
-from ._tiles import Tile, Tiling, plan
+from ._noise.measure import measure_noise, measuring_bytes
+from ._noise.model import LAWS, Noise
+from ._posterior.solvers import choose_solver
+from ._request import Request
+from ._tiling.regions import Region
+from ._tiling.tiles import Tile, Tiling, plan
 
 
 class Denoised(NamedTuple):
@@ -81,15 +81,17 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < 0.02)
     True
     """
-    job = Job(model, choose_solver(model, solver), bool(return_std))
-    result = run(image, sigma, job, noise=noise, mask=mask, max_memory=max_memory, workers=workers)
+    request = Request(model, choose_solver(model, solver), bool(return_std))
+    result = run(
+        image, sigma, request, noise=noise, mask=mask, max_memory=max_memory, workers=workers
+    )
     return (result.image, result.std) if return_std else result.image
 
 
 def run(
     image: Any,
     sigma: float | None,
-    job: Job,
+    request: Request,
     *,
     noise: str = "gaussian",
     mask: Any = None,
@@ -99,18 +101,18 @@ def run(
     """Do what `denoise` does, and also say which σ was used."""
     check_name("noise", noise, LAWS)
     sigma, (image, mask) = check_sigma(sigma, noise), check_image(image, mask)
-    picture, allowed = Piece(colour_channels(image), mask), budget(max_memory)
+    picture, allowed = Region(colour_channels(image), mask), budget(max_memory)
     threads = resolve_workers(1 if workers is None and is_lazy(image) else workers)
     if is_lazy(image):
-        from ._lazy import denoise_lazily
+        from ._tiling.lazy import denoise_lazily
 
-        tiling = _plan(picture, job, 0, allowed, threads)
-        return Denoised(*denoise_lazily(image, mask, noise, sigma, job, tiling, threads), sigma)
+        tiling = _plan(picture, request, 0, allowed, threads)
+        return Denoised(*denoise_lazily(image, mask, noise, sigma, request, tiling, threads), sigma)
 
-    results = image.nbytes + 4 * image.size * job.wants_std
-    tiling = _plan(picture, job, results, allowed, threads)
-    found = survey_of(picture, noise, sigma)
-    clean, std = _denoise_tiles(image, picture, found, job, tiling, threads)
+    results = image.nbytes + 4 * image.size * request.wants_std
+    tiling = _plan(picture, request, results, allowed, threads)
+    found = measure_noise(picture, noise, sigma)
+    clean, std = _denoise_tiles(image, picture, found, request, tiling, threads)
     return Denoised(clean, std, None if noise == "poisson" else found.sigma)
 
 
@@ -136,28 +138,28 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
     """
     image, mask = check_image(image, mask)
     if is_lazy(image):
-        from ._lazy import survey_lazily
+        from ._tiling.lazy import measure_lazily
 
-        return survey_lazily(image, mask, "gaussian", None).sigma.compute()
-    return survey_of(Piece(colour_channels(image), mask), "gaussian", None).sigma
+        return measure_lazily(image, mask, "gaussian", None).sigma.compute()
+    return measure_noise(Region(colour_channels(image), mask), "gaussian", None).sigma
 
 
-def _plan(picture: Piece, job: Job, results: int, allowed: int, workers: int) -> Tiling:
+def _plan(picture: Region, request: Request, results: int, allowed: int, workers: int) -> Tiling:
     height, width, channels = picture.pixels.shape
-    require(survey_bytes(picture), allowed, f"denoising {width} × {height} pixels")
-    each = job.bytes_per_pixel(channels)
-    return plan((height, width), job.tile_side, each, results, allowed, workers)
+    require(measuring_bytes(picture), allowed, f"denoising {width} × {height} pixels")
+    each = request.bytes_per_pixel(channels)
+    return plan((height, width), request.tile_side, each, results, allowed, workers)
 
 
 def _denoise_tiles(
-    image: np.ndarray, picture: Piece, noise: Noise, job: Job, tiling: Tiling, workers: int
+    image: np.ndarray, picture: Region, noise: Noise, request: Request, tiling: Tiling, workers: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
     clean = np.array(image, order="C")
-    std = np.zeros(image.shape, np.float32) if job.wants_std else None
+    std = np.zeros(image.shape, np.float32) if request.wants_std else None
     tiles, threads = tiling.tiles(), max(workers // tiling.at_once, 1)
 
     def denoise_tile(tile: Tile) -> None:
-        parts = job.run(picture.cut(*tile.outer), tile.corner, noise, threads)
+        parts = request.run(picture.cut(*tile.outer), tile.corner, noise, threads)
         for whole, part in zip((clean, std), parts, strict=True):
             if whole is not None and part is not None:
                 colour_channels(whole)[tile.core] = part[tile.inner]

@@ -11,8 +11,8 @@ from .._runtime.jit import kernel
 from .._runtime.lanes import WIDTH
 from .._runtime.threads import run_split
 from ..mrf._factors import Factors
-from ._rows import grain, sum_of
-from ._state import State
+from ._messages.cost_vectors import grain, sum_of
+from ._schedules.state import State
 
 
 class Solution:

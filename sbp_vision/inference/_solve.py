@@ -12,15 +12,15 @@ from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf import GraphMRF, GridMRF
 from ..mrf._factors import Factors
-from . import _blas
-from ._exact import ExactRun
-from ._graph import Graph, build_graph, is_forest
-from ._lines import sweep_grid
-from ._pairs import is_safe, shares_a_table
+from ._messages import blas
+from ._messages.graph import Graph, build_graph, is_forest
+from ._messages.terms import is_safe, shares_a_table
+from ._schedules.exact import ExactRun
+from ._schedules.grid_sweep import sweep_grid
+from ._schedules.state import State
+from ._schedules.stochastic import StochasticRun
 from ._solution import Solution
 from ._solvers import BP, SBP
-from ._state import State
-from ._stochastic import StochasticRun
 
 #: From this size of a shared table on, sampling is many times faster than BLAS.
 _SAMPLED_LABELS = 1024
@@ -143,7 +143,7 @@ def _is_plain_sweep(solver: BP) -> bool:
 
 def _is_lean(factors: Factors, solver: BP) -> bool:
     is_grid = factors.listed_edges is None
-    suits_blas = min(factors.shape) >= _blas.least_rows(factors)
+    suits_blas = min(factors.shape) >= blas.least_rows(factors)
     return is_grid and _is_plain_sweep(solver) and not suits_blas and is_safe(factors)
 
 

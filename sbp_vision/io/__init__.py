@@ -4,11 +4,11 @@ Readers go by a file's content and writers by its extension. Every file is writt
 at all. A file that cannot be used raises `OSError` or `ValueError` with its name and the cause.
 """
 
-from ._calibration import Calibration, read_calibration
 from ._disparity import read_disparity, read_mask, write_disparity
-from ._images import read_image, write_image
-from ._metadata import Metadata
+from ._images.metadata import Metadata
+from ._images.pictures import read_image, write_image
 from ._reports import write_csv, write_figure, write_points
+from ._rigs.calibration import Calibration, read_calibration
 from ._scenes import Scene, read_scene
 
 __all__ = [

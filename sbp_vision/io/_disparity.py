@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._channels import has_alpha, is_grey, without_alpha
 from ._files import PathLike, check_writable, naming, reading
-from ._images import decode, read_image, write_image
-from ._png import SIGNATURE
+from ._images.channels import has_alpha, is_grey, without_alpha
+from ._images.pictures import decode, read_image, write_image
+from ._images.png import SIGNATURE
 from ._text import decode_text
 
 _KITTI_SCALE = 256

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from .._runtime.text import printable
-from ._calibration import Calibration, read_calibration
 from ._disparity import check_scale, folder_info, in_pixels, read_mask, read_stored
 from ._files import PathLike, naming
-from ._formats import SUFFIXES
-from ._images import read_image
+from ._images.formats import SUFFIXES
+from ._images.pictures import read_image
+from ._rigs.calibration import Calibration, read_calibration
 
 # The left and right views, then their truths. A folder of all nine or seven views of a
 # Middlebury scene has an im0 and an im1 too, but its truth is for the pairs that come first.

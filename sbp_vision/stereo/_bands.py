@@ -10,7 +10,7 @@ from .._runtime.memory import require
 from .._runtime.progress import task
 from ..inference import BP, SBP
 from ..inference._solve import bytes_per_pixel
-from ._views import Views
+from ._survey.views import Views
 
 #: Bytes for one band, unless the user sets a budget. Larger bands are no better and no faster.
 _USUAL_BAND = 350e6
@@ -26,7 +26,7 @@ class Maps(NamedTuple):
     valid: np.ndarray
 
 
-class Job(NamedTuple):
+class Workload(NamedTuple):
     """What decides how much memory a match needs."""
 
     shape: tuple[int, int]
@@ -52,22 +52,22 @@ class Plan(NamedTuple):
     workers: int
 
 
-def plan_bands(job: Job, allowed: int, is_default: bool, workers: int) -> Plan:
+def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int) -> Plan:
     """Return the fewest bands that fit, or refuse the job. `workers` never changes the bands."""
-    (height, width), block = job.shape, job.block
+    (height, width), block = workload.shape, workload.block
     rows, whole = -(-height // block), _WHOLE_BYTES * height * width
-    least = min(rows, 3 * _MARGIN) * job.row_bytes
+    least = min(rows, 3 * _MARGIN) * workload.row_bytes
     needed = (whole + least) / (1 - _THREAD_SHARE)
-    require(needed, allowed, f"matching {width} × {height} pixels at {job.labels} disparities")
+    require(needed, allowed, f"matching {width} × {height} pixels at {workload.labels} disparities")
     room = min(allowed * (1 - _THREAD_SHARE) - whole, _USUAL_BAND if is_default else _LARGEST_BAND)
-    tallest = max(int(room // job.row_bytes), 3 * _MARGIN)
+    tallest = max(int(room // workload.row_bytes), 3 * _MARGIN)
     count = 1 if rows <= tallest else -(-(rows - 2 * _MARGIN) // (tallest - 2 * _MARGIN))
     inner = [_MARGIN + (rows - 2 * _MARGIN) * index // count for index in range(1, count)]
     bands = []
     for top, bottom in zip([0, *inner], [*inner, rows], strict=True):
         matched = slice(max(top - _MARGIN, 0) * block, (bottom + _MARGIN) * block)
         bands.append((matched, slice(top * block, min(bottom * block, height))))
-    line = 16 * lanes.padded(job.labels) * max(min(rows, tallest), width // block)
+    line = 16 * lanes.padded(workload.labels) * max(min(rows, tallest), width // block)
     return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // max(line, 1)))))
 
 

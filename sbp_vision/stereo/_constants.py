@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class CensusModel:
-    """Fitted by ``benchmarks/fit_stereo.py`` on Middlebury 2001, 2003, 2005 and 7 scenes of 2014.
+    """Fitted by `training.stereo` on Middlebury 2001, 2003, 2005 and 7 scenes of 2014.
 
     Grey levels are those of a view stretched to a standard contrast. A cost is in half bits of
     census distance.

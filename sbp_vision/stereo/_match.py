@@ -12,19 +12,19 @@ from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
 from ..mrf import GridMRF
 from ..mrf._checks import check_number
-from ._alignment import align, fit_alignment
-from ._bands import Job, in_bands, plan_bands
-from ._census import LARGEST_BLOCK, census_mrf, describe
+from ._bands import Workload, in_bands, plan_bands
 from ._constants import MODELS as CENSUS_MODELS
 from ._constants import fitted_block
-from ._range import find_range
-from ._refine import census_recipe, match_census
-from ._search import Search, checked_ends
-from ._solvers import MODELS, check_name, choose_solver
-from ._sun import match_sun, sun_mrf
-from ._survey import survey
-from ._views import Views, checked_pair, prepare_views
-from ._warnings import warn_of_mistakes
+from ._matching.census import LARGEST_BLOCK, census_mrf, describe
+from ._matching.solvers import MODELS, check_name, choose_solver
+from ._matching.sun import match_sun, sun_mrf
+from ._pipeline import census_recipe, match_census
+from ._survey.alignment import align, fit_alignment
+from ._survey.corners import match_corners
+from ._survey.mistakes import warn_of_mistakes
+from ._survey.range import find_range
+from ._survey.search import Search, checked_ends
+from ._survey.views import Views, checked_pair, prepare_views
 
 #: For each quality, the least side of a block, and the number of nodes above which blocks grow.
 _GRIDS = {"accurate": (2, 500_000), "fast": (4, 125_000)}
@@ -112,10 +112,10 @@ def match_stereo(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )
     known = Search(0, 0) if low is None or high is None else Search(low, high).within(width)
-    plan_for(Job(shape, known.labels, block, is_census, solver))  # refuses before any work
+    plan_for(Workload(shape, known.labels, block, is_census, solver))  # refuses before any work
 
     views, search = _views_and_range(pair, (low, high), is_census, workers)
-    plan = plan_for(Job(shape, search.labels, block, is_census, solver))
+    plan = plan_for(Workload(shape, search.labels, block, is_census, solver))
     if is_census:
         recipe = census_recipe(block, solver, plan.workers)
         match = partial(match_census, search=search, recipe=recipe)
@@ -186,7 +186,7 @@ def _views_and_range(
 ) -> tuple[Views, Search]:
     """Prepare the views, warn of mistakes, and find the ends of the range that are not given."""
     views = prepare_views(pair, True, workers)
-    matches, width = survey(views), views.shape[1]
+    matches, width = match_corners(views), views.shape[1]
     alignment = fit_alignment(matches, views.shape)
     warn_of_mistakes(matches, alignment, ends, width)
     views = Views(views.left, align(views.right, alignment, workers))

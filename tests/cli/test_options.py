@@ -5,8 +5,9 @@ import typer
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sbp_vision.cli import _denoise, _stereo
+from sbp_vision.cli._denoise import command as _denoise
 from sbp_vision.cli._options import Sigma, parse_sigma
+from sbp_vision.cli._stereo import command as _stereo
 
 
 @given(st.floats(0, allow_infinity=False), st.sampled_from(["", "%", " %"]))
@@ -30,11 +31,12 @@ def test_what_is_no_noise_level_is_refused(text):
 
 
 def test_the_choices_are_the_librarys():
-    from sbp_vision.denoising import _noise, _solvers
-    from sbp_vision.stereo import _solvers as stereo_solvers
+    from sbp_vision.denoising._noise import model as _noise
+    from sbp_vision.denoising._posterior import solvers
+    from sbp_vision.stereo._matching import solvers as stereo_solvers
 
-    assert set(_denoise.Model.__members__) == set(_solvers.MODELS)
-    assert set(_denoise.Noise.__members__) == set(_noise.LAWS)
-    for model in _stereo.Model:
+    assert set(_denoise.DenoisingModel.__members__) == set(solvers.MODELS)
+    assert set(_denoise.NoiseLaw.__members__) == set(_noise.LAWS)
+    for model in _stereo.StereoModel:
         for quality in _stereo.Quality:
             assert stereo_solvers.choose_solver(model.value, "sbp", quality.value, 7).seed == 7

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from sbp_vision.denoising._constants import GUIDED
-from sbp_vision.denoising._network import WEIGHTS
-from sbp_vision.denoising._spectrum import RING_OF
+from sbp_vision.denoising._noise.spectrum import RING_OF
+from sbp_vision.denoising._posterior.potentials import WEIGHTS
 
 
 def psnr(estimate, truth):

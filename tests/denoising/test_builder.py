@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sbp_vision as sv
-from sbp_vision.denoising._solvers import choose_solver
+from sbp_vision.denoising._posterior.solvers import choose_solver
 from tests.denoising.naive import add_noise
 
 

@@ -3,12 +3,12 @@ import pytest
 from scipy.stats import norm, poisson
 
 import sbp_vision as sv
-from sbp_vision.denoising import _likelihoods
-from sbp_vision.denoising._features import conditions
-from sbp_vision.denoising._fields import gaussian_costs, label_moments
-from sbp_vision.denoising._guide import guide
-from sbp_vision.denoising._network import predict
-from sbp_vision.denoising._noise import Anscombe
+from sbp_vision.denoising._guide.dct import guide
+from sbp_vision.denoising._guide.features import conditions
+from sbp_vision.denoising._noise.model import Anscombe
+from sbp_vision.denoising._posterior import likelihoods
+from sbp_vision.denoising._posterior.grids import gaussian_costs, label_moments
+from sbp_vision.denoising._posterior.potentials import predict
 from tests.denoising import naive
 
 SPECTRUM = np.float32([2, 1.5, 1, 0.7, 0.3])
@@ -55,7 +55,7 @@ def test_moments_are_those_of_the_marginals(solver):
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_clipped_pixel_costs_the_log_of_the_gaussian_tail(side):
     candidates = np.linspace(-4, 10, 57)[None]
-    cost = _likelihoods.clipped(np.ones(1, bool), 3, side).cost(np.array([[3]]), candidates)
+    cost = likelihoods.clipped(np.ones(1, bool), 3, side).cost(np.array([[3]]), candidates)
     np.testing.assert_allclose(cost, -norm.logsf(side * (3 - candidates)), atol=0.005)
 
 
@@ -64,14 +64,14 @@ def test_the_expected_overshoot_is_that_of_clipped_draws(gap):
     draws = np.random.default_rng(0).normal(-gap, 1, 400_000)
     room = -np.minimum(draws, 0).mean()
     expected = draws[draws > 0].mean()
-    assert _likelihoods.expected_overshoot(np.array(room)) == pytest.approx(expected, abs=0.01)
+    assert likelihoods.expected_overshoot(np.array(room)) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("count", [0, 3, 5000])
 def test_a_count_costs_its_poisson_likelihood(count):
     observed = Anscombe().levels(np.array([[count]], float))
     candidates = observed + np.linspace(0.5, 3, 8)
-    cost = _likelihoods.poisson(np.ones(1, bool)).cost(observed, candidates)
+    cost = likelihoods.poisson(np.ones(1, bool)).cost(observed, candidates)
     expected = -poisson.logpmf(count, Anscombe().values(candidates))
     np.testing.assert_allclose(np.diff(cost), np.diff(expected), atol=0.002)
 

@@ -6,8 +6,8 @@ from skimage import data as bundled
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 import sbp_vision as sv
-from sbp_vision.denoising._guide import guide
-from sbp_vision.denoising._spectrum import WHITE
+from sbp_vision.denoising._guide.dct import guide
+from sbp_vision.denoising._noise.spectrum import WHITE
 from tests.denoising.naive import add_noise, psnr, to_bytes
 
 

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sbp_vision as sv
-from sbp_vision.inference import _schedules, trace
+from sbp_vision.inference import trace
+from sbp_vision.inference._schedules import stages
 from sbp_vision.inference._solution import beliefs
 from sbp_vision.inference._solve import bytes_per_pixel
 from tests.inference import naive
@@ -41,7 +42,7 @@ def test_workers_and_slabs_never_change_a_bit(solver, monkeypatch):
     for mrf in naive.random_grid("potts", (61, 67, 200)), random_graph(9000, 500):
         alone = sv.solve(mrf, solver, workers=1).marginals
         with monkeypatch.context() as patch:
-            patch.setattr(_schedules, "_SLAB", 2**21)
+            patch.setattr(stages, "_SLAB", 2**21)
             assert_array_equal(sv.solve(mrf, solver, workers=3).marginals, alone)
 
 

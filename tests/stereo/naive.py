@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit, softmax
 
-from sbp_vision.stereo._census import sample_pixels
-from sbp_vision.stereo._views import GREY_STEPS, checked_pair, prepare_views
+from sbp_vision.stereo._matching.census import sample_pixels
+from sbp_vision.stereo._survey.views import GREY_STEPS, checked_pair, prepare_views
 
 
 def views_of(left, right, stretch=True):

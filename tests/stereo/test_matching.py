@@ -10,8 +10,8 @@ from scipy import ndimage
 from skimage.data import stereo_motorcycle
 
 import sbp_vision as sv
-from sbp_vision.stereo._bands import Job, plan_bands
-from sbp_vision.stereo._solvers import ONE_SWEEP
+from sbp_vision.stereo._bands import Workload, plan_bands
+from sbp_vision.stereo._matching.solvers import ONE_SWEEP
 from tests.stereo import naive
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -113,7 +113,9 @@ def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
 
 @given(st.integers(1, 5000), st.integers(1, 16), st.integers(3 * 10**7, 10**9))
 def test_bands_keep_each_row_once(height, block, allowed):
-    bands = plan_bands(Job((height, 100), 300, block, True, ONE_SWEEP), allowed, False, 2).bands
+    bands = plan_bands(
+        Workload((height, 100), 300, block, True, ONE_SWEEP), allowed, False, 2
+    ).bands
     assert [row for _, kept in bands for row in range(height)[kept]] == list(range(height))
     assert all(m.start <= kept.start < kept.stop <= m.stop for m, kept in bands)
 

@@ -1,0 +1,1 @@
+"""Many inputs in one command, here or on a Dask cluster."""

@@ -1,0 +1,105 @@
+"""What ``demo`` does, on scikit-image's bundled pictures."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from skimage import data
+
+import sbp_vision as sv
+
+from ..._runtime.memory import budget, require
+from ...inference._solve import bytes_per_pixel
+from ...inference._trace import trace
+from ...io._files import check_writable, writing
+from .. import _console
+from .._batch.batch import Resources
+from .._paths import make_folder
+
+_SIGMA = 25.5  # grey levels: the paper's 0.1 of full scale
+_RACE_CROP = np.s_[60:260, 150:350]  # the paper's 200 × 200, around the face and the camera
+_RACE_LEVELS = 256
+# The figures in the documentation of skimage.data.stereo_motorcycle.
+_CALIBRATION = """cam0=[994.978 0 311.193; 0 994.978 254.877; 0 0 1]
+doffs=31.086
+baseline=193.001
+width=741
+height=500
+"""
+
+
+def run_demo(folder: Path, seed: int, resources: Resources) -> None:
+    """Write the pictures into `folder`, and the inputs into its subfolder ``samples``."""
+    samples = folder / "samples"
+    make_folder(samples / "motorcycle")
+    check_writable(folder / "denoising.png")
+    clean = data.camera()
+    noise = np.random.default_rng(seed).normal(0, _SIGMA, clean.shape)
+    noisy = np.rint(clean + noise).clip(0, 255).astype(np.uint8)
+    sv.io.write_image(samples / "clean.png", clean)
+    sv.io.write_image(samples / "noisy.png", noisy)
+
+    _denoise(folder, clean, noisy, resources)
+    _match(folder, samples / "motorcycle", resources)
+    _race(folder, clean[_RACE_CROP], noisy[_RACE_CROP], seed, resources)
+    _console.say(f"the inputs are in {samples}, to try the other commands on")
+
+
+def _denoise(folder: Path, clean: np.ndarray, noisy: np.ndarray, resources: Resources) -> None:
+    denoised = sv.denoise(noisy, **asdict(resources))
+    before, after = (sv.metrics.psnr(image, clean) for image in (noisy, denoised))
+    panels = {f"noisy: {before:.1f} dB": noisy, f"denoised: {after:.1f} dB": denoised}
+    path = folder / "denoising.png"
+    sv.io.write_figure(path, sv.plotting.side_by_side(panels))
+    _console.say(f"{path}  PSNR {before:.2f} dB before, {after:.2f} dB after")
+
+
+def _match(folder: Path, scene: Path, resources: Resources) -> None:
+    left, right, truth = data.stereo_motorcycle()
+    sv.io.write_image(scene / "im0.png", left)
+    sv.io.write_image(scene / "im1.png", right)
+    sv.io.write_disparity(scene / "disp0GT.pfm", truth)
+    with writing(scene / "calib.txt") as file:
+        file.write(_CALIBRATION.encode())
+
+    disparity = sv.match_stereo(left, right, **asdict(resources)).disparity
+    rate = sv.metrics.bad_pixel_rate(disparity, truth, 2)
+    title = f"Motorcycle: {rate:.1f}% off by more than 2 pixels"
+    path = folder / "disparity.png"
+    sv.io.write_disparity(folder / "disparity.pfm", disparity)
+    sv.io.write_figure(path, sv.plotting.disparity_map(disparity, title=title))
+    _console.say(f"{path}  bad pixels {rate:.2f}% (off by more than 2, occlusions included)")
+
+
+def _race(
+    folder: Path, clean: np.ndarray, noisy: np.ndarray, seed: int, resources: Resources
+) -> None:
+    """Draw error against time for both solvers, on the paper's Potts model."""
+    solvers: dict[str, sv.BP | sv.SBP] = {
+        "BP": sv.BP(iterations=5, tolerance=0, schedule="parallel"),
+        "SBP": sv.SBP(iterations=20, step=(1, 1), seed=seed),
+    }
+    needed = max(bytes_per_pixel(_RACE_LEVELS, solver, False) for solver in solvers.values())
+    require(noisy.size * needed, budget(resources.max_memory), "the race of BP and SBP")
+    mrf = sv.denoising.build_mrf(noisy, _SIGMA, model="potts")
+
+    def error(solution: sv.Solution) -> float:
+        return float(np.mean(np.square((mrf.image(solution) - clean.astype(float)) / 255)))
+
+    curves = {name: trace(mrf, solver, error)[1:] for name, solver in solvers.items()}
+    rows = [
+        (name, iteration, *point)
+        for name, curve in curves.items()
+        for iteration, point in enumerate(zip(*curve, strict=True), 1)
+    ]
+    figure = sv.plotting.curves(
+        curves,
+        xlabel="time (s)",
+        ylabel="mean squared error (full scale 1)",
+        title="The paper's Potts model: 200 × 200 pixels, 256 levels",
+    )
+    path = folder / "mse_vs_time.png"
+    sv.io.write_csv(path.with_suffix(".csv"), ("solver", "iteration", "seconds", "mse"), rows)
+    sv.io.write_figure(path, figure)
+    ends = (f"{name} {mse[-1]:.5f} in {times[-1]:.2f} s" for name, (times, mse) in curves.items())
+    _console.say(f"{path}  MSE of the paper's Potts model: {', '.join(ends)}")

@@ -1,0 +1,107 @@
+"""``sbp-vision denoise``."""
+
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import _console
+from .._options import (
+    MaxMemory,
+    Quiet,
+    Scheduler,
+    Seed,
+    Sigma,
+    SkipExisting,
+    SolverName,
+    Workers,
+    parse_sigma,
+    refuse_empty,
+)
+
+EXAMPLES = """\b
+Examples:
+  sbp-vision denoise photo.jpg
+  sbp-vision denoise scan.tif -o clean.tif --sigma 10% --std error.tif
+  sbp-vision denoise shots/ -o clean/ --skip-existing
+"""
+
+
+class DenoisingModel(str, Enum):
+    guided = "guided"
+    potts = "potts"
+
+
+class NoiseLaw(str, Enum):
+    gaussian = "gaussian"
+    poisson = "poisson"
+    impulse = "impulse"
+
+
+def denoise(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(metavar="INPUT", callback=refuse_empty, help="Images, or folders of them."),
+    ],
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="The result; its extension picks the format. By default, NAME_denoised beside "
+            "the input. With several inputs, this and the other outputs are folders.",
+        ),
+    ] = None,
+    sigma: Annotated[
+        Sigma | None,
+        typer.Option(
+            parser=parse_sigma,
+            metavar="S",
+            help="The noise's standard deviation, in the file's units (25) or as a share of "
+            "full scale (10%). By default it is estimated.",
+        ),
+    ] = None,
+    model: Annotated[
+        DenoisingModel, typer.Option(help="potts is the SBP paper's model.")
+    ] = DenoisingModel.guided,
+    noise: Annotated[
+        NoiseLaw, typer.Option(help="For poisson, values are counts.")
+    ] = NoiseLaw.gaussian,
+    solver: SolverName = None,
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="White where a pixel is missing and should be filled."),
+    ] = None,
+    std: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write each pixel's expected error (.tif, .pfm, .npy)."),
+    ] = None,
+    compare: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Draw a before-and-after picture (.png).")
+    ] = None,
+    skip_existing: SkipExisting = False,
+    scheduler: Scheduler = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    max_memory: MaxMemory = None,
+    quiet: Quiet = False,
+) -> None:
+    """Remove noise from images.
+
+    Bit depth, alpha, EXIF and the colour profile are kept.
+    """
+    from .._batch.batch import Batch, Resources, conclude
+    from .job import DenoiseOutputs, DenoiseSettings, plan
+
+    settings = DenoiseSettings(
+        sigma, model.value, noise.value, solver.value if solver else None, seed
+    )
+    paths = list(map(Path, inputs))
+    batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)
+    with _console.session(quiet):
+        jobs, folders = plan(
+            paths, mask, DenoiseOutputs(output, std, compare), settings, skip_existing
+        )
+        raise typer.Exit(conclude(jobs, batch.run("Images", jobs, folders)))

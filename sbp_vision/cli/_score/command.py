@@ -1,0 +1,63 @@
+"""``sbp-vision score``."""
+
+import json
+import math
+from enum import Enum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import _console
+from .._options import Scale
+
+EXAMPLES = """\b
+Examples:
+  sbp-vision score disparity.pfm disp0GT.pfm --mask mask0nocc.png --errors errors.png
+  sbp-vision score disparity.pfm disp2.pgm --scale 8
+  sbp-vision score denoised.png clean.png --json
+"""
+_LINES = {
+    "psnr": "PSNR        {:8.2f} dB",
+    "ssim": "SSIM        {:8.4f}",
+    "mean_error": "mean error  {:8.3f} pixels",
+    "rms_error": "RMS error   {:8.3f} pixels",
+}
+
+
+class Kind(str, Enum):
+    image = "image"
+    disparity = "disparity"
+
+
+def score(
+    estimate: Annotated[Path, typer.Argument(metavar="ESTIMATE", help="The result to score.")],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="What it should have been.")],
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Only its white pixels count, as in mask0nocc.png."),
+    ] = None,
+    scale: Scale = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="What the files hold. By default, judged from them.")
+    ] = None,
+    errors: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw where disparities are wrong (.png).")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Score a disparity map or an image against the truth.
+
+    Disparities get Middlebury's bad-pixel rates: the per cent that are off by more than 0.5, 1,
+    2, 3 and 4 pixels. Images get PSNR and SSIM.
+    """
+    if kind is Kind.image and (scale or errors):
+        raise typer.BadParameter("--scale and --errors are for disparity maps, not for images")
+    from .job import Comparison
+
+    scores = Comparison(estimate, truth, mask, scale, errors).scores(kind.value if kind else None)
+    if as_json:
+        print(json.dumps({name: v if math.isfinite(v) else None for name, v in scores.items()}))
+        return
+    for name, value in scores.items():
+        _console.say(_LINES.get(name, f"{name.replace('_', ' '):12}{{:8.2f}} %").format(value))

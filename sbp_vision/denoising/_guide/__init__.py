@@ -1,0 +1,1 @@
+"""The first estimate of the clean picture, and its local structure."""

@@ -1,0 +1,108 @@
+"""One look at the whole picture, which settles its `Noise` before any tile is denoised."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_values
+from .._constants import FILLING, IMPULSES
+from .._guide.interpolation import interpolate
+from .._tiling.regions import SAMPLE_PIXELS, Region, extent, sample, thumbnail
+from .estimate import Estimate, estimate
+from .impulses import find_impulses, is_salt_and_pepper
+from .model import Anscombe, LinearScale, Noise, Scale
+from .spectrum import WHITE, overall
+
+_LEAST_PILE = 1e-4  # the share of pixels at the least or greatest value that shows clipping
+_BYTES_PER_VALUE = 40  # of the sample, measured
+
+
+def measuring_bytes(picture: Region) -> int:
+    """Return the most memory that measuring the noise takes."""
+    height, width, channels = picture.pixels.shape
+    return _BYTES_PER_VALUE * channels * min(height * width, SAMPLE_PIXELS)
+
+
+def measure_noise(picture: Region, law: str, sigma: float | None) -> Noise:
+    return measure_windows(sample(picture), thumbnail(picture), extent(picture), law, sigma)
+
+
+def measure_windows(
+    windows: list[Region], coarse: Region, ends: Any, law: str, sigma: float | None
+) -> Noise:
+    """Return the noise, given the `sample`, the `thumbnail` and the `extent` of each part."""
+    low, high = float(np.fmin.reduce(ends, None)), float(np.fmax.reduce(ends, None))
+    check_values(low, high, law, sigma, coarse.pixels.dtype)
+    values = [window.values() for window in windows]
+    present = np.concatenate([window[~np.isnan(window)] for window in values])
+    if not present.size:
+        present = np.array([low, high], present.dtype)
+    piles = [np.count_nonzero(present == end) - 1 for end in (low, high)]
+    plain = _plain_scale(present, low, high)
+
+    found, salted = Estimate((sigma or 0) / plain.unit), False
+    if low < high and (law == "impulse" or (law == "gaussian" and sigma is None)):
+        limits = tuple(plain.levels(np.array([low, high], present.dtype)).tolist())
+        values = [plain.levels(window) for window in values]
+        salted = law == "impulse" and is_salt_and_pepper(values, limits)
+        if sigma is None:
+            found = (
+                _beside_impulses(values, limits, salted)
+                if law == "impulse"
+                else estimate(values, limits)
+            )
+
+    scale, contrast = _choose_scale(found, plain, present, law)
+    return Noise(
+        law=law,
+        sigma=found.sigma * plain.unit if sigma is None else sigma,
+        scale=scale,
+        spectra=np.tile(WHITE, (len(values[0]), 1))
+        if found.spectra is None
+        else found.spectra.astype(np.float32),
+        contrast=contrast,
+        extent=(low, high),
+        clipped=tuple(bool(pile > _LEAST_PILE * present.size) for pile in piles),
+        salted=salted,
+        backdrop=_backdrop(scale.levels(coarse.values()), scale.levels(np.array(plain.centre))),
+    )
+
+
+def _plain_scale(present: np.ndarray, low: float, high: float) -> LinearScale:
+    """Return the scale on which the picture's contrast is 1, whatever a few wild values do."""
+    few = present[:: present.size // 5000 * 6 + 1].astype(float)
+    bottom, middle, top = np.percentile(few, (1, 50, 99)).tolist()
+    if top == bottom:
+        return LinearScale(middle, (high - low) / 4 or 1.0)
+    spread = ((few.clip(bottom, top) - middle) / (top - bottom)).std()
+    return LinearScale(middle, float(spread) * (top - bottom))
+
+
+def _beside_impulses(
+    windows: list[np.ndarray], limits: tuple[float, float], salted: bool
+) -> Estimate:
+    """Estimate the Gaussian noise on the pixels that no impulse has hit."""
+    for window in windows:
+        window[find_impulses(window, limits, salted, 1.0)] = np.nan
+    found = estimate(windows, limits)
+    white = found.spectra is None or overall(found.spectra).min() > 0.5 * found.sigma
+    return Estimate(found.sigma if white and found.sigma > IMPULSES.grain else 0.0)
+
+
+def _choose_scale(
+    found: Estimate, plain: LinearScale, present: np.ndarray, law: str
+) -> tuple[Scale, float]:
+    """Return the scale, and the picture's contrast on it."""
+    if law == "poisson":
+        return Anscombe(), float(Anscombe().levels(present).std())
+    if found.curve is not None:
+        return replace(found.curve, knot_values=plain.values(found.curve.knot_values)), 1.0
+    share = found.sigma or FILLING.last_noise
+    return LinearScale(plain.centre, share * plain.unit), 1 / share
+
+
+def _backdrop(levels: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    levels[np.isnan(levels).all((1, 2))] = typical
+    gaps = np.isnan(levels)
+    return interpolate(levels, gaps) if gaps.any() else levels

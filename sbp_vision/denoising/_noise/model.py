@@ -1,0 +1,117 @@
+"""What is known of a picture's noise: one description, shared by all of its tiles."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+LAWS = ("gaussian", "poisson", "impulse")
+
+_OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
+
+
+def colour_axes(channels: int) -> np.ndarray:
+    """Return the orthonormal matrix from channels to planes: luma, then any colour differences."""
+    return _OPPONENT if channels == 3 else np.ones((1, 1), np.float32)
+
+
+def mix(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
+    """Return ``matrix @ planes`` along the first axis, without the threads of BLAS."""
+    return np.einsum("ij,j...->i...", matrix, planes)
+
+
+class Scale(Protocol):
+    """A rising map from a picture's values to levels, on which its noise is equally strong."""
+
+    def levels(self, values: np.ndarray) -> np.ndarray: ...
+
+    def values(self, levels: np.ndarray) -> np.ndarray:
+        """Return the clean values whose noisy observations have these mean levels."""
+
+    def slope(self, levels: np.ndarray) -> np.ndarray | float:
+        """Return the values in one level."""
+
+
+@dataclass(frozen=True)
+class LinearScale:
+    """Noise that does not depend on brightness. Near `centre`, float32 levels are most precise."""
+
+    centre: float
+    unit: float
+
+    def levels(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            levels = (values - self.centre) / self.unit
+        # Beyond this, squares overflow, and the noise is far below float32's resolution anyway.
+        return levels.clip(-1e8, 1e8).astype(np.float32, copy=False)
+
+    def values(self, levels: np.ndarray) -> np.ndarray:
+        return levels * self.unit + self.centre
+
+    def slope(self, levels: np.ndarray) -> float:
+        return self.unit
+
+
+@dataclass(frozen=True)
+class Anscombe:
+    """Poisson counts, with the unbiased inverse of Mäkitalo and Foi (2011) in closed form."""
+
+    def levels(self, values: np.ndarray) -> np.ndarray:
+        return (2 * np.sqrt(values + 3 / 8)).astype(np.float32, copy=False)
+
+    def values(self, levels: np.ndarray) -> np.ndarray:
+        root = 1.5**0.5
+        inverse = 1 / np.maximum(levels, root)
+        correction = inverse * (root / 4 + inverse * (5 / 8 * root * inverse - 11 / 8))
+        return np.maximum(0.25 / inverse**2 - 1 / 8 + correction, 0)
+
+    def slope(self, levels: np.ndarray) -> np.ndarray:
+        return np.maximum(levels, 1.5**0.5) / 2
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Noise that depends on brightness: a line through knots that span the picture's values."""
+
+    knot_values: np.ndarray
+    knot_levels: np.ndarray
+
+    def levels(self, values: np.ndarray) -> np.ndarray:
+        return np.interp(values, self.knot_values, self.knot_levels).astype(np.float32)
+
+    def values(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(levels, self.knot_levels, self.knot_values)
+
+    def slope(self, levels: np.ndarray) -> np.ndarray:
+        return np.interp(levels, self.knot_levels, np.gradient(self.knot_values, self.knot_levels))
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A noise law with its strength, and the facts about the whole picture that a tile needs."""
+
+    law: str
+    #: Of the Gaussian noise, in the picture's units.
+    sigma: float
+    scale: Scale
+    #: ``[planes, RINGS]``, in levels.
+    spectra: np.ndarray
+    #: The standard deviation of the picture itself, in levels.
+    contrast: float
+    #: The least and the greatest value in the picture.
+    extent: tuple[float, float]
+    #: For each of those two, whether pixels pile up at it.
+    clipped: tuple[bool, ...]
+    #: Whether impulses take only those two values.
+    salted: bool
+    #: A coarse picture without gaps, ``[channels, h, w]``, for the middle of large holes.
+    backdrop: np.ndarray
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the pixels that are present need no change."""
+        return self.extent[0] == self.extent[1] or (self.sigma == 0 and self.law != "poisson")
+
+    @property
+    def is_white(self) -> bool:
+        return bool((self.spectra == 1).all())

@@ -1,0 +1,38 @@
+"""Missing pixels: a first value for each, on which the guide can stand. Arrays are levels."""
+
+import numpy as np
+
+from .._constants import FILLING
+from .._guide.interpolation import BACKDROP_STEP, box_mean, interpolate
+from .._noise.model import Noise
+from .._noise.spectrum import overall
+from .guided import GuidedGrids
+from .solvers import ONE_SWEEP
+
+
+def fill(
+    levels: np.ndarray, gaps: np.ndarray, corner: tuple[int, int], noise: Noise, workers: int
+) -> np.ndarray:
+    """Fill a tile smoothly, then sharpen the filling by denoising it at ever lower noise."""
+    top, left = (place // BACKDROP_STEP for place in corner)
+    height, width = (-(-size // BACKDROP_STEP) for size in gaps.shape[1:])
+    levels = interpolate(levels, gaps, noise.backdrop[:, top : top + height, left : left + width])
+    own = float(overall(noise.spectra).max())
+    first = max(FILLING.first_noise * noise.contrast, own)
+    last = max(FILLING.last_noise * noise.contrast, own)
+    rounds = round(np.interp(gaps.mean(), (0, FILLING.many), FILLING.rounds))
+    # Deep in a hole there is nothing to sharpen, and the drift would differ from tile to tile.
+    freedom = gaps * np.minimum(box_mean(~gaps, FILLING.depth) / FILLING.least_known, 1)
+    for done, sigma in enumerate(np.geomspace(first, last, rounds), 1):
+        grids = GuidedGrids(levels, np.full_like(noise.spectra, sigma), [], workers)
+        move = grids.mean(grids.infer(ONE_SWEEP)) - levels
+        levels += (FILLING.overshoot if done < rounds else 1) * move * freedom
+    return levels
+
+
+def filling_error(levels: np.ndarray, gaps: np.ndarray, contrast: float) -> np.ndarray:
+    """Return the error of filled pixels beyond the model's, which takes their detail on trust."""
+    roughness = box_mean(np.abs(levels - box_mean(levels, 1)), 1)
+    among_known = FILLING.error_roughness * roughness / np.maximum(1 - box_mean(gaps, 2), 0.2)
+    in_a_hole = FILLING.error_contrast * contrast * box_mean(gaps, 4) ** 12
+    return (among_known + in_a_hole) * gaps

@@ -1,0 +1,99 @@
+"""A picture as one grid for each plane, and the way back from their marginals to a picture."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime.jit import kernel
+from ..._runtime.lanes import WIDTH, load, ramp, splat, store, total
+from ..._runtime.threads import run_split
+from ...inference import BP, SBP, Solution, solve
+from ...inference._solution import beliefs
+from ...mrf import GridMRF
+
+Edges = tuple[np.ndarray, np.ndarray]
+
+
+class Terms(NamedTuple):
+    """The arguments of a `GridMRF`."""
+
+    costs: np.ndarray
+    pairwise: Any
+    weights: Edges | None = None
+    shifts: Edges | None = None
+    widths: Edges | None = None
+
+
+class PlaneGrids(ABC):
+    """The independent grids that model one tile."""
+
+    planes: int
+    labels: int
+    workers: int
+
+    def infer(self, solver: BP | SBP) -> np.ndarray:
+        """Solve the grids one at a time, which takes the least memory, and return the moments."""
+        return np.stack([self._infer_plane(plane, solver) for plane in range(self.planes)])
+
+    def _infer_plane(self, plane: int, solver: BP | SBP) -> np.ndarray:
+        solution = solve(GridMRF(**self.terms(plane)._asdict()), solver, workers=self.workers)
+        return label_moments(solution, self.labels, self.workers)
+
+    @abstractmethod
+    def terms(self, plane: int) -> Terms:
+        """Return one plane's grid."""
+
+    @abstractmethod
+    def mean(self, moments: np.ndarray) -> np.ndarray:
+        """Return levels ``[C, H, W]``, given each plane's `label_moments`, ``[C, 2, H, W]``."""
+
+    @abstractmethod
+    def std(self, moments: np.ndarray) -> np.ndarray:
+        """Return the error to expect in `mean`."""
+
+
+def gaussian_costs(precision: np.ndarray, pull: np.ndarray, out: np.ndarray) -> None:
+    """Write ``precision · (k − pull / precision)² / 2`` for labels k counted from the middle."""
+    _parabolas(
+        np.ascontiguousarray(precision, np.float32), np.ascontiguousarray(pull, np.float32), out
+    )
+
+
+def label_moments(solution: Solution, labels: int, workers: int) -> np.ndarray:
+    """Return the marginals' means, counted from the middle label, and variances: ``[2, H, W]``."""
+    masses = beliefs(solution)
+    if masses.dtype != np.float32 or masses.shape[2] != labels or not masses.flags.c_contiguous:
+        masses = np.ascontiguousarray(solution.marginals, np.float32)
+    mean, variance = moments = np.empty((2, *masses.shape[:2]), np.float32)
+    run_split(lambda a, b: _moments(masses[a:b], mean[a:b], variance[a:b]), len(mean), workers)
+    return moments
+
+
+@kernel
+def _parabolas(precision: np.ndarray, pull: np.ndarray, costs: np.ndarray) -> None:
+    height, width, labels = costs.shape
+    for y in range(height):
+        for x in range(width):
+            lowest = pull[y, x] / precision[y, x] + np.float32(labels - 1) / np.float32(2)
+            for first in range(0, labels, WIDTH):
+                gap = ramp() + first - lowest
+                store(costs, (y * width + x) * labels + first, gap * gap * precision[y, x] * 0.5)
+
+
+@kernel
+def _moments(masses: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> None:
+    height, width, labels = masses.shape
+    for y in range(height):
+        for x in range(width):
+            zeroth = first = second = splat(0)
+            for start in range(0, labels, WIDTH):
+                label = ramp() + (start - (labels - 1) / 2)
+                mass = load(masses, (y * width + x) * labels + start)
+                zeroth = zeroth + mass
+                first = first + mass * label
+                second = second + mass * label * label
+            share = np.float32(1) / total(zeroth)
+            centre = total(first) * share
+            mean[y, x] = centre
+            variance[y, x] = max(total(second) * share - centre * centre, np.float32(0))

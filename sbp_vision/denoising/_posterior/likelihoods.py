@@ -1,0 +1,91 @@
+"""Noise laws that are not Gaussian, as exact node costs. Everything here is in levels."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._noise.model import Anscombe
+
+_CHUNK = 4096  # pixels whose costs are worked out together, so that they stay in the cache
+_LEAST_RATE = 1e-3  # counts
+_TAIL_REACH, _TAIL_STEPS = 8, 128  # σ; entries per σ
+
+
+class Likelihood(NamedTuple):
+    """The law of the pixels in `where`, ``[C, H, W]``."""
+
+    where: np.ndarray
+    #: From observations [n, 1] and candidates [n, L] to −ln P(observation | candidate).
+    cost: Callable[[np.ndarray, np.ndarray], np.ndarray | float]
+
+    def replace_gaussian(
+        self, costs: np.ndarray, observed: np.ndarray, centres: np.ndarray, directions: np.ndarray
+    ) -> None:
+        """Swap this law in for the unit Gaussian in one plane's `costs`, ``[H, W, L]``.
+
+        Label k stands for the levels ``centres + directions[:, k]``: in colour, the other two
+        planes are held at their guides.
+        """
+        rows = costs.reshape(-1, costs.shape[-1])
+        for where, seen, centre, direction in zip(
+            self.where, observed, centres, directions, strict=True
+        ):
+            pixels = np.flatnonzero(where) if direction.any() else np.empty(0, int)
+            for start in range(0, len(pixels), _CHUNK):
+                chunk = pixels[start : start + _CHUNK]
+                value, candidates = (
+                    seen.take(chunk)[:, None],
+                    centre.take(chunk)[:, None] + direction,
+                )
+                rows[chunk] += self.cost(value, candidates) - np.square(candidates - value) / 2
+
+
+def missing(where: np.ndarray) -> Likelihood:
+    """A pixel that was not seen says nothing."""
+    return Likelihood(where, lambda _, candidates: 0.0)
+
+
+def poisson(where: np.ndarray) -> Likelihood:
+    def cost(observed: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+        counts = np.maximum(np.square(observed, dtype=float) / 4 - 3 / 8, 0)
+        rates = Anscombe().values(candidates.astype(float)) + _LEAST_RATE
+        return rates - counts - counts * np.log(rates / np.maximum(counts, 1))
+
+    return Likelihood(where, cost)
+
+
+def clipped(where: np.ndarray, limit: float, side: int) -> Likelihood:
+    """The noisy value lay beyond the limit: above it if `side` is 1, and below if it is −1."""
+    return Likelihood(where, lambda _, candidates: _tail_cost(side * (limit - candidates)))
+
+
+def expected_overshoot(room: np.ndarray) -> np.ndarray:
+    """Return how far a clipped value overshot, where the mean after clipping is `room` short."""
+    gap, tail, density = _normal()
+    clipped_room = gap * (1 - tail) + density
+    inside = gap >= 0  # the clean value is within the limits
+    return np.interp(room, clipped_room[inside], (density / tail - gap)[inside])
+
+
+def _tail_cost(gap: np.ndarray) -> np.ndarray:
+    """Return −ln P(noise > gap), to the resolution of a table."""
+    table = _tail_table()
+    place = (gap.clip(-_TAIL_REACH, _TAIL_REACH) + _TAIL_REACH) * _TAIL_STEPS + 0.5
+    return table.take(place.astype(np.intp)) + np.square(np.maximum(gap, 0)) / 2
+
+
+@cache
+def _tail_table() -> np.ndarray:
+    """Return what `_tail_cost` adds to the parabola, which changes slowly."""
+    gap, tail, _ = _normal()
+    return (-np.log(tail) - np.maximum(gap, 0) ** 2 / 2).astype(np.float32)
+
+
+@cache
+def _normal() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    gap = np.linspace(-_TAIL_REACH, _TAIL_REACH, 2 * _TAIL_REACH * _TAIL_STEPS + 1)
+    tail = np.array([math.erfc(x / math.sqrt(2)) / 2 for x in gap])
+    return gap, tail, np.exp(-(gap**2) / 2) / math.sqrt(2 * math.pi)

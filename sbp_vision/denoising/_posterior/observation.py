@@ -1,0 +1,100 @@
+"""One tile on its way from values to a model, and from the model's marginals back to values."""
+
+import numpy as np
+
+from .._constants import IMPULSES
+from .._guide.dct import guide_of_channels
+from .._noise.impulses import find_impulses
+from .._noise.model import LinearScale, Noise
+from .._noise.spectrum import overall
+from .._tiling.regions import Region
+from . import likelihoods as _likelihoods
+from .filling import fill, filling_error
+from .grids import PlaneGrids
+from .guided import GuidedGrids
+from .potts import PottsGrids
+
+
+class Observation:
+    """A tile whose top left pixel lies at `corner` in the picture. Arrays are ``[C, H, W]``."""
+
+    def __init__(self, region: Region, corner: tuple[int, int], noise: Noise) -> None:
+        self._noise, self._corner, self._dtype = noise, corner, region.pixels.dtype
+        self._values = region.values()
+        self._levels = noise.scale.levels(self._values)
+        ends = np.array(noise.extent, self._values.dtype)
+        self._limits = tuple(noise.scale.levels(ends).tolist())
+        self._gaps = np.isnan(self._levels)
+        if noise.law == "impulse" and noise.extent[0] < noise.extent[1]:
+            self._gaps |= find_impulses(self._levels, self._limits, noise.salted, noise.contrast)
+        self._has_gaps = bool(self._gaps.any())
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether there is nothing to remove and nothing to fill."""
+        return self._noise.is_exact and not self._has_gaps
+
+    def grids(self, model: str, workers: int) -> PlaneGrids:
+        noise, levels = self._noise, self._levels
+        if self._has_gaps:
+            levels = fill(levels, self._gaps, self._corner, noise, workers)
+        if noise.salted and not noise.is_exact:
+            clipped = self._gaps & (np.abs(levels - self._levels) < IMPULSES.clipping_reach)
+            levels, self._gaps = np.where(clipped, self._levels, levels), self._gaps & ~clipped
+        if model == "potts":
+            ends = (
+                np.array([0, 255], np.float32)
+                if self._dtype == np.uint8
+                else np.array(noise.extent)
+            )
+            low, high = noise.scale.levels(ends).tolist()
+            return PottsGrids(levels, float(overall(noise.spectra).mean()), (low, high), workers)
+        likelihoods = []
+        if noise.is_white and self._has_gaps:
+            likelihoods.append(_likelihoods.missing(self._gaps))
+        if noise.law == "poisson":
+            likelihoods.append(_likelihoods.poisson(~self._gaps))
+        elif noise.is_white and not noise.is_exact and any(noise.clipped):
+            levels, clipping = self._unclip(levels, workers)
+            likelihoods += clipping
+        return GuidedGrids(levels, noise.spectra, likelihoods, workers)
+
+    def values(self, levels: np.ndarray) -> np.ndarray:
+        """Return the picture ``[H, W, C]`` that estimated levels stand for, as floats."""
+        noise = self._noise
+        if not isinstance(noise.scale, LinearScale):
+            values = noise.scale.values(levels)
+        else:
+            # Only the change passes through float32, so a wide type keeps its precision.
+            change = (levels - self._levels).astype(self._values.dtype, copy=False)
+            values = self._values + change * (0 if noise.is_exact else noise.scale.unit)
+            if self._has_gaps:
+                filled = noise.scale.values(levels.astype(values.dtype, copy=False))
+                values = np.where(self._gaps, filled, values)
+        if noise.law != "poisson":
+            values.clip(*noise.extent, out=values)
+        return np.moveaxis(values, 0, 2)
+
+    def errors(self, levels: np.ndarray, std: np.ndarray) -> np.ndarray:
+        """Return the error bars ``[H, W, C]`` in values, given the model's in levels."""
+        if self._noise.is_exact:
+            std = np.where(self._gaps, std, 0)
+        if self._has_gaps:
+            std = np.hypot(std, filling_error(levels, self._gaps, self._noise.contrast))
+        return np.moveaxis(std * self._noise.scale.slope(levels), 0, 2).astype(np.float32)
+
+    def _unclip(
+        self, levels: np.ndarray, workers: int
+    ) -> tuple[np.ndarray, list[_likelihoods.Likelihood]]:
+        """Move clipped pixels to where they are expected to have been, and return their law."""
+        likelihoods, smooth = [], None
+        for limit, clipped, side in zip(self._limits, self._noise.clipped, (-1, 1), strict=True):
+            where = (self._levels == limit) & ~self._gaps
+            if clipped and where.any():
+                if smooth is None:
+                    smooth = guide_of_channels(levels, self._noise.spectra, workers, stride=4)
+                    levels = levels.copy()
+                room = side * (limit - smooth[where])
+                levels[where] += side * _likelihoods.expected_overshoot(room)
+                likelihoods.append(_likelihoods.clipped(where, limit, side))
+        return levels, likelihoods

@@ -1,0 +1,35 @@
+"""The paper's model: 256 grey levels, Gaussian node potentials and a Potts term, per channel."""
+
+import numpy as np
+
+from ...mrf import Potts
+from .grids import PlaneGrids, Terms, gaussian_costs
+
+LEVELS = 256
+GAMMA = 0.05
+
+
+class PottsGrids(PlaneGrids):
+    """Labels lie evenly from one end of `span` to the other; `sigma` is in levels too."""
+
+    labels = LEVELS
+
+    def __init__(
+        self, levels: np.ndarray, sigma: float, span: tuple[float, float], workers: int
+    ) -> None:
+        self.planes, self.workers = len(levels), workers
+        self._middle, self._step = (span[0] + span[1]) / 2, (span[1] - span[0]) / (LEVELS - 1) or 1
+        self._levels, self._precision = levels, (self._step / sigma) ** 2
+
+    def terms(self, plane: int) -> Terms:
+        observed = (self._levels[plane] - self._middle) / self._step
+        precision = np.full_like(observed, self._precision)
+        costs = np.empty((*observed.shape, LEVELS), np.float32)
+        gaussian_costs(precision, precision * observed, costs)
+        return Terms(costs, Potts(gamma=GAMMA))
+
+    def mean(self, moments: np.ndarray) -> np.ndarray:
+        return self._middle + self._step * moments[:, 0]
+
+    def std(self, moments: np.ndarray) -> np.ndarray:
+        return self._step * np.sqrt(moments[:, 1])

@@ -1,0 +1,96 @@
+"""Dask arrays: the same noise and the same tiles, as tasks."""
+
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from .._checks import colour_channels, with_channels
+from .._noise.measure import measure_windows
+from .._noise.model import Noise
+from .._request import Request
+from .regions import Region, extent, sample, thumbnail
+from .tiles import HALO, Tiling
+
+
+def measure_lazily(image: Any, mask: Any, law: str, sigma: float | None) -> Any:
+    """Return the picture's `Noise` as a delayed value."""
+    pixels = colour_channels(image).rechunk({2: -1})
+    mask = _chunked_like(mask, pixels)
+    ends = da.map_blocks(_extent, pixels, mask, chunks=(1, 1, 2), meta=np.empty((0, 0, 0)))
+    picture = Region(pixels, mask)
+    windows, coarse = [tuple(region) for region in sample(picture)], tuple(thumbnail(picture))
+    return dask.delayed(_measure_windows, pure=True)(windows, coarse, ends, law, sigma)
+
+
+def denoise_lazily(
+    image: Any,
+    mask: Any,
+    law: str,
+    sigma: float | None,
+    request: Request,
+    tiling: Tiling,
+    workers: int,
+) -> tuple[Any, Any]:
+    """Return the denoised array and its error bars or None, both lazy and chunked as the image."""
+    noise = measure_lazily(image, mask, law, sigma)
+    cores = tuple(tuple(np.diff(cuts).tolist()) for cuts in (tiling.rows, tiling.columns))
+    pixels = with_channels(image).rechunk((*cores, -1))
+    depths = {axis: HALO * (len(sizes) > 1) for axis, sizes in enumerate(cores)}
+
+    def overlapped(array: Any) -> Any:
+        return None if array is None else da.overlap.overlap(array, depths, "none")
+
+    record = np.dtype([("image", image.dtype), *[("std", np.float32)] * request.wants_std])
+    records = da.map_blocks(
+        _denoise_block,
+        overlapped(pixels),
+        overlapped(_chunked_like(mask, pixels)),
+        noise,
+        request,
+        tiling,
+        record,
+        workers,
+        chunks=pixels.chunks,
+        meta=np.empty((0, 0, 0), record),
+    )
+    records = records[..., 0] if image.ndim == 2 else records
+    std = records["std"].rechunk(image.chunks) if request.wants_std else None
+    return records["image"].rechunk(image.chunks), std
+
+
+def _chunked_like(mask: Any, pixels: Any) -> Any:
+    return None if mask is None else da.asarray(mask).rechunk((*pixels.chunks[:2], -1))
+
+
+def _extent(pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    return np.reshape(extent(Region(pixels, mask)) if pixels.size else [np.nan] * 2, (1, 1, 2))
+
+
+def _measure_windows(
+    windows: list[Any], coarse: Any, ends: Any, law: str, sigma: float | None
+) -> Noise:
+    return measure_windows(
+        [Region(*window) for window in windows], Region(*coarse), ends, law, sigma
+    )
+
+
+def _denoise_block(
+    pixels: np.ndarray,
+    mask: np.ndarray | None,
+    noise: Noise,
+    request: Request,
+    tiling: Tiling,
+    record: np.dtype,
+    workers: int,
+    block_id: tuple[int, ...] = (),
+) -> np.ndarray:
+    tile = tiling.tile(*block_id[:2])
+    clean, std = request.run(Region(colour_channels(pixels), mask), tile.corner, noise, workers)
+    records = np.zeros(pixels[tile.inner].shape, record)
+    records["image"] = pixels[tile.inner]
+    colour_channels(records["image"])[:] = clean[tile.inner]
+    if request.wants_std and std is not None:
+        colour_channels(records["std"])[:] = std[tile.inner]
+    return records

@@ -1,0 +1,69 @@
+"""Parts of a picture, cut by slicing alone, so that a Dask array serves as a NumPy one does."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._guide.interpolation import BACKDROP_STEP
+
+SAMPLE_PIXELS = 600_000
+_WINDOW = 96  # pixels a side, in a picture too large to look at whole
+
+
+class Region(NamedTuple):
+    """Part of a picture, ``[h, w, C]``, with the part of the mask that lies over it."""
+
+    pixels: Any
+    mask: Any
+
+    def cut(self, rows: slice, columns: slice) -> "Region":
+        mask = None if self.mask is None else self.mask[rows, columns]
+        return Region(self.pixels[rows, columns], mask)
+
+    def values(self) -> np.ndarray:
+        """Return new floats ``[C, h, w]``, with NaN wherever a value is missing."""
+        dtype = np.float32 if np.can_cast(self.pixels.dtype, np.float32) else np.float64
+        values = np.array(np.moveaxis(self.pixels, 2, 0), dtype, order="C")
+        if self.pixels.dtype.kind == "f":
+            values[np.isinf(values)] = np.nan
+        if self.mask is not None:
+            hidden = np.moveaxis(self.mask[..., : len(values)], 2, 0)
+            np.copyto(values, np.nan, where=hidden)
+        return values
+
+
+def extent(region: Region) -> tuple[float, float]:
+    """Return the least and the greatest value that is present; NaN if there is none."""
+    rows = max(1, SAMPLE_PIXELS // region.pixels[0].size)
+    ends = []
+    for top in range(0, len(region.pixels), rows):
+        band = region.cut(slice(top, top + rows), slice(None))
+        whole = band.mask is None and band.pixels.dtype.kind != "f"
+        values = band.pixels if whole else band.values()
+        ends += [np.fmin.reduce(values, None), np.fmax.reduce(values, None)]
+    return float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))
+
+
+def sample(picture: Region) -> list[Region]:
+    """Return windows spread evenly over the picture."""
+    height, width, _ = picture.pixels.shape
+    if height * width <= SAMPLE_PIXELS:
+        return [picture]
+    tall, wide = min(height, _WINDOW), min(width, _WINDOW)
+    count = min(SAMPLE_PIXELS // (tall * wide), 64)
+    down = min(max(round(math.sqrt(count * height / width)), 1), height // tall, count)
+    across = min(count // down, width // wide)
+
+    def starts(size: int, side: int, number: int) -> list[int]:
+        return [(size - side) * (2 * index + 1) // (2 * number) // 8 * 8 for index in range(number)]
+
+    return [
+        picture.cut(slice(top, top + tall), slice(left, left + wide))
+        for top in starts(height, tall, down)
+        for left in starts(width, wide, across)
+    ]
+
+
+def thumbnail(picture: Region) -> Region:
+    return picture.cut(*[slice(None, None, BACKDROP_STEP)] * 2)

@@ -1,0 +1,1 @@
+"""One edge's stochastic update: the draws, and the columns that they pick."""

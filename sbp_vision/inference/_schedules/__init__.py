@@ -1,0 +1,1 @@
+"""The order of updates, and the runs that follow it."""

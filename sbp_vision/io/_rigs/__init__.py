@@ -1,0 +1,1 @@
+"""Calibration files, with one module for each format."""

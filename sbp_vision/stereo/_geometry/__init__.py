@@ -1,0 +1,1 @@
+"""The cameras' geometry: from disparities to depths and points."""

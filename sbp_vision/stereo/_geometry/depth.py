@@ -1,0 +1,83 @@
+"""From disparities to depths and points in space."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...mrf._checks import check_number
+
+
+class Camera(Protocol):
+    """A rectified rig, such as `sbp_vision.io.read_calibration` returns."""
+
+    @property
+    def focal(self) -> float: ...
+    @property
+    def baseline(self) -> float: ...
+    @property
+    def doffs(self) -> float: ...
+    @property
+    def cx(self) -> float: ...
+    @property
+    def cy(self) -> float: ...
+
+
+def depth(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
+    """Return each pixel's distance along the optical axis: baseline · focal / (d + doffs).
+
+    Parameters
+    ----------
+    disparity : array, shape (H, W)
+        In pixels; ``inf`` or NaN where unknown.
+    calibration : object
+        With `focal`, `doffs`, `cx` and `cy` in pixels, and `baseline` in any unit of length.
+
+    Returns
+    -------
+    float32 array, shape (H, W)
+        In the baseline's unit. It is ``inf`` where the disparity is unknown, or would put the
+        point at or beyond infinity.
+    """
+    _check_calibration(calibration)
+    values = np.asarray(disparity)
+    if values.dtype.kind not in "iuf":
+        raise TypeError(f"disparity must be an array of pixels, not {type(disparity).__name__}")
+    if values.ndim != 2:
+        raise ValueError(f"disparity must have the shape [H, W], not {values.shape}")
+    shifted = values.astype(np.float32) + np.float32(calibration.doffs)
+    depths = np.full(values.shape, np.inf, np.float32)
+    product = np.float32(calibration.baseline * calibration.focal)
+    with np.errstate(over="ignore"):
+        return np.divide(product, shifted, out=depths, where=(shifted > 0) & (shifted < np.inf))
+
+
+def points(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
+    """Return each pixel's position in the left camera's frame: x right, y down and z forward.
+
+    Parameters
+    ----------
+    disparity, calibration
+        As for `depth`.
+
+    Returns
+    -------
+    float32 array, shape (H, W, 3)
+        In the baseline's unit; NaN where the depth is infinite.
+    """
+    z = depth(disparity, calibration)
+    z[np.isinf(z)] = np.nan
+    y, x = np.ogrid[: z.shape[0], : z.shape[1]]
+    rays = (x - calibration.cx) / calibration.focal, (y - calibration.cy) / calibration.focal
+    return np.stack([*(z * ray.astype(np.float32) for ray in rays), z], -1)
+
+
+def _check_calibration(calibration: Camera) -> None:
+    for name in "focal", "baseline", "doffs", "cx", "cy":
+        if not hasattr(calibration, name):
+            raise TypeError(
+                f"the calibration has no {name}: it needs focal, baseline, doffs, cx and cy, "
+                "as sv.io.read_calibration gives them"
+            )
+        bounds = {"above": 0} if name in ("focal", "baseline") else {"above": -np.inf}
+        check_number(f"the calibration's {name}", getattr(calibration, name), whole=False, **bounds)

@@ -1,0 +1,46 @@
+"""The solver that each name stands for."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ...inference import BP, SBP
+
+QUALITIES = ("accurate", "fast")
+
+#: A second iteration counts the evidence twice around the grid's loops, and matches worse.
+ONE_SWEEP = BP(iterations=1, tolerance=0, schedule="sweep")
+
+_SOLVERS: dict[str, dict[str, BP | SBP]] = {
+    "census": {
+        "bp": ONE_SWEEP,
+        "sbp": SBP(iterations=2, samples=16, schedule="sweep", step=(2, 2)),
+    },
+    "sun": {
+        "bp": BP(iterations=5, tolerance=0, schedule="sweep"),
+        "sbp": SBP(iterations=5, samples=16, schedule="sweep", step=(2, 2)),
+    },
+}
+MODELS = tuple(_SOLVERS)
+
+
+def choose_solver(
+    model: str, solver: BP | SBP | str | None, quality: str = "accurate", seed: int = 0
+) -> BP | SBP:
+    """Return the solver for a name or for None; `seed` is for one that draws."""
+    check_name("model", model, MODELS)
+    check_name("quality", quality, QUALITIES)
+    if isinstance(solver, BP | SBP):
+        return solver
+    if not isinstance(solver, str | None):
+        raise TypeError(f"solver must be 'bp', 'sbp', BP(...), SBP(...) or None, not {solver!r}")
+    name = "bp" if solver is None else solver
+    check_name("solver", name, _SOLVERS[model])
+    chosen = _SOLVERS[model][name]
+    if model == "sun" and quality == "fast":
+        chosen = replace(chosen, iterations=2)
+    return replace(chosen, seed=seed) if isinstance(chosen, SBP) else chosen
+
+
+def check_name(argument: str, value: object, names: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in names:
+        raise ValueError(f"{argument} must be {' or '.join(map(repr, names))}, not {value!r}")

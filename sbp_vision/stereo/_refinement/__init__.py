@@ -1,0 +1,1 @@
+"""From matched nodes to finished maps: filling, sub-pixel values and confidence."""

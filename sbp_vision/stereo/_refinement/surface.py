@@ -1,0 +1,200 @@
+"""The disparity as a small plane at each node: fitting, background fill, and back to pixels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._runtime import lanes
+from ..._runtime.jit import inline, kernel
+from ..._runtime.lanes import WIDTH, load, load_guarded
+from ..._runtime.threads import run_split
+from .._constants import CensusModel
+from .._survey.views import PIXEL_GRAIN
+from .._vectors import clamp, counting, floats, nearest_index
+
+_NODE_GRAIN = 2**13
+_REACH = 6  # nodes; no window is wider
+_STEEPEST = 2.0  # pixels of disparity per pixel
+_FILL_BELOW = -0.5  # log-odds
+
+
+class Surface(NamedTuple):
+    """Float32 maps of the nodes."""
+
+    disparity: np.ndarray  # pixels, at the block's centre
+    trust: np.ndarray  # log-odds that it is within one pixel of the truth
+    slope_x: np.ndarray  # pixels of disparity per node
+    slope_y: np.ndarray
+
+
+class _Fit(NamedTuple):
+    taps: np.ndarray  # [n, 4]: nodes down and across, weight, and 1 / tolerance
+    row_starts: np.ndarray  # the first tap of each row of the window, and then n
+    stiffness: np.float32  # the weight of the slopes that the nodes have already
+    steepest: np.float32
+    moves: bool  # whether the disparity changes too
+
+
+def fit_slopes(surface: Surface, block: int, model: CensusModel, workers: int) -> Surface:
+    """Fit each node's slopes to the trusted nodes near its plane, in a wide window."""
+    dy, dx = np.mgrid[-_REACH : _REACH + 1 : 2, -_REACH : _REACH + 1 : 2].reshape(2, -1)
+    distance = np.hypot(dy, dx)
+    tolerance = model.slope_tolerance * (1 + distance / _REACH)
+    taps = np.stack([dy, dx, np.ones(len(dy)), 1 / tolerance], 1)[distance < _REACH + 0.5]
+    return _fitted(surface, _fit(taps, 4.0, block, False), workers)
+
+
+def smooth(surface: Surface, block: int, model: CensusModel, workers: int) -> Surface:
+    """Move each node onto the plane of its close neighbours."""
+    dy, dx = np.mgrid[-2:3, -2:3].reshape(2, -1)
+    weight = np.exp(-(dy**2 + dx**2) / (2 * model.smooth_radius**2))
+    taps = np.stack([dy, dx, weight, np.full(len(dy), 1 / model.smooth_tolerance)], 1)
+    return _fitted(surface, _fit(taps[dy**2 + dx**2 < 8], 20.0, block, True), workers)
+
+
+def _fit(taps: np.ndarray, stiffness: float, block: int, moves: bool) -> _Fit:
+    starts = np.flatnonzero(np.diff(taps[:, 0], prepend=-np.inf, append=np.inf))
+    return _Fit(
+        taps.astype(np.float32), starts, np.float32(stiffness), np.float32(_STEEPEST * block), moves
+    )
+
+
+def _fitted(surface: Surface, fit: _Fit, workers: int) -> Surface:
+    height, width = surface.disparity.shape
+    padded = np.zeros((2, height + 2 * _REACH, width + 2 * _REACH + WIDTH), np.float32)
+    _pad(surface, padded)
+    disparity, slope_x, slope_y = np.empty((3, height, width), np.float32)
+    fitted = Surface(disparity, surface.trust, slope_x, slope_y)
+
+    def job(start: int, stop: int) -> None:
+        _fit_rows(surface, padded, fit, start, stop, fitted)
+
+    run_split(job, height, workers, -(-_NODE_GRAIN // width))
+    return fitted
+
+
+@inline
+def probability(log_odds: Any) -> Any:
+    return 1 / (1 + lanes.exp(clamp(0 - log_odds, -20, 20)))
+
+
+@kernel
+def _pad(surface: Surface, padded: np.ndarray) -> None:
+    """Copy the disparities and their weights into the middle of `padded`."""
+    height, width = surface.disparity.shape
+    for y in range(height):
+        for x in range(0, width, WIDTH):
+            at, to = y * width + x, (y + _REACH) * padded.shape[2] + x + _REACH
+            weight = probability(load_guarded(surface.trust, at))
+            lanes.store_some(padded, to, load_guarded(surface.disparity, at), width - x)
+            lanes.store_some(padded, to + padded.size // 2, weight, width - x)
+
+
+@kernel
+def _fit_rows(
+    surface: Surface, padded: np.ndarray, fit: _Fit, start: int, stop: int, out: Surface
+) -> None:
+    """Solve a weighted least-squares problem for the change to each node's plane."""
+    width, stride = surface.disparity.shape[1], padded.shape[2]
+    for y in range(start, stop):
+        for x in range(0, width, WIDTH):
+            at, middle = y * width + x, (y + _REACH) * stride + x + _REACH
+            own = load(padded, middle)
+            slope_x, slope_y = load_guarded(surface.slope_x, at), load_guarded(surface.slope_y, at)
+            mass = lanes.splat(1e-3)
+            sx = sy = sxx = sxy = syy = sr = srx = sry = lanes.splat(0)
+            for row in range(len(fit.row_starts) - 1):
+                first = lanes.at(fit.row_starts, row)
+                count = lanes.at(fit.row_starts, row + 1) - first
+                taps = lanes.pointer(fit.taps, 4 * first)
+                dy = taps[0]
+                line = lanes.pointer(padded, middle + int(dy) * stride)
+                m, mx, mxx, mr, mrx = _row_moments(
+                    line, padded.size // 2, taps, count, own + slope_y * dy, slope_x
+                )
+                mass, sx, sxx, sr, srx = mass + m, sx + mx, sxx + mxx, sr + mr, srx + mrx
+                sy, sxy, syy, sry = sy + m * dy, sxy + mx * dy, syy + m * (dy * dy), sry + mr * dy
+            mean_x, mean_y = sx / mass, sy / mass
+            xx, yy = sxx - sx * mean_x + fit.stiffness, syy - sy * mean_y + fit.stiffness
+            xy, rx, ry = sxy - sx * mean_y, srx - sr * mean_x, sry - sr * mean_y
+            determinant = xx * yy - xy * xy
+            turn_x, turn_y = (rx * yy - ry * xy) / determinant, (ry * xx - rx * xy) / determinant
+            if fit.moves:
+                own += sr / mass - turn_x * mean_x - turn_y * mean_y
+            lanes.store_some(out.disparity, at, own, width - x)
+            slope_x = clamp(slope_x + turn_x, -fit.steepest, fit.steepest)
+            slope_y = clamp(slope_y + turn_y, -fit.steepest, fit.steepest)
+            lanes.store_some(out.slope_x, at, slope_x, width - x)
+            lanes.store_some(out.slope_y, at, slope_y, width - x)
+
+
+@inline
+def _row_moments(line: Any, to_weights: int, taps: Any, count: int, level: Any, slope: Any) -> Any:
+    """Return the weighted sums of 1, dx, dx², the residual, and dx times it, over a row of taps.
+
+    A whole window's nine sums would not fit into the registers of a CPU without AVX-512.
+    """
+    mass = sx = sxx = sr = srx = lanes.splat(0)
+    for index in range(count):
+        tap = lanes.pointer(taps, 4 * index)
+        dx = tap[1]
+        residual = load(line, int(dx)) - level - slope * dx
+        miss = residual * tap[3]
+        weight = lanes.maximum(1 - miss * miss, 0) * tap[2] * load(line, int(dx) + to_weights)
+        wx = weight * dx
+        mass, sx, sxx = mass + weight, sx + wx, sxx + wx * dx
+        sr, srx = sr + weight * residual, srx + wx * residual
+    return mass, sx, sxx, sr, srx
+
+
+@kernel
+def fill_background(surface: Surface) -> None:
+    """Give each run of distrusted nodes in a row the plane of the farther of its two ends."""
+    height, width = surface.disparity.shape
+    for y in range(height):
+        disparity, before = surface.disparity[y], -1
+        for after in range(width + 1):
+            if after < width and surface.trust[y, after] < _FILL_BELOW:
+                continue
+            source = before
+            if after < width and (before < 0 or disparity[after] < disparity[before]):
+                source = after
+            if source >= 0:
+                for x in range(before + 1, after):
+                    disparity[x] = disparity[source]
+                    surface.slope_x[y, x] = 0
+                    surface.slope_y[y, x] = surface.slope_y[y, source]
+            before = after
+
+
+def to_pixels(
+    surface: Surface, block: int, shape: tuple[int, int], workers: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each pixel's disparity on its node's plane, and its node's trust."""
+    disparity, trust = np.empty(shape, np.float32), np.empty(shape, np.float32)
+
+    def job(start: int, stop: int) -> None:
+        _spread(surface, block, start, disparity[start:stop], trust[start:stop])
+
+    run_split(job, shape[0], workers, -(-PIXEL_GRAIN // shape[1]))
+    return disparity, trust
+
+
+@kernel
+def _spread(
+    surface: Surface, block: int, top: int, disparity: np.ndarray, trust: np.ndarray
+) -> None:
+    height, width = disparity.shape
+    columns = surface.disparity.shape[1]
+    for row in range(top // block, (top + height - 1) // block + 1):
+        for x in range(0, width, WIDTH):
+            position = (floats(counting(x, width - 1)) + 0.5) / block - 0.5
+            column = nearest_index(position, columns)
+            node = column + row * columns
+            level = lanes.gather(surface.disparity, node)
+            level += lanes.gather(surface.slope_x, node) * (position - floats(column))
+            slope_y, odds = lanes.gather(surface.slope_y, node), lanes.gather(surface.trust, node)
+            for y in range(max(row * block, top), min((row + 1) * block, top + height)):
+                at, down = (y - top) * width + x, (y + 0.5) / block - 0.5 - row
+                lanes.store_some(disparity, at, level + slope_y * down, width - x)
+                lanes.store_some(trust, at, odds, width - x)

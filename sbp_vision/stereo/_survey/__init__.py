@@ -1,0 +1,1 @@
+"""What a pair is like: its exposure, alignment, range and mistakes."""

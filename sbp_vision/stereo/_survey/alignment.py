@@ -1,0 +1,94 @@
+"""Undo what is left of a vertical offset between the views after rectification."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._runtime import lanes
+from ..._runtime.jit import kernel
+from ..._runtime.lanes import WIDTH, load_guarded
+from ..._runtime.threads import run_split
+from .._vectors import load_colours
+from .corners import Matches
+from .views import PIXEL_GRAIN, View
+
+#: Fewer matches than this say nothing about a pair.
+LEAST_MATCHES = 12
+
+_SCATTERS = 2.0, 1.0, 0.5, 0.25, 0.15, 0.15  # pixels; the robust fit narrows through these
+_STIFFNESS = np.diag([1e-6, 0.02, 0.02, 1.0, 1.0, 1.0])  # holds the terms that few matches fix
+_NEGLIGIBLE = 0.1  # pixels
+
+
+class Alignment(NamedTuple):
+    """How much lower the right view lies, as a quadratic in coordinates from −1 to 1."""
+
+    coefficients: np.ndarray  # of 1, x, y, xy, x², y², in pixels
+    agreeing: np.ndarray  # which matches follow it
+    offset: float  # pixels that it moves nine in ten of those by, at most
+
+
+def fit_alignment(matches: Matches, shape: tuple[int, int]) -> Alignment:
+    if len(matches.drop) < LEAST_MATCHES:
+        return Alignment(np.zeros(6), np.zeros(len(matches.drop), bool), 0.0)
+    y, x = 2 * matches.y / shape[0] - 1, 2 * matches.x / shape[1] - 1
+    terms = np.stack([np.ones_like(x), x, y, x * y, x * x, y * y], 1)
+    residuals = matches.drop - np.sort(matches.drop)[len(x) // 2]
+    for scatter in _SCATTERS:
+        weighted = terms.T / (1 + (residuals / scatter) ** 2)
+        coefficients = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ matches.drop)
+        residuals = matches.drop - terms @ coefficients
+    agreeing = abs(residuals) < max(0.5, shape[1] / 2000)
+    if agreeing.sum() < max(LEAST_MATCHES, len(x) / 2):
+        return Alignment(np.zeros(6), np.zeros(len(x), bool), 0.0)
+    offsets = np.sort(abs(terms[agreeing] @ coefficients))
+    return Alignment(coefficients, agreeing, float(offsets[len(offsets) * 9 // 10]))
+
+
+def align(right: View, alignment: Alignment, workers: int) -> View:
+    """Return the right view with its rows moved onto the left view's."""
+    if alignment.offset < _NEGLIGIBLE:
+        return right
+    moved = View(np.empty_like(right.grey), np.empty_like(right.colour), right.missing)
+    height, width = right.grey.shape
+
+    def job(start: int, stop: int) -> None:
+        _resample(right[:2], alignment.coefficients, start, stop, moved[:2])
+
+    run_split(job, height, workers, -(-PIXEL_GRAIN // width))
+    return moved
+
+
+@kernel
+def _resample(
+    source: tuple[np.ndarray, ...],
+    c: np.ndarray,
+    start: int,
+    stop: int,
+    target: tuple[np.ndarray, ...],
+) -> None:
+    """Interpolate grey by a Catmull–Rom spline, and take the nearest colour."""
+    grey, colour = source
+    height, width = grey.shape
+    for row in range(start, stop):
+        y = 2 * row / height - 1
+        for column in range(0, width, WIDTH):
+            x = (2 * column + WIDTH) / width - 1
+            drop = c[0] + c[1] * x + c[2] * y + c[3] * x * y + c[4] * x * x + c[5] * y * y
+            position = min(max(row + drop, 0), height - 1)
+            base, t = int(position), position - int(position)
+            weights = (
+                ((2 - t) * t - 1) * t / 2,
+                ((3 * t - 5) * t * t + 2) / 2,
+                ((4 - 3 * t) * t + 1) * t / 2,
+                (t - 1) * t * t / 2,
+            )
+            value = lanes.splat(0.5)
+            for tap in range(4):
+                at = min(max(base + tap - 1, 0), height - 1) * width + column
+                value += load_guarded(grey, at) * weights[tap]
+            steps = lanes.convert(lanes.convert(value, np.int32), np.int16)
+            lanes.store_some(target[0], row * width + column, steps, width - column)
+            nearest = int(position + 0.5) * width + column
+            packed = load_colours(colour, nearest)
+            lanes.store_some(target[1], row * width + column, packed, width - column)

@@ -1,0 +1,222 @@
+"""Check two views, and bring them to one form whatever their type, units and exposure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._runtime import lanes
+from ..._runtime.jit import kernel
+from ..._runtime.lanes import WIDTH
+from ..._runtime.threads import run_split
+from .._vectors import clamp, counting, floats
+
+#: Steps of `View.grey` in one grey level.
+GREY_STEPS = 16
+
+#: The shortest run of pixels that is worth giving to a thread.
+PIXEL_GRAIN = 2**17
+
+_SAMPLES = 4096  # values from which a view's contrast is judged
+_TAIL = 0.005  # the share of them, at each end, that may be hot pixels or highlights
+_CONTRAST = 230  # grey levels between those two ends
+_LONGEST_SIDE = 65535
+
+
+class View(NamedTuple):
+    grey: np.ndarray  # int16 [H, W], GREY_STEPS to a grey level
+    colour: np.ndarray  # int32 [H, W]: red, green and blue in the three low bytes
+    missing: np.ndarray | None  # bool [H, W]
+
+    def rows(self, rows: slice) -> "View":
+        missing = None if self.missing is None else self.missing[rows]
+        return View(self.grey[rows], self.colour[rows], missing)
+
+
+class Views(NamedTuple):
+    left: View
+    right: View
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        height, width = self.left.grey.shape
+        return height, width
+
+    def rows(self, rows: slice) -> "Views":
+        return Views(self.left.rows(rows), self.right.rows(rows))
+
+
+def checked_pair(left: ArrayLike, right: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return both views as [H, W, C], without a copy."""
+    first, second = _checked("left", left), _checked("right", right)
+    if first.shape[:2] != second.shape[:2]:
+        sizes = (f"{image.shape[1]} × {image.shape[0]}" for image in (first, second))
+        raise ValueError(
+            "the views differ in size: the left is {} and the right is {} (width × height), with "
+            "the shapes {} and {}; pass the two images of one rectified pair".format(
+                *sizes, np.shape(left), np.shape(right)
+            )
+        )
+    return first, second
+
+
+def prepare_views(pair: tuple[np.ndarray, np.ndarray], stretch: bool, workers: int) -> Views:
+    """Convert a checked pair.
+
+    With `stretch` each view gets the same contrast. Without it, white becomes 255 in both.
+    """
+    filled = [_without_holes(image) for image in pair]
+    white = None if stretch else _white([image for image, _ in filled])
+    views = []
+    for image, missing in filled:
+        black, span = _ends(image) if white is None else (0, white)
+        grey, colour = _converted(image, black, (_CONTRAST if stretch else 255) / span, workers)
+        views.append(View(grey, colour, missing))
+    return Views(*views)
+
+
+def _checked(side: str, view: ArrayLike) -> np.ndarray:
+    image = view if isinstance(view, np.ma.MaskedArray) else np.asarray(view)
+    if image.dtype.kind not in "biuf":
+        found = image.dtype if image.ndim else type(view).__name__
+        hint = "; read files with sv.io.read_image" if image.ndim == 0 else ""
+        raise TypeError(f"the {side} view must be an array of real numbers, not {found}{hint}")
+    if image.size == 0 or not (image.ndim == 2 or (image.ndim == 3 and image.shape[2] <= 4)):
+        raise ValueError(
+            f"the {side} view has the shape {image.shape}; pass one image as [H, W], or as "
+            "[H, W, C] with 1 to 4 channels last"
+        )
+    if max(image.shape) > _LONGEST_SIDE:
+        raise ValueError(
+            f"the {side} view has a side of {max(image.shape)} pixels; the limit is {_LONGEST_SIDE}"
+        )
+    return image if image.ndim == 3 else image[..., None]
+
+
+def _without_holes(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Drop alpha, and give each NaN, infinite or masked pixel its nearest neighbour's value."""
+    image = image[..., : 3 if image.shape[2] > 2 else 1]
+    holes = np.asarray(np.ma.getmask(image))
+    image = np.ma.getdata(image)
+    if image.dtype.kind == "f":
+        holes = holes | ~np.isfinite(image)
+    if not holes.any():
+        return image, None
+    missing = np.asarray(holes.any(2))
+    if missing.all():
+        raise ValueError("a view has no finite pixel; every one is NaN, infinite or masked")
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+    return image[tuple(nearest)], missing
+
+
+def _ends(image: np.ndarray) -> tuple[float, float]:
+    """Return the dark end of a view's values, and the distance to their bright end."""
+    step = max(1, round((image.size / _SAMPLES) ** 0.5))
+    values = np.sort(
+        image[::step, ::step].astype(np.float32 if image.itemsize < 4 else float), None
+    )
+    tail = int(_TAIL * len(values))
+    dark, bright = float(values[tail]), float(values[-1 - tail])
+    if dark == bright:
+        dark, bright = float(image.min()), float(image.max())
+    return dark, bright - dark or 1.0
+
+
+def _white(images: list[np.ndarray]) -> float:
+    """Return 255 for 8-bit views, and else the power of two that the data fill."""
+    if all(image.dtype == np.uint8 for image in images):
+        return 255.0
+    peak = max(max(float(image.max()), -float(image.min())) for image in images)
+    return float(2 ** np.ceil(np.log2(peak or 1.0)))
+
+
+def _converted(
+    image: np.ndarray, black: float, gain: float, workers: int
+) -> tuple[np.ndarray, np.ndarray]:
+    height, width, channels = image.shape
+    grey, colour = np.empty((height, width), np.int16), np.empty((height, width), np.int32)
+    rows_at_once = -(-PIXEL_GRAIN // width)
+
+    def job(start: int, stop: int) -> None:
+        for top in range(start, stop, rows_at_once):
+            rows = slice(top, min(top + rows_at_once, stop))
+            part, scale = image[rows], (black, gain)
+            if part.dtype != np.uint8:  # in float64, which holds any units
+                part = ((part.astype(float) - black) * gain).clip(-1e4, 1e4).astype(np.float32)
+                scale = 0, 1
+            values = np.ascontiguousarray(part).reshape(-1, channels)
+            values.flags.writeable = False  # one compiled version then serves every input
+            _convert(values, np.float32(scale[0]), np.float32(scale[1]), grey[rows], colour[rows])
+
+    run_split(job, height, workers, rows_at_once)
+    return grey, colour
+
+
+@kernel
+def _convert(
+    values: np.ndarray, black: Any, gain: Any, grey: np.ndarray, colour: np.ndarray
+) -> None:
+    count, channels = values.shape
+    for pixel in range(0, count, WIDTH):
+        first = counting(pixel, count - 1) * channels
+        red = (floats(lanes.gather(values, first)) - black) * gain
+        green = (floats(lanes.gather(values, first + channels // 2)) - black) * gain
+        blue = (floats(lanes.gather(values, first + (channels - 1))) - black) * gain
+        # Half of int16's range is left free, for differences and interpolation.
+        level = clamp(red * 0.299 + green * 0.587 + blue * 0.114, -256, 767)
+        steps = lanes.convert((level + 256) * GREY_STEPS + 0.5, np.int32) - 256 * GREY_STEPS
+        lanes.store_some(grey, pixel, lanes.convert(steps, np.int16), count - pixel)
+        packed = lanes.convert(clamp(red, 0, 255) + 0.5, np.int32)
+        packed |= lanes.convert(clamp(green, 0, 255) + 0.5, np.int32) << 8
+        packed |= lanes.convert(clamp(blue, 0, 255) + 0.5, np.int32) << 16
+        lanes.store_some(colour, pixel, packed, count - pixel)
+
+
+def shrink(view: View, factor: int) -> View:
+    """Return the means of blocks of `factor` × `factor` pixels."""
+    return View(shrink_grey(view.grey, factor), shrink_colour(view.colour, factor), None)
+
+
+def shrink_grey(grey: np.ndarray, factor: int) -> np.ndarray:
+    return _block_means(grey[..., None], factor)[..., 0]
+
+
+def shrink_colour(colour: np.ndarray, factor: int) -> np.ndarray:
+    return _block_means(colour[..., None].view(np.uint8), factor).view(np.int32)[..., 0]
+
+
+def _block_means(image: np.ndarray, factor: int) -> np.ndarray:
+    """Blocks that overhang the image repeat its last row or column."""
+    height, width, channels = image.shape
+    means = np.empty((-(-height // factor), -(-width // factor), channels), image.dtype)
+    sums = np.zeros((width + factor + WIDTH) * channels + WIDTH, np.float32)
+    _average_blocks(image, factor, sums, means)
+    return means
+
+
+@kernel
+def _average_blocks(image: np.ndarray, factor: int, sums: np.ndarray, means: np.ndarray) -> None:
+    height, width, channels = image.shape
+    length, count = width * channels, means.shape[1] * channels
+    # The channels number 1 or 4, so a vector of means holds whole pixels.
+    lane = counting(0, WIDTH)
+    firsts = (lane - (lane & (channels - 1))) * factor + (lane & (channels - 1))
+    for row in range(len(means)):
+        for i in range(0, length, WIDTH):
+            total = lanes.splat(0)
+            for y in range(row * factor, (row + 1) * factor):
+                total += lanes.load_guarded(image, min(y, height - 1) * length + i)
+            lanes.store(sums, i, total)
+        for i in range(length, count * factor):
+            sums[i] = sums[i - channels]
+        for i in range(0, count * factor, WIDTH):
+            total = lanes.load(sums, i)
+            for x in range(1, factor):
+                total += lanes.load(sums, i + x * channels)
+            lanes.store(sums, i, total)
+        for i in range(0, count, WIDTH):
+            total = lanes.gather(sums, lanes.minimum(firsts + i * factor, len(sums) - 1))
+            mean = lanes.convert(total / (factor * factor) + 0.5, np.int32)
+            lanes.store_some(means, row * count + i, lanes.convert(mean, means.dtype), count - i)

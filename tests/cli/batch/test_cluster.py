@@ -1,0 +1,110 @@
+import os
+import signal
+import socket
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sbp_vision as sv
+from sbp_vision.cli._batch import cluster as _cluster
+
+distributed = pytest.importorskip("distributed")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
+        yield started
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def kill_the_reader(cluster, pipe, content):
+    """Kill the worker that is reading from `pipe`, and leave a plain file for the next one."""
+    deadline = time.monotonic() + 120
+    while True:
+        try:  # succeeds only once a worker has the pipe open
+            writer = os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
+            break
+        except OSError:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    pipe.unlink()
+    pipe.write_bytes(content)
+    (task,) = (task for key, task in dict(cluster.scheduler.tasks).items() if key.endswith("-3"))
+    victim = task.processing_on.pid
+    os.kill(victim, signal.SIGKILL)
+    return victim, writer
+
+
+def test_a_killed_worker_loses_no_output(cli, put, noisy, cluster):
+    sources = [put(f"in/{n}.png", np.roll(noisy, n)) for n in range(8)]
+    assert cli("denoise", "in", "-o", "here").code == 0
+
+    # The fourth input becomes a pipe, so that its job is under way for as long as we like.
+    pipe, content = sources[3].absolute(), sources[3].read_bytes()
+    pipe.unlink()
+    os.mkfifo(pipe)
+    put("there/half.png", noisy).rename("there/.3.png.0123abcd.part")
+    with ThreadPoolExecutor(1) as pool:
+        killing = pool.submit(kill_the_reader, cluster, pipe, content)
+        ran = cli("denoise", "in", "-o", "there", "--scheduler", cluster.scheduler_address)
+    victim, writer = killing.result()
+    os.close(writer)
+
+    assert (ran.code, len(ran.out.splitlines())) == (0, 8)
+    assert contents("there") == contents("here")
+    assert victim not in [worker.pid for worker in cluster.scheduler.workers.values()]
+
+
+def test_scores_and_failures_come_back_from_the_cluster(cli, scene, cluster):
+    arguments = "stereo", scene("a"), scene("b", 8), "gone", "--no-preview", "-o"
+    here = cli(*arguments, "here")
+    there = cli(*arguments, "there", "--scheduler", cluster.scheduler_address)
+    assert contents("there") == contents("here")
+    assert there.out.splitlines()[2:] == here.out.splitlines()[2:]
+    assert there.code == 1
+    assert "gone: no such file" in there.err
+
+
+def test_a_dask_array_is_denoised_on_the_cluster_as_it_is_here(noisy, cluster):
+    image = np.tile(noisy, (14, 2))
+    lazy = sv.denoise(pytest.importorskip("dask.array").from_array(image, chunks=300))
+    with distributed.Client(cluster, set_as_default=False) as client:
+        np.testing.assert_array_equal(client.compute(lazy).result(), sv.denoise(image))
+
+
+def test_losing_the_scheduler_ends_the_batch_with_the_way_to_resume(cli, put, noisy):
+    with distributed.LocalCluster(n_workers=0, **LOOPBACK) as doomed, ThreadPoolExecutor(1) as pool:
+        option = "--scheduler", doomed.scheduler_address
+        running = pool.submit(cli, "denoise", put("a.png", noisy), *option)
+        while not (doomed.scheduler.tasks or running.done()):
+            time.sleep(0.05)
+        doomed.close()
+    code, _, errors = running.result()
+    assert code == 1
+    assert "no workers yet" in errors
+    assert "--skip-existing" in errors
+
+
+def test_a_scheduler_that_does_not_answer_is_named(cli, put, noisy, monkeypatch):
+    monkeypatch.setattr(_cluster, "_CONNECT_TIMEOUT", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        ran = cli("denoise", put("a.png", noisy), "--scheduler", address)
+    assert ran.code == 1
+    assert f"cannot reach a Dask scheduler at {address}" in ran.err
+
+
+def test_without_dask_the_error_says_how_to_install_it(cli, put, noisy, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    ran = cli("denoise", put("a.png", noisy), "--scheduler", "never used")
+    assert ran.code == 1
+    assert "pip install 'sbp-vision[dask]'" in ran.err
