@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import denoising, inference, io, metrics, mrf, plotting, stereo, theory
+    from . import denoising, inference, io, metrics, mrf, plotting, runtime, stereo, theory
     from .denoising import denoise, estimate_sigma
     from .inference import BP, SBP, ConvergenceWarning, Solution, solve
     from .mrf import (
@@ -41,13 +41,24 @@ __all__ = [
     "metrics",
     "mrf",
     "plotting",
+    "runtime",
     "solve",
     "stereo",
     "theory",
 ]
 
 # Names load on first use, so that `--help` and `sv.io` never wait for Numba.
-_MODULES = ("denoising", "inference", "io", "metrics", "mrf", "plotting", "stereo", "theory")
+_MODULES = (
+    "denoising",
+    "inference",
+    "io",
+    "metrics",
+    "mrf",
+    "plotting",
+    "runtime",
+    "stereo",
+    "theory",
+)
 _HOMES = {
     **dict.fromkeys(__all__, "mrf"),
     **dict.fromkeys(("BP", "SBP", "ConvergenceWarning", "Solution", "solve"), "inference"),

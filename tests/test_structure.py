@@ -2,9 +2,12 @@
 
 import ast
 import dataclasses
+import graphlib
 import inspect
+import re
 import subprocess
 import sys
+from collections import Counter
 from functools import cached_property
 from importlib.util import resolve_name
 from pathlib import Path
@@ -20,9 +23,10 @@ PINNED = Path(__file__).with_name("public_names.txt")
 LAYERS = {
     "_runtime": set(),
     "mrf": set(),
-    "io": set(),
+    "io": {"mrf"},
     "metrics": set(),
     "plotting": set(),
+    "runtime": set(),
     "inference": {"mrf"},
     "theory": {"mrf"},
     "denoising": {"inference", "mrf"},
@@ -47,6 +51,8 @@ def describe(name, value):
                 yield from describe(f"{name}.{member}", getattr(value, member))
             else:
                 yield f"{name}.{member} is sv.{member}"
+    elif not callable(value):
+        yield name
     elif not inspect.isclass(value):
         yield name + signature(value)
     elif issubclass(value, BaseException):
@@ -77,20 +83,70 @@ def test_the_public_surface_is_the_pinned_one():
 def test_modules_are_private_unless_the_package_names_them():
     modules = [path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("*.py")]
     public = {str(m) for m in modules if not any(part.startswith("_") for part in m.parts)}
-    assert public == {"metrics", "plotting"}
+    assert public == {"metrics", "plotting", "runtime"}
 
 
-def imported_layers(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parent.parts)
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+def module_name(path):
+    return ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+
+def nodes(path):
+    return ast.walk(ast.parse(path.read_text("utf-8")))
+
+
+def imported_names(path):
+    """Yield the dotted name of everything that a file imports from the package."""
+    package = module_name(path).rpartition(".")[0]
+    for node in nodes(path):
         if isinstance(node, ast.Import | ast.ImportFrom):
             origin = ""
             if isinstance(node, ast.ImportFrom):
                 origin = resolve_name("." * node.level + (node.module or ""), package) + "."
-            for alias in node.names:
-                top, layer, *_ = f"{origin}{alias.name}.everything".split(".")
-                if top == "sbp_vision":
-                    yield layer
+            names = (origin + alias.name for alias in node.names)
+            yield from (name for name in names if name.startswith("sbp_vision."))
+
+
+def imported_layers(path):
+    return (name.split(".")[1] for name in imported_names(path))
+
+
+def is_public(name):
+    owner = sv
+    for part in name.split(".")[1:]:
+        if not inspect.ismodule(owner):
+            return not part.startswith("_")
+        if part not in (*owner.__all__, "__version__"):
+            return False
+        owner = getattr(owner, part)
+    return True
+
+
+@pytest.mark.parametrize("folder", [PACKAGE / "cli", PACKAGE.parent / "apps"], ids=["cli", "apps"])
+def test_commands_and_apps_use_the_public_interface_alone(folder):
+    private = set()
+    for path in folder.rglob("*.py"):
+        chains = (ast.unparse(node) for node in nodes(path) if isinstance(node, ast.Attribute))
+        used = [name for name in chains if re.fullmatch(r"sv(\.\w+)+", name)]
+        used += [name for name in imported_names(path) if not name.startswith("sbp_vision.cli.")]
+        private |= {f"{module_name(path)}: {name}" for name in used if not is_public(name)}
+    assert sorted(private) == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+    imports = {
+        name: {
+            each if each in modules else each.rpartition(".")[0] for each in imported_names(path)
+        }
+        for name, path in modules.items()
+    }
+    assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(modules)
+
+
+def test_no_two_classes_share_a_name():
+    everything = (node for path in PACKAGE.rglob("*.py") for node in nodes(path))
+    names = Counter(node.name for node in everything if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("layer", LAYERS)

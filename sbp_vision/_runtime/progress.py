@@ -15,12 +15,25 @@ compile_hooks: list[Callable[[], None]] = []
 
 @contextmanager
 def reporting(listener: Listener | None) -> Iterator[None]:
-    """Send the tasks that this thread starts to `listener`."""
+    """Send the tasks that this thread starts to `listener`.
+
+    ``listener(title, steps)`` is a context manager that yields a function to call after each step.
+    """
     token = _listener.set(listener)
     try:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def on_compile(hook: Callable[[], None]) -> Iterator[None]:
+    """Call `hook`, from any thread, whenever work waits for code to be compiled."""
+    compile_hooks.append(hook)
+    try:
+        yield
+    finally:
+        compile_hooks.remove(hook)
 
 
 @contextmanager

@@ -8,8 +8,7 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
-from .._runtime import progress
-from .._runtime.text import printable
+from ..runtime import on_compile, printable, reporting
 
 _quiet: ContextVar[bool] = ContextVar("quiet", default=False)
 _on_warning: ContextVar[Callable[[str], None] | None] = ContextVar("on_warning", default=None)
@@ -50,6 +49,8 @@ def describe(error: BaseException) -> str:
     """Return what to tell the user of an error. Python's development mode shows the traceback."""
     if sys.flags.dev_mode:
         raise error
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"cannot use {error.filename}: {error.strerror.lower()}"
     if isinstance(error, OSError | ValueError | ImportError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -87,22 +88,19 @@ def session(quiet: bool) -> Iterator[None]:
 
     @cache
     def announce() -> None:
-        print("compiling for this machine; later runs skip this wait", file=sys.stderr)
+        if not quiet:
+            print("compiling for this machine; later runs skip this wait", file=sys.stderr)
 
-    hooks = [] if quiet else [announce]
-    progress.compile_hooks.extend(hooks)
     token = _quiet.set(quiet)
     try:
-        with progress.reporting(_bar if sys.stderr.isatty() and not quiet else None):
+        with on_compile(announce), reporting(_bar if sys.stderr.isatty() and not quiet else None):
             yield
     finally:
         _quiet.reset(token)
-        for hook in hooks:
-            progress.compile_hooks.remove(hook)
 
 
 @contextmanager
-def _bar(title: str, steps: int) -> Iterator[progress.Advance]:
+def _bar(title: str, steps: int) -> Iterator[Callable[[], None]]:
     from rich import progress as bars
     from rich.console import Console
 

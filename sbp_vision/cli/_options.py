@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._runtime.memory import parse_size
+from ..runtime import parse_size
 
 _SIGMA = re.compile(r"\s*\+?((?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(%?)\s*", re.ASCII)
 

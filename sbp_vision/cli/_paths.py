@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import typer
 
-from .._runtime.text import printable
-from ..io._files import naming
 from ..io._images.formats import SUFFIXES
+from ..runtime import printable
 from ._options import refuse_empty
 
+FIGURE_SUFFIXES = ".png", ".jpg", ".jpeg", ".svg", ".pdf"
 _FILE_SUFFIXES = SUFFIXES | {".ply", ".csv", ".svg", ".pdf"}
 
 
@@ -86,8 +87,7 @@ def unique(paths: Iterable[Path]) -> list[Path]:
 
 def listing(folder: Path) -> list[Path]:
     """Return what a folder holds, in order, without hidden files."""
-    with naming("read", folder):
-        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
 
 
 def check_clashes(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
@@ -103,8 +103,19 @@ def check_clashes(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    with naming("make the folder", folder):
+    try:
         folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OSError(f"cannot make the folder {folder}: {str(error.strerror).lower()}") from None
+
+
+def check_same_size(path: Path, image: np.ndarray, other_path: Path, other: np.ndarray) -> None:
+    """Refuse two files that should be the same size and are not."""
+    first, second = (f"{each.shape[1]} × {each.shape[0]}" for each in (image, other))
+    if first != second:
+        raise ValueError(
+            f"{path} is {first} pixels, but {other_path} is {second}; they must be the same size"
+        )
 
 
 def _identity(path: Path) -> object:

@@ -35,8 +35,8 @@ def run_interruptibly(command: Callable[[], int]) -> int:
 
 def _stop(number: int, _: object) -> None:
     # Importing here could wait on the command's own imports; if absent, nothing is being written.
-    files = sys.modules.get("sbp_vision.io._files")
-    getattr(files, "abandon_writes", lambda: None)()
+    files = sys.modules.get("sbp_vision.io")
+    getattr(files, "discard_partials", lambda: None)()
     with suppress(OSError):
         os.write(2, (_RESTORE_TERMINAL if os.isatty(2) else b"") + b"interrupted\n")
     os._exit(128 + number)

@@ -5,16 +5,21 @@ at all. A file that cannot be used raises `OSError` or `ValueError` with its nam
 """
 
 from ._disparity import read_disparity, read_mask, write_disparity
+from ._files import discard_partials, writing
 from ._images.metadata import Metadata
 from ._images.pictures import read_image, write_image
+from ._outputs import check_output
 from ._reports import write_csv, write_figure, write_points
 from ._rigs.calibration import Calibration, read_calibration
-from ._scenes import Scene, read_scene
+from ._scenes import Scene, find_scene, read_scene
 
 __all__ = [
     "Calibration",
     "Metadata",
     "Scene",
+    "check_output",
+    "discard_partials",
+    "find_scene",
     "read_calibration",
     "read_disparity",
     "read_image",
@@ -25,4 +30,5 @@ __all__ = [
     "write_figure",
     "write_image",
     "write_points",
+    "writing",
 ]

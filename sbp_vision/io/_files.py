@@ -83,19 +83,27 @@ def _partial(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
         _unfinished.discard(partial)
 
 
-def abandon_writes() -> None:
-    """Remove the partial files of every thread and allow no more, for a process about to exit."""
-    _abandoned.set()
-    for partial in _unfinished.copy():
+def discard_partials(targets: Iterable[PathLike] | None = None) -> None:
+    """Remove the temporary files of writes that will never finish.
+
+    Parameters
+    ----------
+    targets : iterable of paths, optional
+        Outputs that killed processes were writing. Without them, the writes of this process are
+        abandoned and no more are allowed: that is for a signal handler, just before `os._exit`.
+    """
+    if targets is None:
+        _abandoned.set()
+    for partial in _unfinished.copy() if targets is None else _partials_of(targets):
         with suppress(OSError):
             partial.unlink()
 
 
-def remove_partials(targets: Iterable[Path]) -> None:
-    """Remove the partial files that killed processes left while writing `targets`."""
-    wanted = {(path.parent, path.name[:_NAME_KEPT]) for path in map(Path.resolve, targets)}
+def _partials_of(targets: Iterable[PathLike]) -> Iterator[Path]:
+    paths = (Path(target).resolve() for target in targets)
+    wanted = {(path.parent, path.name[:_NAME_KEPT]) for path in paths}
     for folder in {folder for folder, _ in wanted}:
         for path in folder.glob(".*.part"):
             match = _PARTIAL.fullmatch(path.name)
             if match and (folder, match[1]) in wanted:
-                path.unlink(missing_ok=True)
+                yield path

@@ -35,7 +35,7 @@ def write_points(path: PathLike, points: ArrayLike, image: ArrayLike | None = No
     xyz = np.asarray(points, np.float32)
     if xyz.ndim < 2 or xyz.shape[-1] != 3:
         raise ValueError(f"points have shape [H, W, 3] or [N, 3], not {xyz.shape}")
-    check_output(path, (".ply",))
+    check_suffix(path, (".ply",))
     kept = np.asarray(np.isfinite(xyz).all(axis=-1))
     columns = dict(zip("xyz", xyz[kept].T, strict=True))
     if image is not None:
@@ -81,14 +81,14 @@ def write_figure(path: PathLike, figure: "Figure") -> None:
         Ends in ``.png``, ``.jpg``, ``.svg`` or ``.pdf``.
     figure : matplotlib.figure.Figure
     """
-    check_output(path, FIGURE_SUFFIXES)
+    check_suffix(path, FIGURE_SUFFIXES)
     drawn = io.BytesIO()
     figure.savefig(drawn, format=Path(path).suffix[1:].lower(), dpi="figure")
     with writing(path) as file:
         file.write(drawn.getbuffer())
 
 
-def check_output(path: PathLike, suffixes: Sequence[str]) -> None:
+def check_suffix(path: PathLike, suffixes: Sequence[str]) -> None:
     """Refuse an output that cannot be written, or that has none of these extensions."""
     with naming("write", path):
         if Path(path).suffix.lower() not in suffixes:

@@ -91,7 +91,7 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
         If it holds no pair, or files that are damaged or differ in size.
     """
     check_scale(scale)
-    files = find_scene(Path(folder))
+    files = find_scene(folder)
     left, right = read_image(files.left), read_image(files.right)
     check_same_size(files.left, left, files.right, right)
     truth = _truth(files.truth, scale) if files.truth else None
@@ -105,8 +105,13 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
     return Scene(name, left, right, truth, visible, calibration, largest)
 
 
-def find_scene(folder: Path) -> SceneFiles:
-    """Return the files of a scene folder, without opening them."""
+def find_scene(folder: PathLike) -> SceneFiles:
+    """Return the files that `read_scene` would read, without opening them.
+
+    The result has the paths `left` and `right`, and `truth`, `right_truth`, `mask` and
+    `calibration`, each of which may be None.
+    """
+    folder = Path(folder)
     with naming("read", folder):
         # Where a name comes in several formats, PFM wins: a PNG beside it is often a preview.
         paths = sorted(folder.iterdir(), key=lambda path: (path.suffix.lower() == ".pfm", path))

@@ -62,6 +62,7 @@ def match_stereo(
     model: str = "census",
     quality: str = "accurate",
     solver: BP | SBP | str | None = None,
+    seed: int = 0,
     max_memory: float | str | None = None,
     workers: int | None = None,
 ) -> StereoResult:
@@ -80,6 +81,8 @@ def match_stereo(
     quality : {"accurate", "fast"}
     solver : BP, SBP, "bp" or "sbp", optional
         By default exact sweeps of BP.
+    seed : int
+        For ``solver="sbp"``.
     max_memory : int or str, optional
         A budget in bytes, or a size such as ``"2GB"``. Large pairs are matched in bands of rows.
     workers : int, optional
@@ -103,7 +106,7 @@ def match_stereo(
     >>> bool(np.mean(abs(result.disparity - truth)[sure] <= 1) > 0.9)
     True
     """
-    solver, workers = choose_solver(model, solver, quality), resolve_workers(workers)
+    solver, workers = choose_solver(model, solver, quality, seed), resolve_workers(workers)
     pair, is_census = checked_pair(left, right), model == "census"
     shape = height, width = pair[0].shape[:2]
     low, high = checked_ends(min_disparity, max_disparity, width)

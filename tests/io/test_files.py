@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from sbp_vision.io._files import check_writable, remove_partials, writing
+from sbp_vision.io._files import check_writable, discard_partials, writing
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -48,5 +48,5 @@ def test_only_the_partial_files_of_these_outputs_are_removed(tmp_path):
     others = [".b.png.0123abcd.part", "a.png"]
     for name in ".a.png.0123abcd.part", *others:
         (tmp_path / name).touch()
-    remove_partials([tmp_path / "a.png"])
+    discard_partials([tmp_path / "a.png"])
     assert sorted(os.listdir(tmp_path)) == others

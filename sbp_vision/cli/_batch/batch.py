@@ -2,55 +2,13 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
-from ..._runtime import progress
-from ..._runtime.text import printable
+from ...runtime import printable, task
 from .. import _console
 from .._paths import check_clashes, make_folder
-
-
-@dataclass(frozen=True)
-class Resources:
-    """What one job may use; None leaves the choice to the library."""
-
-    workers: int | None = None
-    max_memory: int | None = None
-
-
-@dataclass(frozen=True)
-class Report:
-    """A finished job's line for the user, and its row of scores if it had truth."""
-
-    line: str = ""
-    scores: tuple[object, ...] = ()
-
-
-@dataclass
-class Outcome:
-    """How a job ended. It is plain data, so that it can come back from another machine."""
-
-    report: Report = Report()
-    warnings: list[str] = field(default_factory=list)
-    error: str | None = None
-
-
-class Job(Protocol):
-    """The work for one input: a frozen dataclass of paths and settings."""
-
-    @property
-    def source(self) -> Path: ...
-
-    def inputs(self) -> list[Path]: ...
-
-    def outputs(self) -> list[Path]: ...
-
-    def run(self, resources: Resources) -> Report: ...
-
-    def recall(self) -> Report:
-        """Report on the outputs of an earlier run."""
+from .jobs import Job, Outcome, Resources, attempt
 
 
 @dataclass(frozen=True)
@@ -72,7 +30,7 @@ class Batch:
         if outcomes:
             _console.note(f"skipped {len(outcomes)} of {len(jobs)}: their outputs exist")
         pending = {n: job for n, job in enumerate(jobs) if not done[n]}
-        with progress.task(title, len(pending)) as advance:
+        with task(title, len(pending)) as advance:
             for number, outcome in self._outcomes(pending):
                 outcomes[number] = outcome
                 for message in outcome.warnings:
@@ -88,18 +46,6 @@ class Batch:
         from .cluster import run_on_cluster
 
         return run_on_cluster(self.scheduler, jobs, self.resources)
-
-
-def attempt(job: Job, resources: Resources | None) -> Outcome:
-    """Run a job, or without resources recall it, and catch its warnings and its error."""
-    outcome = Outcome()
-    try:
-        with _console.warnings_to(outcome.warnings.append):
-            outcome.report = job.run(resources) if resources else job.recall()
-    except Exception as error:
-        outcome.error = _console.describe(error)
-    outcome.warnings = list(dict.fromkeys(outcome.warnings))
-    return outcome
 
 
 def conclude(jobs: Sequence[Job], outcomes: Sequence[Outcome]) -> int:

@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ...io._files import remove_partials
+from ...io import discard_partials
 from .. import _console
 from .allocator import keep_freed_memory
-from .batch import Job, Outcome, Resources, attempt
+from .jobs import Job, Outcome, Resources, attempt
 
 _CONNECT_TIMEOUT = 10  # seconds
 _MEMORY_SHARE = 0.6  # of a worker's limit; Dask pauses it at 0.8
@@ -46,7 +46,7 @@ def run_on_cluster(
                 )
             number = keys[future.key]
             yield number, _collect(future, jobs[number])
-    remove_partials(path for job in jobs.values() for path in job.outputs())
+    discard_partials(path for job in jobs.values() for path in job.outputs())
 
 
 def _connect(address: str) -> Any:

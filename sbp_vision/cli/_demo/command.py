@@ -27,7 +27,7 @@ def demo(
 
     It uses pictures that come with scikit-image, so it needs no network.
     """
-    from .._batch.batch import Resources
+    from .._batch.jobs import Resources
     from .job import run_demo
 
     with _console.session(quiet):

@@ -8,17 +8,13 @@ from skimage import data
 
 import sbp_vision as sv
 
-from ..._runtime.memory import budget, require
-from ...inference._solve import bytes_per_pixel
-from ...inference._trace import trace
-from ...io._files import check_writable, writing
 from .. import _console
-from .._batch.batch import Resources
+from .._batch.jobs import Resources
 from .._paths import make_folder
 
 _SIGMA = 25.5  # grey levels: the paper's 0.1 of full scale
 _RACE_CROP = np.s_[60:260, 150:350]  # the paper's 200 × 200, around the face and the camera
-_RACE_LEVELS = 256
+_RACE_BYTES = 450 * 10**6  # ten rows of 256 floats for each pixel, and the model
 # The figures in the documentation of skimage.data.stereo_motorcycle.
 _CALIBRATION = """cam0=[994.978 0 311.193; 0 994.978 254.877; 0 0 1]
 doffs=31.086
@@ -32,7 +28,7 @@ def run_demo(folder: Path, seed: int, resources: Resources) -> None:
     """Write the pictures into `folder`, and the inputs into its subfolder ``samples``."""
     samples = folder / "samples"
     make_folder(samples / "motorcycle")
-    check_writable(folder / "denoising.png")
+    sv.io.check_output(folder / "denoising.png")
     clean = data.camera()
     noise = np.random.default_rng(seed).normal(0, _SIGMA, clean.shape)
     noisy = np.rint(clean + noise).clip(0, 255).astype(np.uint8)
@@ -59,7 +55,7 @@ def _match(folder: Path, scene: Path, resources: Resources) -> None:
     sv.io.write_image(scene / "im0.png", left)
     sv.io.write_image(scene / "im1.png", right)
     sv.io.write_disparity(scene / "disp0GT.pfm", truth)
-    with writing(scene / "calib.txt") as file:
+    with sv.io.writing(scene / "calib.txt") as file:
         file.write(_CALIBRATION.encode())
 
     disparity = sv.match_stereo(left, right, **asdict(resources)).disparity
@@ -79,14 +75,14 @@ def _race(
         "BP": sv.BP(iterations=5, tolerance=0, schedule="parallel"),
         "SBP": sv.SBP(iterations=20, step=(1, 1), seed=seed),
     }
-    needed = max(bytes_per_pixel(_RACE_LEVELS, solver, False) for solver in solvers.values())
-    require(noisy.size * needed, budget(resources.max_memory), "the race of BP and SBP")
+    if resources.max_memory and resources.max_memory < _RACE_BYTES:
+        raise ValueError(f"the race of BP and SBP needs --max-memory {_RACE_BYTES // 10**6}MB")
     mrf = sv.denoising.build_mrf(noisy, _SIGMA, model="potts")
 
     def error(solution: sv.Solution) -> float:
         return float(np.mean(np.square((mrf.image(solution) - clean.astype(float)) / 255)))
 
-    curves = {name: trace(mrf, solver, error)[1:] for name, solver in solvers.items()}
+    curves = {name: sv.inference.trace(mrf, solver, error)[1:] for name, solver in solvers.items()}
     rows = [
         (name, iteration, *point)
         for name, curve in curves.items()

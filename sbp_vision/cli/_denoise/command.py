@@ -92,7 +92,8 @@ def denoise(
 
     Bit depth, alpha, EXIF and the colour profile are kept.
     """
-    from .._batch.batch import Batch, Resources, conclude
+    from .._batch.batch import Batch, conclude
+    from .._batch.jobs import Resources
     from .job import DenoiseOutputs, DenoiseSettings, plan
 
     settings = DenoiseSettings(

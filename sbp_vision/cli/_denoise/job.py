@@ -13,12 +13,9 @@ import sbp_vision as sv
 from ..._runtime.units import full_scale
 from ...io._images.channels import without_alpha
 from ...io._images.formats import SUFFIXES, natural_suffix
-from ...io._images.pictures import check_image_output
-from ...io._reports import FIGURE_SUFFIXES, check_output
-from ...io._scenes import check_same_size
-from .._batch.batch import Report, Resources
+from .._batch.jobs import Report, Resources
 from .._options import Sigma
-from .._paths import Planner, beside, listing, unique
+from .._paths import FIGURE_SUFFIXES, Planner, beside, check_same_size, listing, unique
 
 if TYPE_CHECKING:
     from ...denoising._denoise import Denoised
@@ -89,11 +86,11 @@ class DenoiseJob:
         return missing
 
     def _check_outputs(self, image: np.ndarray) -> None:
-        check_image_output(self.output, image)
+        sv.io.check_output(self.output, image=image)
         if self.std:
-            check_output(self.std, (".tif", ".tiff", ".pfm", ".npy"))
+            sv.io.check_output(self.std, (".tif", ".tiff", ".pfm", ".npy"))
         if self.comparison:
-            check_output(self.comparison, FIGURE_SUFFIXES)
+            sv.io.check_output(self.comparison, FIGURE_SUFFIXES)
 
     def _denoise(
         self,

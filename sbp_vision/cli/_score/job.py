@@ -12,10 +12,8 @@ import sbp_vision as sv
 from ..._runtime.units import full_scale
 from ...io._disparity import folder_info, read_stored
 from ...io._images.channels import is_grey, without_alpha
-from ...io._reports import FIGURE_SUFFIXES, check_output
-from ...io._scenes import check_same_size
 from .. import _console
-from .._paths import check_clashes
+from .._paths import FIGURE_SUFFIXES, check_clashes, check_same_size
 
 _DISPARITY_NAME = re.compile(r"disp(?!lay)", re.IGNORECASE)
 _SUSPECT_FACTOR = 1.25
@@ -34,7 +32,7 @@ class Comparison:
         """Return the scores for that kind of file, or for both where it cannot be told."""
         if self.errors:
             check_clashes(filter(None, (self.estimate, self.truth, self.mask)), [self.errors])
-            check_output(self.errors, FIGURE_SUFFIXES)
+            sv.io.check_output(self.errors, FIGURE_SUFFIXES)
         estimate = sv.io.read_image(self.estimate)
         truth, metadata = sv.io.read_image(self.truth, return_metadata=True)
         kind = kind or self._kind(estimate, truth)

@@ -109,7 +109,8 @@ def stereo(
         raise typer.BadParameter(
             f"--min-disparity {min_disparity} is above --max-disparity {max_disparity}"
         )
-    from .._batch.batch import Batch, Resources, conclude
+    from .._batch.batch import Batch, conclude
+    from .._batch.jobs import Resources
     from .job import StereoSettings
     from .plan import StereoOutputs, plan, report_scores
 

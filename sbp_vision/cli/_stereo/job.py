@@ -9,11 +9,10 @@ import numpy as np
 
 import sbp_vision as sv
 
-from ...io import Scene
-from ...io._disparity import check_disparity_output
-from ...io._reports import check_output
-from ...io._scenes import check_same_size, find_scene, largest_disparity
-from .._batch.batch import Report, Resources
+from ...io import Scene, check_output, find_scene
+from ...io._scenes import largest_disparity
+from .._batch.jobs import Report, Resources
+from .._paths import check_same_size
 from .._score.job import warn_of_factor
 
 if TYPE_CHECKING:
@@ -95,7 +94,8 @@ class StereoJob:
         return least, stated if most is None and stated and stated > (least or 0) else most
 
     def _check_outputs(self, scene: Scene, least: int | None, most: int | None) -> None:
-        check_disparity_output(self.output, min(least or 0, most or 0), max(least or 0, most or 0))
+        ends = least or 0, most or 0
+        check_output(self.output, disparities=(min(ends), max(ends)))
         for path, suffixes in (
             (self.preview, (".png",)),
             (self.confidence, (*_FLOAT_SUFFIXES, ".png")),
@@ -110,8 +110,6 @@ class StereoJob:
     def _match(
         self, scene: Scene, least: int | None, most: int | None, resources: Resources
     ) -> "StereoResult":
-        from ...stereo._matching.solvers import choose_solver
-
         _, _, model, quality, solver, seed, _ = self.settings
         return sv.match_stereo(
             scene.left,
@@ -120,7 +118,8 @@ class StereoJob:
             max_disparity=most,
             model=model,
             quality=quality,
-            solver=choose_solver(model, solver, quality, seed),
+            solver=solver,
+            seed=seed,
             max_memory=resources.max_memory,
             workers=resources.workers,
         )

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import typer
 
-from ...io import write_csv
-from ...io._reports import check_output
-from ...io._scenes import find_scene
+from ...io import check_output, find_scene, write_csv
 from .. import _console
-from .._batch.batch import Outcome
+from .._batch.jobs import Outcome
 from .._paths import Planner, beside, listing, unique
 from .job import SCORE_COLUMNS, StereoJob, StereoSettings
 

@@ -1,0 +1,38 @@
+"""Finding out that an output cannot be written, before the work that would fill it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._disparity import check_disparity_output
+from ._files import PathLike, check_writable
+from ._images.pictures import check_image_output
+from ._reports import check_suffix
+
+
+def check_output(
+    path: PathLike,
+    suffixes: Sequence[str] = (),
+    *,
+    image: np.ndarray | None = None,
+    disparities: tuple[float, float] | None = None,
+) -> None:
+    """Raise now what writing to `path` would raise later.
+
+    Parameters
+    ----------
+    path : str or path
+    suffixes : sequence of str, optional
+        The extensions to allow, in lower case and with the dot.
+    image : array, optional
+        Check that `write_image` can store one of this shape and type.
+    disparities : (float, float), optional
+        Check that `write_disparity` can store values from the first to the second.
+    """
+    if suffixes:
+        check_suffix(path, suffixes)
+    if image is not None:
+        check_image_output(path, image)
+    if disparities is not None:
+        check_disparity_output(path, *disparities)
+    check_writable(path)
