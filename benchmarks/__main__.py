@@ -23,6 +23,7 @@ PARTS = {
     "denoising": "Denoising",
     "stacks": "Stacks and video",
     "stereo": "Stereo",
+    "rigs": "Rigs",
     "engine": "Inference",
     "solvers": "Least energies, huge label sets and factor graphs",
     "files": "Long stacks from files",

@@ -23,14 +23,14 @@ PINNED = Path(__file__).with_name("public_names.txt")
 LAYERS = {
     "_runtime": set(),
     "mrf": set(),
-    "io": {"mrf"},
+    "io": {"mrf", "_cameras"},
     "metrics": set(),
     "plotting": set(),
     "runtime": set(),
     "inference": {"mrf"},
     "theory": {"mrf"},
     "denoising": {"inference", "mrf"},
-    "stereo": {"inference", "mrf"},
+    "stereo": {"inference", "mrf", "_cameras"},
 }
 
 
