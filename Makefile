@@ -1,7 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench dist
+.PHONY: demo test lint bench train first-runs dist
 
 demo: .venv-demo/ready
 	.venv-demo/bin/sbp-vision demo -o output/demo
@@ -17,13 +17,20 @@ lint: .venv/ready
 bench: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks
 
+train: .venv-train/ready
+	.venv-train/bin/python -m training
+
+first-runs: .venv/ready
+	.venv/bin/python -m training.first_runs
+
 dist: .venv/ready
 	.venv/bin/python -m build
 
 .venv-demo/ready: PACKAGE = .
 .venv/ready: PACKAGE = .[dev]
 .venv-bench/ready: PACKAGE = .[bench]
-.venv-demo/ready .venv/ready .venv-bench/ready: pyproject.toml
+.venv-train/ready: PACKAGE = .[train]
+.venv-demo/ready .venv/ready .venv-bench/ready .venv-train/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable '$(PACKAGE)'
 	touch $@

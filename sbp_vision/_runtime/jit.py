@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 from numba.extending import overload, register_jitable
 
-from .cache import cache_for
+from .compiling.fallback import attach_cache, compiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -18,15 +18,21 @@ Float = float | np.float32
 FAST_MATH = ("nsz", "arcp", "contract", "reassoc")
 
 # Without Numba's runtime, arrays carry no reference count, and allocating is a compile error.
-_OPTIONS = {"fastmath": set(FAST_MATH), "error_model": "numpy", "_nrt": False}
-_CALLEE = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "fastmath": set(FAST_MATH),
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_KERNEL = {**_OPTIONS, "nogil": True, "pipeline_class": compiler("KernelCompiler")}
+_CALLEE = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": compiler("CalleeCompiler")}
 _INLINED = {**_CALLEE, "forceinline": True}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls: serial, free of the GIL, and cached on disk."""
-    dispatcher = njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher._cache = cache_for(function)
+    dispatcher = njit(**_KERNEL)(function)
+    attach_cache(dispatcher)
     return dispatcher
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime.compiling.ahead import expect
 from .._runtime.memory import budget, require
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers, run_split
@@ -103,6 +104,7 @@ def run(
     sigma, (image, mask) = check_sigma(sigma, noise), check_image(image, mask)
     picture, allowed = Region(colour_channels(image), mask), budget(max_memory)
     threads = resolve_workers(1 if workers is None and is_lazy(image) else workers)
+    expect("denoise", threads)
     if is_lazy(image):
         from ._tiling.lazy import denoise_lazily
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._runtime.compiling.ahead import expect
 from .._runtime.memory import budget, require
 from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
@@ -111,6 +112,7 @@ def match_stereo(
     shape = height, width = pair[0].shape[:2]
     low, high = checked_ends(min_disparity, max_disparity, width)
     block = _block_size(height * width, quality) if is_census else 1
+    expect("stereo", workers if is_census else 1)
     plan_for = partial(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )

@@ -71,3 +71,21 @@ def test_kernels_run_where_no_folder_is_writable(start, tmp_path):
     places = dict.fromkeys(["NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"], str(blocked / "below"))
     assert output(start(**places)) == "compiled 1"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.ccallback; del caching.NullCache",
+        "caching.Cache._index_key = lambda self, sig, codegen: (sig, codegen.magic_tuple())",
+        "del codegen.JITCodeLibrary",
+        "codegen.CodeLibrary.codegen = property(lambda self: self._codegen.now_elsewhere"
+        " if 'Kernel' in type(self).__name__ else self._codegen)",
+    ],
+    ids=["a class is gone", "keys differ", "a library is gone", "compiling fails"],
+)
+def test_kernels_run_and_are_cached_when_numbas_internals_change(start, tmp_path, change):
+    program = f"from numba.core import caching, codegen\n{change}\n{PROGRAM}"
+    (tmp_path / "program.py").write_text(program + "print(len(ask.stats.cache_hits))")
+    assert output(start()).endswith("1\n0")
+    assert output(start()) == "1\n1"

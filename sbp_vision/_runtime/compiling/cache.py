@@ -17,18 +17,24 @@ from typing import Any
 
 from numba.core import caching, serialize
 
-from .progress import compile_hooks
+from ..progress import compile_hooks
+from .ahead import await_or_claim
 from .sources import source_stamp
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
-    """Return a disk cache for `function`, or one that keeps nothing if no folder is writable."""
+def replace_cache(dispatcher: Any) -> None:
+    """Give a dispatcher our disk cache, or one that keeps nothing if no folder is writable.
+
+    Raises if this release of Numba is built otherwise than we expect.
+    """
+    if not isinstance(dispatcher._cache, caching.NullCache):
+        raise TypeError("a dispatcher's cache is not where it used to be")
     try:
-        return _DiskCache(function)
+        dispatcher._cache = _DiskCache(dispatcher.py_func)
     except (RuntimeError, OSError):
-        return _NoCache()
+        dispatcher._cache = _NoCache()
 
 
 def _announce_compilation() -> None:
@@ -73,20 +79,39 @@ class _NoCache(caching.NullCache):
 
 
 class _DiskCache(caching.FunctionCache):
+    """Falls back on Numba's own files for whatever it fails to save, a full disk apart."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        self._function = function
         self._cache_file = _Files(self.cache_path, function)
         # Stamp the sources as they were imported, not as they are when a kernel first runs.
         source_stamp(Path(function.__code__.co_filename))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # The base class first loads all of Numba's code generators, which cached code never needs.
-        with suppress(Exception):
-            if (compiled := self._load_overload(signature, context)) is not None:
-                return compiled
-        _announce_compilation()
-        return None
+        compiled = self._load_ours(signature, context)
+        if compiled is None:
+            with suppress(Exception):
+                await_or_claim(f"{self._function.__module__}:{self._function.__name__}", signature)
+            compiled = self._load_ours(signature, context) or self._load_numbas(signature, context)
+        if compiled is None:
+            _announce_compilation()
+        return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk costs only the next start-up
+        try:
             super().save_overload(signature, compiled)
+        except OSError:  # costs only the next start-up
+            pass
+        except Exception:
+            with suppress(Exception):
+                caching.FunctionCache(self._function).save_overload(signature, compiled)
+
+    def _load_ours(self, signature: Any, context: Any) -> Any:
+        # `load_overload` first loads all of Numba's code generators, which cached code never needs.
+        with suppress(Exception):
+            return self._load_overload(signature, context)
+
+    def _load_numbas(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            return caching.FunctionCache(self._function).load_overload(signature, context)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numba
 
 _IMPORT = re.compile(rb"^ *from (\.*)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[3]
 
 
 @cache

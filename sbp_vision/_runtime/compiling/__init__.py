@@ -1,0 +1,1 @@
+"""What makes a first run short and later ones instant. It alone touches Numba's internals."""
