@@ -4,18 +4,22 @@ Readers go by a file's content and writers by its extension. Every file is writt
 at all. A file that cannot be used raises `OSError` or `ValueError` with its name and the cause.
 """
 
+from .._cameras import Calibration, Camera, Rig
 from ._disparity import read_disparity, read_mask, write_disparity
 from ._files import discard_partials, writing
 from ._images.metadata import Metadata
 from ._images.pictures import read_image, write_image
 from ._outputs import check_output
 from ._reports import write_csv, write_figure, write_points
-from ._rigs.calibration import Calibration, read_calibration
+from ._rigs.calibration import read_calibration
+from ._rigs.rigs import read_rig, write_rig
 from ._scenes import Scene, find_scene, read_scene
 
 __all__ = [
     "Calibration",
+    "Camera",
     "Metadata",
+    "Rig",
     "Scene",
     "check_output",
     "discard_partials",
@@ -24,11 +28,13 @@ __all__ = [
     "read_disparity",
     "read_image",
     "read_mask",
+    "read_rig",
     "read_scene",
     "write_csv",
     "write_disparity",
     "write_figure",
     "write_image",
     "write_points",
+    "write_rig",
     "writing",
 ]

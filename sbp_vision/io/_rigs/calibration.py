@@ -2,62 +2,37 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from .._files import PathLike, reading
+from ..._cameras import Calibration
+from .._files import PathLike, naming
 from .._text import decode_text
+from .documents import numbers, plain_lines
 
-_COMMENT = re.compile(r"(#|//).*")
 _ENTRY = re.compile(r"[\s\"']*(\w+)[\s\"']*[=:\s](.*)")
-_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
-_SEPARATORS = re.compile(r"[\s;,\[\]()\"']+")
-_PROJECTIONS = ("p_rect_02", "p_rect_03"), ("p2", "p3")  # KITTI's colour cameras
+_TELLING = re.compile(
+    r"[\s\"']*(cam[01][\s\"']*[=:\s][\s\"']*[\[\d]|p(_rect_0)?\d[\s\"']*[=:\s]\s*\d)"
+)
+_STRUCTURED = re.compile(r"\s*[%<{]|.*opencv-matrix", re.DOTALL)
+_KITTI_PAIRS = (2, 3), (0, 1)  # the colour cameras, and the grey ones
 _COUNTS = {
     **dict.fromkeys(("doffs", "baseline", "width", "height", "ndisp"), 1),
     **dict.fromkeys(("cam0", "cam1"), 9),
-    **{name: 12 for pair in _PROJECTIONS for name in pair},
+    **{f"{name}{camera}": 12 for name in ("p", "p_rect_0") for camera in range(4)},
+    **{f"s_rect_0{camera}": 2 for camera in range(4)},
 }
-_LONGEST = 2**20  # bytes
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """A rectified pair's geometry: depth is ``baseline * focal / (disparity + doffs)``.
-
-    Attributes
-    ----------
-    focal : float
-        The focal length, in pixels.
-    baseline : float
-        The distance between the cameras, in millimetres. Depth comes out in the same unit.
-    doffs : float
-        The x of the right principal point minus that of the left, in pixels.
-    cx, cy : float
-        The left principal point, in pixels.
-    width, height : int or None
-        The size of the images that the figures are for, in pixels.
-    ndisp : int or None
-        An upper bound on the number of disparities. ETH3D gives the whole width.
-    """
-
-    focal: float
-    baseline: float
-    doffs: float
-    cx: float
-    cy: float
-    width: int | None = None
-    height: int | None = None
-    ndisp: int | None = None
+_LONGEST = 2**21  # bytes
 
 
 def read_calibration(path: PathLike) -> Calibration:
-    """Read a ``calib.txt``, in any encoding, line ending, letter case and spacing.
+    """Read a rectified pair's ``calib.txt``, in any encoding, line ending, case and spacing.
 
     Parameters
     ----------
     path : str or path
         Middlebury's format, of which only ``cam0`` and ``baseline`` are required, or KITTI's,
-        with the projections ``P2`` and ``P3`` or ``P_rect_02`` and ``P_rect_03``.
+        with the projections ``P2`` and ``P3`` or ``P_rect_02`` and ``P_rect_03``, or else those of
+        the grey cameras 0 and 1. For cameras whose views are not rectified, see `read_rig`.
 
     Returns
     -------
@@ -70,60 +45,92 @@ def read_calibration(path: PathLike) -> Calibration:
     ValueError
         If an entry is missing or is not what it should be; the message names the line.
     """
-    with reading(path) as data:
-        return parse_calibration(data)
+    with naming("read", path):
+        return parse_calibration(read_text(path))
 
 
-def parse_calibration(data: bytes) -> Calibration:
-    """Return the calibration that the bytes of a file give."""
+def read_text(path: PathLike) -> str:
+    """Return the text of a calibration file. No more than the longest that one can be is read."""
+    with open(path, "rb") as file:
+        data = file.read(_LONGEST + 1)
+    if not data:
+        raise ValueError("the file is empty")
     if len(data) > _LONGEST:
-        raise ValueError("it is far too long to be a calibration file")
-    entries = _entries(decode_text(data))
-    for left, right in _PROJECTIONS:
+        raise ValueError(
+            f"it is too long to be a calibration file; the limit is {_LONGEST >> 20} MB"
+        )
+    return decode_text(data)
+
+
+def is_calibration(text: str) -> bool:
+    """Tell these formats from YAML that has a P1 or a cam0 too."""
+    lines = [line for line in plain_lines(text) if _TELLING.match(line)]
+    has_matrix = any(len(re.findall(r"[\d.]+", line)) > 3 for line in lines)
+    return has_matrix and not _STRUCTURED.match(text)
+
+
+def parse_calibration(text: str, cameras: Sequence[int] | None = None) -> Calibration:
+    """Return the calibration in a file's text; of KITTI's cameras, that of these two."""
+    entries = _entries(text)
+    _convert_projections(entries, cameras)
+    for name, example in ("cam0", "[f 0 cx; 0 f cy; 0 0 1]"), ("baseline", "193.0"):
+        if name not in entries:
+            raise ValueError(
+                f"it has no {name}; a rectified pair's calibration needs a line like "
+                f"{name}={example}, and other formats are for read_rig"
+            )
+    camera, (baseline,) = entries["cam0"], entries["baseline"]
+    focal, skew, cx, below, focal_y, cy, *last = camera
+    if not (min(focal, focal_y) > 0 and 0 < baseline < math.inf):
+        raise ValueError("its focal length and its baseline must be positive")
+    if below or last[0] or last[1]:
+        raise ValueError("its cam0 must have the form [f 0 cx; 0 f cy; 0 0 1]")
+    (doffs,) = entries.get("doffs", [entries.get("cam1", camera)[2] - cx])
+    width, height, ndisp = (_count(name, entries) for name in ("width", "height", "ndisp"))
+    other = None if focal_y == focal else focal_y
+    return Calibration(focal, baseline, doffs, cx, cy, width, height, ndisp, other, skew)
+
+
+def _convert_projections(entries: dict[str, list[float]], cameras: Sequence[int] | None) -> None:
+    """Add Middlebury's entries for two of KITTI's projections, which are in metres."""
+    names = [
+        (f"{prefix}{left}", f"{prefix}{right}")
+        for left, right in ([cameras] if cameras else _KITTI_PAIRS)
+        for prefix in ("p_rect_0", "p")
+    ]
+    for left, right in names:
         if left in entries and right in entries and entries[left][0] > 0:
             first, second = entries[left], entries[right]
             entries.setdefault("cam0", first[0:3] + first[4:7] + first[8:11])
             entries.setdefault("doffs", [second[2] - first[2]])
             entries.setdefault("baseline", [1000 * (first[3] - second[3]) / first[0]])
-    for name, example in ("cam0", "[f 0 cx; 0 f cy; 0 0 1]"), ("baseline", "193.0"):
-        if name not in entries:
-            raise ValueError(f"it has no {name}; a calibration needs a line like {name}={example}")
-    camera, (baseline,) = entries["cam0"], entries["baseline"]
-    if not (camera[0] > 0 and 0 < baseline < math.inf):
-        raise ValueError("its focal length and its baseline must be positive")
-    if camera[6] or camera[7]:
-        raise ValueError("its cam0 must have the form [f 0 cx; 0 f cy; 0 0 1]")
-    (doffs,) = entries.get("doffs", [entries.get("cam1", camera)[2] - camera[2]])
-    sizes = (_count(name, entries) for name in ("width", "height", "ndisp"))
-    return Calibration(camera[0], baseline, doffs, camera[2], camera[5], *sizes)
+            size = entries.get(f"s_rect_0{left[-1]}", [])
+            entries.update({k: [v] for k, v in zip(("width", "height"), size, strict=False)})
+            return
+    for pair in names:
+        lacking = [name.capitalize() for name in pair if name not in entries]
+        if len(lacking) == 1 and "cam0" not in entries:
+            raise ValueError(f"half of the rig is missing: the projection {lacking[0]}")
+    if cameras:
+        raise ValueError(f"it has no projections for the cameras {cameras[0]} and {cameras[1]}")
 
 
 def _entries(text: str) -> dict[str, list[float]]:
     entries: dict[str, list[float]] = {}
-    lines = [_COMMENT.sub("", line) for line in text.lower().splitlines()]
+    lines = plain_lines(text)
     for number, line in enumerate(lines, 1):
         match = _ENTRY.match(line)
-        if not match or match[1] not in _COUNTS:
+        if not match or match[1] not in _COUNTS or (match[1] == "cam0" and not match[2].strip()):
             continue
         name, value = match[1], match[2].strip()
         for following in lines[number : number + 5]:  # a matrix may have a line for each row
             if value.count("[") > value.count("]"):
-                value += " " + following.strip()
-        numbers = _numbers(value.removesuffix("mm") if name == "baseline" else value)
-        if len(numbers) != _COUNTS[name]:
-            wanted = "one number" if _COUNTS[name] == 1 else f"{_COUNTS[name]} numbers"
-            hint = ", with a point for decimals" if re.search(r"\d,\d", value) else ""
-            raise ValueError(f"line {number}: {name} should be {wanted}{hint}, not {value[:80]!r}")
-        if entries.setdefault(name, numbers) != numbers:
+                value += " " + following
+        value = value.removesuffix("mm") if name == "baseline" else value
+        values = numbers(f"line {number}: {name}", value, [_COUNTS[name]]).tolist()
+        if entries.setdefault(name, values) != values:
             raise ValueError(f"line {number}: {name} is given twice, with different values")
     return entries
-
-
-def _numbers(value: str) -> list[float]:
-    """Return the finite numbers in `value`, or none if it holds anything else."""
-    words = [word for word in _SEPARATORS.split(value) if word]
-    numbers = [float(word) if _NUMBER.fullmatch(word) else math.nan for word in words]
-    return numbers if all(map(math.isfinite, numbers)) else []
 
 
 def _count(name: str, entries: dict[str, list[float]]) -> int | None:

@@ -1,1 +1,1 @@
-"""The cameras' geometry: from disparities to depths and points."""
+"""The cameras' geometry: calibrating a rig, rectifying its views, and depths and points."""

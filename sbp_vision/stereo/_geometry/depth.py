@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...mrf._checks import check_number
 
 
-class Camera(Protocol):
+class RectifiedGeometry(Protocol):
     """A rectified rig, such as `sbp_vision.io.read_calibration` returns."""
 
     @property
@@ -23,7 +23,7 @@ class Camera(Protocol):
     def cy(self) -> float: ...
 
 
-def depth(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
+def depth(disparity: ArrayLike, calibration: RectifiedGeometry) -> np.ndarray:
     """Return each pixel's distance along the optical axis: baseline · focal / (d + doffs).
 
     Parameters
@@ -52,13 +52,13 @@ def depth(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
         return np.divide(product, shifted, out=depths, where=(shifted > 0) & (shifted < np.inf))
 
 
-def points(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
+def points(disparity: ArrayLike, calibration: RectifiedGeometry) -> np.ndarray:
     """Return each pixel's position in the left camera's frame: x right, y down and z forward.
 
     Parameters
     ----------
     disparity, calibration
-        As for `depth`.
+        As for `depth`. The calibration's `focal_y` and `skew` count too, if it has them.
 
     Returns
     -------
@@ -68,11 +68,13 @@ def points(disparity: ArrayLike, calibration: Camera) -> np.ndarray:
     z = depth(disparity, calibration)
     z[np.isinf(z)] = np.nan
     y, x = np.ogrid[: z.shape[0], : z.shape[1]]
-    rays = (x - calibration.cx) / calibration.focal, (y - calibration.cy) / calibration.focal
+    focal_y = getattr(calibration, "focal_y", None) or calibration.focal
+    down = (y - calibration.cy) / focal_y
+    rays = (x - calibration.cx - getattr(calibration, "skew", 0) * down) / calibration.focal, down
     return np.stack([*(z * ray.astype(np.float32) for ray in rays), z], -1)
 
 
-def _check_calibration(calibration: Camera) -> None:
+def _check_calibration(calibration: RectifiedGeometry) -> None:
     for name in "focal", "baseline", "doffs", "cx", "cy":
         if not hasattr(calibration, name):
             raise TypeError(

@@ -1,0 +1,132 @@
+"""From two cameras' own pictures to views whose rows agree."""
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._cameras import Calibration, Rig, Size
+from .._survey.mistakes import StereoWarning
+from .calibrated import rectification
+from .features import checked_view, shared_points
+from .sizes import readings
+from .uncalibrated import alignment
+from .warps import Rectification
+
+Rectified = tuple[np.ndarray, np.ndarray, Calibration | None]
+
+_TOO_FEW = (
+    "the views share too few features to be rectified without a calibration, so they are left as "
+    "they are"
+)
+
+
+def rectify(first: ArrayLike, second: ArrayLike, rig: Rig | None = None) -> Rectified:
+    """Warp two views so that each point lies in the same row of both, for `match_stereo`.
+
+    A rig's maps are made once, and kept for later calls with the same `Rig` object. Its first pair
+    also checks the calibration, and corrects what has drifted; `Rectifier` offers the choice.
+
+    Parameters
+    ----------
+    first, second : array, shape (H, W) or (H, W, C)
+        The views, in the rig's order.
+    rig : Rig, optional
+        From `sbp_vision.io.read_rig` or `calibrate`. Without it the rows are aligned from the
+        pair itself, by the least warp that will do.
+
+    Returns
+    -------
+    left, right : ndarray
+        Of the views' types, in the order that makes disparities positive. If one camera is above
+        the other, they lie on their sides. A view with pixels that its lens did not see is a
+        masked array, and `match_stereo` marks those as not valid.
+    calibration : Calibration or None
+        The geometry of these views, for `depth` and `points`. Without a rig there is none.
+
+    Raises
+    ------
+    ValueError
+        If the rig is for another aspect ratio.
+
+    Warns
+    -----
+    StereoWarning
+        If the views were resized since calibrating, or their rows still disagree.
+
+    Examples
+    --------
+    >>> from skimage.data import stereo_motorcycle
+    >>> left, right, _ = stereo_motorcycle()
+    >>> left, right, _ = rectify(left, np.roll(right, 9, axis=0))
+    >>> int(right.mask.all(axis=(1, 2)).sum())  # rows that are no longer seen
+    9
+    """
+    return (_kept_rectifier(rig) if isinstance(rig, Rig) else Rectifier(rig))._apply(first, second)
+
+
+class Rectifier:
+    """Rectifies the frames of one pair of cameras, with maps that are made for the first.
+
+    Call it with two views, for what `rectify` returns.
+
+    Parameters
+    ----------
+    rig : Rig, optional
+        Without it the rows are aligned from the first pair that has enough to match.
+    refine : bool
+        Whether the first pair checks and corrects the rig. If not, the calibration is used as it
+        stands, and no result depends on an earlier frame.
+    keep_order : bool
+        Without a rig, views whose disparities are nearly all negative are taken as swapped, and
+        exchanged. Set this if their order is known: converging cameras give such disparities too.
+    """
+
+    def __init__(
+        self, rig: Rig | None = None, *, refine: bool = True, keep_order: bool = False
+    ) -> None:
+        if not isinstance(rig, Rig | None):
+            raise TypeError(
+                "rig must be what sv.io.read_rig or sv.stereo.calibrate returns, "
+                f"not {type(rig).__name__}"
+            )
+        self._rig, self._refine, self._keep_order = rig, refine, keep_order
+        self._made: dict[tuple[Size, Size], Rectification] = {}
+
+    def __call__(self, first: ArrayLike, second: ArrayLike) -> Rectified:
+        return self._apply(first, second)
+
+    def _apply(self, first: ArrayLike, second: ArrayLike) -> Rectified:
+        views = checked_view("the first view", first), checked_view("the second view", second)
+        sizes = (views[0].shape[1], views[0].shape[0]), (views[1].shape[1], views[1].shape[0])
+        if sizes not in self._made and (made := self._make(views, sizes)):
+            self._made.setdefault(sizes, made)
+        warps, exchanged, calibration, notes = self._made.get(
+            sizes, Rectification(notes=[_TOO_FEW])
+        )
+        for note in notes:
+            warnings.warn(note, StereoWarning, stacklevel=3)
+        one, other = (
+            warp(view) if warp else view.copy() for warp, view in zip(warps, views, strict=True)
+        )
+        return (other, one, calibration) if exchanged else (one, other, calibration)
+
+    def _make(
+        self, views: tuple[np.ndarray, np.ndarray], sizes: tuple[Size, Size]
+    ) -> Rectification | None:
+        if sizes[0] != sizes[1] and not (
+            self._rig and self._rig.first.size != self._rig.second.size
+        ):
+            raise ValueError(
+                "the views differ in size: the first is {} × {} pixels and the second is {} × {}; "
+                "that needs a rig which states both sizes".format(*sizes[0], *sizes[1])
+            )
+        if self._rig is None:
+            return alignment(shared_points(*views), sizes[0], self._keep_order)
+        options = readings(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
+        looks = self._refine and not options[0].rig.calibration
+        return rectification(options, shared_points(*views) if looks else np.empty((2, 0, 2)))
+
+
+_kept_rectifier = lru_cache(maxsize=4)(Rectifier)
