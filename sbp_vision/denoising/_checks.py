@@ -6,17 +6,18 @@ import os
 import sys
 import traceback
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
+from .._runtime.arrays import as_array, is_instance, is_lazy
+
 _SHAPES = "[H, W] or [H, W, C] with 1 to 4 channels last (grey, grey and alpha, RGB, RGBA)"
 
-
-def is_lazy(array: Any) -> bool:
-    """Say whether this is a Dask array, without importing Dask."""
-    return hasattr(array, "__dask_graph__") and hasattr(array, "map_blocks")
+_doubting: ContextVar[bool] = ContextVar("doubting", default=True)
 
 
 def check_name(what: str, name: Any, accepted: Collection[str]) -> None:
@@ -40,29 +41,50 @@ def check_sigma(sigma: Any, noise: str) -> float | None:
 
 
 def check_image(image: Any, mask: Any) -> tuple[Any, Any]:
-    """Return the image as an array, and its mask as None or booleans of shape ``[H, W, 1 or C]``.
+    """Return one picture as an array, and its mask as None or booleans ``[H, W, 1 or C]``.
 
     Dask arrays stay lazy.
     """
-    hidden = np.ma.getmask(image) if isinstance(image, np.ma.MaskedArray) else None
-    if not is_lazy(image):
-        image = np.asarray(image)
+    image, hidden = check_array(image)
+    if image.ndim not in (2, 3) or (image.ndim == 3 and image.shape[2] > 4):
+        raise ValueError(
+            f"the image must have shape {_SHAPES}, not {image.shape}; for a stack, for channels "
+            "first or for more bands, name each axis, as in axes='TYX', 'SYX' or 'YXC' (--axes)"
+        )
+    if mask is not None:
+        shapes = image.shape[:2], (*image.shape[:2], 1), image.shape
+        mask = with_channels(check_mask(mask, shapes, is_lazy(image)))
+    return image, either(mask, None if hidden is None else with_channels(hidden))
+
+
+def check_array(image: Any) -> tuple[Any, Any]:
+    """Return a NumPy or Dask array of numbers, and what it masks itself or None."""
+    image, hidden = _unmask(image if is_lazy(image) else as_array(image))
     if image.dtype.kind not in "uif":
         raise TypeError(f"the image must be an array of integers or floats, not of {image.dtype}")
     if any(math.isnan(size) for size in image.shape):
         raise ValueError("the Dask array's size is unknown; call its compute_chunk_sizes() first")
-    if image.ndim not in (2, 3) or (image.ndim == 3 and image.shape[2] > 4):
-        raise ValueError(
-            f"the image must have shape {_SHAPES}, not {image.shape}; move channels last with "
-            "np.moveaxis(image, 0, -1), and denoise a stack one image at a time"
-        )
     if 0 in image.shape:
         raise ValueError(f"the image is empty: its shape is {image.shape}")
-    if mask is not None:
-        mask = _check_mask(mask if is_lazy(mask) and is_lazy(image) else np.asarray(mask), image)
-    if hidden is not None and hidden.any():
-        mask = with_channels(hidden) if mask is None else mask | with_channels(hidden)
-    return image, mask
+    return image, hidden
+
+
+def check_mask(mask: Any, shapes: Collection[tuple[int, ...]], lazy: bool = False) -> Any:
+    """Return booleans of one of the shapes. Where the mask is masked itself, they are true."""
+    if is_instance(mask, "PIL.Image", "Image") and mask.mode == "P":
+        mask = mask.convert("L")
+    mask, hidden = _unmask(mask if lazy and is_lazy(mask) else as_array(mask, "the mask"))
+    if mask.dtype.kind not in "buif":
+        raise TypeError(f"the mask must hold booleans or numbers, not {mask.dtype}")
+    if mask.shape not in shapes:
+        accepted = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"the mask has shape {mask.shape}; this image takes one of {accepted}")
+    return either(mask.astype(bool, copy=False), hidden)
+
+
+def either(first: Any, second: Any) -> Any:
+    """Join two masks, of which each may be None."""
+    return second if first is None else first if second is None else first | second
 
 
 def check_values(low: float, high: float, law: str, sigma: float | None, dtype: np.dtype) -> None:
@@ -77,15 +99,15 @@ def check_values(low: float, high: float, law: str, sigma: float | None, dtype: 
             "add the black level back, or use noise='gaussian'"
         )
     if law == "poisson" and dtype.kind == "f" and 0 < high <= 1:
-        _warn("noise='poisson' takes counts, but no value exceeds 1; was the image rescaled?")
+        _doubt("noise='poisson' takes counts, but no value exceeds 1; was the image rescaled?")
     if sigma and dtype.kind in "iu" and sigma < 0.5 and high - low > 16:
         white = np.iinfo(dtype).max if dtype.itemsize <= 2 else high
-        _warn(
+        _doubt(
             f"sigma={sigma:g} is in the image's own units, so it is less than one grey level; for "
             f"{100 * sigma:g}% of full scale pass {sigma * white:g} (--sigma {100 * sigma:g}%)"
         )
     elif sigma and sigma > high - low > 0:
-        _warn(
+        _doubt(
             f"sigma={sigma:g} exceeds the image's whole range, {low:g} to {high:g}; it is in the "
             "image's own units, such as 0.1 for floats from 0 to 1"
         )
@@ -101,16 +123,17 @@ def colour_channels(image: Any) -> Any:
     return image[..., : 3 if image.shape[2] > 2 else 1]
 
 
-def _check_mask(mask: Any, image: Any) -> Any:
-    if mask.dtype.kind not in "buif":
-        raise TypeError(f"the mask must hold booleans or numbers, not {mask.dtype}")
-    if mask.shape not in (image.shape[:2], (*image.shape[:2], 1), image.shape):
-        accepted = " or ".join(map(str, dict.fromkeys([image.shape[:2], image.shape])))
-        raise ValueError(f"the mask has shape {mask.shape}; this image takes one of {accepted}")
-    return with_channels(mask.astype(bool, copy=False))
+@contextmanager
+def doubting(aloud: bool) -> Iterator[None]:
+    """Let this thread warn of doubtful units or not: a stack does so for its first plane alone."""
+    token = _doubting.set(aloud)
+    try:
+        yield
+    finally:
+        _doubting.reset(token)
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
     """Warn at the line that called into this package."""
     folder = os.path.dirname(__file__)
     inside = [
@@ -118,3 +141,16 @@ def _warn(message: str) -> None:
         for frame, _ in traceback.walk_stack(sys._getframe())
     ]
     warnings.warn(message, stacklevel=[*inside, False].index(False) + 1)
+
+
+def _doubt(message: str) -> None:
+    if _doubting.get():
+        warn(message)
+
+
+def _unmask(array: Any) -> tuple[Any, Any]:
+    if is_lazy(array) and np.ma.isMaskedArray(array._meta):
+        import dask.array as da
+
+        return da.ma.getdata(array), da.ma.getmaskarray(array)
+    return (array.data, array.mask) if np.ma.isMaskedArray(array) else (array, None)

@@ -1,63 +1,72 @@
 """The public functions."""
 
-from collections import deque
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
-
+from .._runtime.arrays import is_instance, is_lazy
 from .._runtime.compiling.ahead import expect
-from .._runtime.memory import budget, require
-from .._runtime.progress import task
-from .._runtime.threads import resolve_workers, run_split
+from .._runtime.memory import budget
+from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
-from ._checks import check_image, check_name, check_sigma, colour_channels, is_lazy
-from ._noise.measure import measure_noise, measuring_bytes
-from ._noise.model import LAWS, Noise
+from ._checks import check_image, check_name, check_sigma, colour_channels
+from ._noise.measure import measure_noise
+from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
 from ._posterior.solvers import choose_solver
 from ._request import Request
+from ._stacks.arrays import denoise_stack, opened
+from ._stacks.labelled import Labelled
+from ._stacks.planes import stream_planes
+from ._tiling.picture import denoise_picture
 from ._tiling.regions import Region
-from ._tiling.tiles import Tile, Tiling, plan
-
-
-class Denoised(NamedTuple):
-    image: Any
-    std: Any
-    #: As given or estimated; None for Poisson noise, and for a Dask array until it is computed.
-    sigma: float | None
 
 
 def denoise(
     image: Any,
     sigma: float | None = None,
     *,
+    axes: str | None = None,
+    quality: str = "fast",
     model: str = "guided",
     noise: str = "gaussian",
     mask: Any = None,
     solver: BP | SBP | str | None = None,
+    seed: int = 0,
     return_std: bool = False,
     max_memory: float | str | None = None,
     workers: int | None = None,
 ) -> Any:
-    """Remove noise from an image, and fill its missing pixels.
+    """Remove noise from an image or a stack, and fill its missing pixels.
 
     Parameters
     ----------
-    image : array, shape (H, W) or (H, W, C)
+    image : array, shape (H, W) or (H, W, C), or any shape with `axes`
         Integers or floats in any range; grey or RGB, with channels last. An alpha channel passes
-        through unchanged. NaN and infinite values count as missing. A Dask array gives a lazy one.
+        through unchanged. NaN and infinite values count as missing. A Dask array gives a lazy one,
+        as a Zarr array does with `axes`. An xarray gives an xarray.
     sigma : float, optional
         The standard deviation of white Gaussian noise, in the image's own units: 25 for uint8,
         0.1 for floats in [0, 1]. By default the noise is estimated, together with its correlation
         and its dependence on brightness; that is the setting for photographs.
+    axes : str, optional
+        A letter for each axis of a stack, as in ``"TYXS"`` or ``"TZCYX"``. Y and X span a picture,
+        and S holds its colour and alpha. Along Z and T, planes lend each other evidence, with
+        motion followed. Along C or any other letter lie separate pictures, each with noise of its
+        own. By default an xarray's dimensions give the letters.
+    quality : {"fast", "best"}
+        ``"best"`` takes a larger guide, and in a stack more planes and finer motion.
     model : {"guided", "potts"}
         ``"potts"`` is the paper's model, with 256 levels and γ = 0.05. It is slower and far weaker.
-    noise : {"gaussian", "poisson", "impulse"}
+    noise : {"gaussian", "poisson", "impulse", "stripes"}
         With ``"poisson"`` the values are counts. With ``"impulse"`` some pixels have been replaced
-        by wild values, and `sigma` is that of any Gaussian noise on the others.
+        by wild values, and `sigma` is that of any Gaussian noise on the others. With
+        ``"stripes"`` rows or columns have offsets, and `sigma` is that of the noise beside them.
     mask : array of bool, shape (H, W) or that of the image, optional
         True where a pixel is missing. With ``sigma=0`` only those pixels change.
     solver : BP, SBP, "bp" or "sbp", optional
         By default one sweep of BP for the guided model, and the paper's SBP for the Potts model.
+    seed : int
+        For the draws of SBP, where `solver` does not bring a seed of its own.
     return_std : bool
         Return the error bars too.
     max_memory : int or str, optional
@@ -82,40 +91,70 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < 0.02)
     True
     """
-    request = Request(model, choose_solver(model, solver), bool(return_std))
-    result = run(
-        image, sigma, request, noise=noise, mask=mask, max_memory=max_memory, workers=workers
-    )
-    return (result.image, result.std) if return_std else result.image
+    request = Request(model, choose_solver(model, solver, seed), bool(return_std))
+    options = _options(request, quality, noise, sigma, max_memory, workers)
+    labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
+    if labelled:
+        image, mask = labelled.pixels(), labelled.mask(mask)
+        axes = labelled.axes() if axes is None else axes
+    image = image if axes is None else opened(image)
+    if workers is None and is_lazy(image):
+        options = replace(options, workers=1)
+        expect("denoise", 1)
+    if axes is None:
+        clean, std = _denoise_one(*check_image(image, mask), options)
+    else:
+        clean, std = denoise_stack(image, mask, axes, options)
+    if labelled:
+        clean, std = labelled.like(clean), labelled.errors(std)
+    return (clean, std) if return_std else clean
 
 
-def run(
-    image: Any,
-    sigma: float | None,
-    request: Request,
+def denoise_planes(
+    planes: Any,
+    sigma: float | None = None,
     *,
+    axes: str,
+    quality: str = "fast",
+    model: str = "guided",
     noise: str = "gaussian",
     mask: Any = None,
+    solver: BP | SBP | str | None = None,
+    seed: int = 0,
+    return_std: bool = False,
     max_memory: float | str | None = None,
     workers: int | None = None,
-) -> Denoised:
-    """Do what `denoise` does, and also say which σ was used."""
-    check_name("noise", noise, LAWS)
-    sigma, (image, mask) = check_sigma(sigma, noise), check_image(image, mask)
-    picture, allowed = Region(colour_channels(image), mask), budget(max_memory)
-    threads = resolve_workers(1 if workers is None and is_lazy(image) else workers)
-    expect("denoise", threads)
-    if is_lazy(image):
-        from ._tiling.lazy import denoise_lazily
+) -> Iterator[Denoised]:
+    """Denoise a stack or a video of any length, from a reader to a writer.
 
-        tiling = _plan(picture, request, 0, allowed, threads)
-        return Denoised(*denoise_lazily(image, mask, noise, sigma, request, tiling, threads), sigma)
+    Each plane is read once, in order, and only a window of them is held. The results are those of
+    `denoise`, whose parameters these are too.
 
-    results = image.nbytes + 4 * image.size * request.wants_std
-    tiling = _plan(picture, request, results, allowed, threads)
-    found = measure_noise(picture, noise, sigma)
-    clean, std = _denoise_tiles(image, picture, found, request, tiling, threads)
-    return Denoised(clean, std, None if noise == "poisson" else found.sigma)
+    Parameters
+    ----------
+    planes : array-like or iterable
+        A plane spans the axes from the first of Y, X and S on; the others lead. Pass anything with
+        the stack's ``shape`` that gives a plane for a tuple of the leading indices, such as a
+        memory map or a Zarr array. With one leading axis, any iterable of planes will do.
+    mask : array-like of bool, optional
+        One for all planes, or one that is shaped and indexed as `planes` is. A plane may also be a
+        masked array.
+
+    Returns
+    -------
+    iterator of Denoised
+        One for each plane, with the last of the leading axes changing fastest.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> frames = (rng.normal(100, 10, (48, 64)) for _ in range(5))
+    >>> [round(each.image.mean()) for each in denoise_planes(frames, axes="TYX")]
+    [100, 100, 100, 100, 100]
+    """
+    request = Request(model, choose_solver(model, solver, seed), bool(return_std))
+    options = _options(request, quality, noise, sigma, max_memory, workers)
+    return stream_planes(planes, mask, axes, options)
 
 
 def estimate_sigma(image: Any, *, mask: Any = None) -> float:
@@ -138,6 +177,8 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
     >>> round(estimate_sigma(noisy))
     5
     """
+    if is_instance(image, "xarray", "DataArray"):
+        image, mask = Labelled(image).pixels(), Labelled(image).mask(mask)
     image, mask = check_image(image, mask)
     if is_lazy(image):
         from ._tiling.lazy import measure_lazily
@@ -146,36 +187,24 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
     return measure_noise(Region(colour_channels(image), mask), "gaussian", None).sigma
 
 
-def _plan(picture: Region, request: Request, results: int, allowed: int, workers: int) -> Tiling:
-    height, width, channels = picture.pixels.shape
-    require(measuring_bytes(picture), allowed, f"denoising {width} × {height} pixels")
-    each = request.bytes_per_pixel(channels)
-    return plan((height, width), request.tile_side, each, results, allowed, workers)
+def _options(
+    request: Request, quality: str, noise: str, sigma: Any, max_memory: Any, workers: int | None
+) -> DenoiseOptions:
+    check_name("quality", quality, QUALITIES)
+    check_name("noise", noise, NOISES)
+    sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
+    expect("denoise", threads)
+    return DenoiseOptions(request, quality, noise, sigma, budget(max_memory), threads)
 
 
-def _denoise_tiles(
-    image: np.ndarray, picture: Region, noise: Noise, request: Request, tiling: Tiling, workers: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    clean = np.array(image, order="C")
-    std = np.zeros(image.shape, np.float32) if request.wants_std else None
-    tiles, threads = tiling.tiles(), max(workers // tiling.at_once, 1)
+def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
+    if is_lazy(image):
+        from ._tiling.lazy import denoise_lazily
 
-    def denoise_tile(tile: Tile) -> None:
-        parts = request.run(picture.cut(*tile.outer), tile.corner, noise, threads)
-        for whole, part in zip((clean, std), parts, strict=True):
-            if whole is not None and part is not None:
-                colour_channels(whole)[tile.core] = part[tile.inner]
+        return denoise_lazily(image, mask, options)
+    return denoise_picture(image, mask, options)[:2]
 
-    pending = iter(tiles)
-    with task("Denoising", len(tiles)) as advance:
 
-        def take_tiles(*_: int) -> None:
-            try:
-                for tile in pending:
-                    denoise_tile(tile)
-                    advance()
-            finally:
-                deque(pending, 0)  # after an error or Ctrl-C the other threads stop too
-
-        run_split(take_tiles, tiling.at_once, tiling.at_once)
-    return clean, std
+def run(image: Any, sigma: Any, request: Request, *, noise: str, mask: Any, **limits: Any) -> Any:
+    options = _options(request, "fast", noise, sigma, limits["max_memory"], limits["workers"])
+    return denoise_picture(*check_image(image, mask), options)

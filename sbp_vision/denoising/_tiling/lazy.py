@@ -1,5 +1,6 @@
 """Dask arrays: the same noise and the same tiles, as tasks."""
 
+from dataclasses import replace
 from typing import Any
 
 import dask
@@ -9,7 +10,10 @@ import numpy as np
 from .._checks import colour_channels, with_channels
 from .._noise.measure import measure_windows
 from .._noise.model import Noise
-from .._request import Request
+from .._options import DenoiseOptions
+from .._request import Request, to_type
+from .._stripes import Stripes, bands, find_stripes
+from .picture import plan_tiles
 from .regions import Region, extent, sample, thumbnail
 from .tiles import HALO, Tiling
 
@@ -24,17 +28,12 @@ def measure_lazily(image: Any, mask: Any, law: str, sigma: float | None) -> Any:
     return dask.delayed(_measure_windows, pure=True)(windows, coarse, ends, law, sigma)
 
 
-def denoise_lazily(
-    image: Any,
-    mask: Any,
-    law: str,
-    sigma: float | None,
-    request: Request,
-    tiling: Tiling,
-    workers: int,
-) -> tuple[Any, Any]:
+def denoise_lazily(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
     """Return the denoised array and its error bars or None, both lazy and chunked as the image."""
-    noise = measure_lazily(image, mask, law, sigma)
+    if options.noise == "stripes":
+        return _without_stripes(image, mask, options)
+    request, tiling = options.request, plan_tiles(Region(colour_channels(image), mask), options)
+    noise = measure_lazily(image, mask, options.law, options.sigma)
     cores = tuple(tuple(np.diff(cuts).tolist()) for cuts in (tiling.rows, tiling.columns))
     pixels = with_channels(image).rechunk((*cores, -1))
     depths = {axis: HALO * (len(sizes) > 1) for axis, sizes in enumerate(cores)}
@@ -51,13 +50,35 @@ def denoise_lazily(
         request,
         tiling,
         record,
-        workers,
+        options.workers,
         chunks=pixels.chunks,
         meta=np.empty((0, 0, 0), record),
     )
     records = records[..., 0] if image.ndim == 2 else records
     std = records["std"].rechunk(image.chunks) if request.wants_std else None
     return records["image"].rechunk(image.chunks), std
+
+
+def _without_stripes(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
+    stripes = dask.delayed(find_stripes, pure=True)(*bands(Region(colour_channels(image), mask)))
+    pixels = with_channels(image).rechunk({2: -1})
+    floats = np.empty((0, 0, 0), np.result_type(image.dtype, np.float32))
+    level = da.map_blocks(_remove_stripes, pixels, stripes, meta=floats)
+    clean, std = denoise_lazily(level, mask, replace(options, noise=options.law))
+    clean = clean.map_blocks(to_type, image.dtype, meta=np.empty((0, 0, 0), image.dtype))
+    if std is not None:
+        std = da.map_blocks(_widen, std, stripes, meta=np.empty((0, 0, 0), np.float32))
+        std = std.reshape(image.shape).rechunk(image.chunks)
+    return clean.reshape(image.shape).rechunk(image.chunks), std
+
+
+def _remove_stripes(pixels: np.ndarray, stripes: Stripes, block_info: Any = None) -> np.ndarray:
+    (top, _), (left, _), _ = block_info[0]["array-location"]
+    return stripes.removed(pixels, (top, left))
+
+
+def _widen(std: np.ndarray, stripes: Stripes) -> np.ndarray:
+    return stripes.widened(std)
 
 
 def _chunked_like(mask: Any, pixels: Any) -> Any:

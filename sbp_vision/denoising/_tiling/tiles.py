@@ -16,6 +16,9 @@ from .._guide.interpolation import BACKDROP_STEP
 HALO = BACKDROP_STEP
 
 _MOST_AT_ONCE = 4  # beyond this, more threads for each tile use less memory than more tiles
+#: Pixels. From here on a picture is cut in two even if one tile would hold it: threads that have
+#: a tile each gain far more than threads that share every step of one.
+_WORTH_TWO = 120_000
 
 
 class Tile(NamedTuple):
@@ -59,13 +62,14 @@ def plan(
     """
     for most in range(side, 2 * HALO, -HALO):
         rows, columns = (_cuts(size, most) for size in shape)
+        if len(rows) == len(columns) == 2 and shape[0] * shape[1] >= _WORTH_TWO:
+            rows, columns = _halves(shape)
         needed = bytes_per_pixel * _longest(rows) * _longest(columns)
         if fixed + needed <= allowed:
             break
     require(fixed + needed, allowed, f"denoising {shape[1]} × {shape[0]} pixels")
     count = (len(rows) - 1) * (len(columns) - 1)
-    # With few tiles, all threads share each one, so that none idles through the last.
-    at_once = min(workers, _MOST_AT_ONCE, (allowed - fixed) // needed, max(count // 3, 1))
+    at_once = min(workers, _MOST_AT_ONCE, (allowed - fixed) // needed, count)
     return Tiling(rows, columns, at_once)
 
 
@@ -75,6 +79,14 @@ def _cuts(size: int, most: int) -> tuple[int, ...]:
     steps = size // HALO  # the remainder goes to the last tile, which has a halo on one side only
     count = max(-(-steps // (most // HALO - 2)), 2)
     return *(steps * index // count * HALO for index in range(count)), size
+
+
+def _halves(shape: tuple[int, int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    height, width = shape
+    middle = round(max(shape) / (2 * HALO)) * HALO
+    return (
+        ((0, middle, height), (0, width)) if height > width else ((0, height), (0, middle, width))
+    )
 
 
 def _span(cuts: tuple[int, ...], index: int) -> tuple[slice, slice]:

@@ -1,0 +1,75 @@
+"""A stack that is one array."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.arrays import is_instance, is_lazy
+from .._checks import check_array, check_mask, either
+from .._options import DenoiseOptions
+from .axes import check_axes, layout, mask_shapes
+from .windows import Windows, denoise_pictures, plan_windows
+
+
+def opened(image: Any) -> Any:
+    """Return a Zarr array as a Dask one, and anything else as it is."""
+    if not is_instance(image, "zarr", "Array"):
+        return image
+    try:
+        import dask.array as da
+    except ImportError:
+        raise ValueError(
+            "a Zarr stack is denoised lazily, which takes Dask: pip install 'sbp-vision[dask]'; "
+            "or stream it through sbp_vision.denoising.denoise_planes"
+        ) from None
+    return da.from_zarr(image)
+
+
+def denoise_stack(image: Any, mask: Any, axes: Any, options: DenoiseOptions) -> tuple[Any, Any]:
+    """Return the stack denoised, and its error bars or None."""
+    image, hidden = check_array(image)
+    axes = check_axes(axes, image.shape)
+    order = layout(axes, image.shape)
+    if mask is not None:
+        shapes = mask_shapes(axes, image.shape)
+        mask = check_mask(mask, shapes, is_lazy(image))
+        mask = mask.reshape(shapes[mask.shape])
+    mask = either(mask, hidden)
+    pictures, masks = order.pictures(image), None if mask is None else order.pictures(mask)
+    if is_lazy(image):
+        from .lazy import denoise_blocks
+
+        clean, std = denoise_blocks(pictures, masks, order.letters, options)
+        std = None if std is None else order.restored(std).rechunk(image.chunks)
+        return order.restored(clean).rechunk(image.chunks), std
+
+    results = image.nbytes + 4 * image.size * options.request.wants_std
+    lengths, first = pictures.shape[:-3], pictures[(0,) * len(order.letters)]
+    windows = plan_windows(order.letters, lengths, first, options, results)
+    clean = np.empty(image.shape, image.dtype)
+    std = np.empty(image.shape, np.float32) if options.request.wants_std else None
+    outputs = order.pictures(clean), None if std is None else order.pictures(std)
+    denoise_into(outputs, pictures, masks, windows)
+    return clean, std
+
+
+def denoise_into(
+    outputs: tuple[np.ndarray, np.ndarray | None],
+    pictures: np.ndarray,
+    masks: np.ndarray | None,
+    windows: Windows,
+    wanted: Mapping[str, range] | None = None,
+) -> None:
+    """Write the denoised ``[..., Y, X, S]``, and their error bars, into `outputs`."""
+    lengths = pictures.shape[:-3]
+    if masks is not None:
+        masks = np.broadcast_to(masks, (*lengths, *masks.shape[-3:]))
+    inputs = (
+        (pictures[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
+    )
+    results = denoise_pictures(inputs, windows, wanted)
+    for index, result in zip(np.ndindex(lengths), results, strict=True):
+        for whole, part in zip(outputs, result, strict=False):
+            if whole is not None:
+                whole[index] = part

@@ -1,0 +1,37 @@
+"""The tuned constants of stacks."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Lending:
+    """Differences are squared, in units of the noise's variance. Lengths are in pixels.
+
+    Chosen on drawn volumes, on clips made from the training pictures, and on three frames of the
+    tennis clip. The results change little over a wide range of each.
+    """
+
+    #: Planes on each side that lend, along T and along Z, at the default quality and at the best.
+    reaches: tuple[tuple[int, int], tuple[int, int]] = ((4, 4), (7, 4))
+    #: A common shift is followed if it leaves less than this share of the difference;
+    shift_gain: float = 0.97
+    #: and the dense flow where, within `flow_window`, it saves this much and this share on top.
+    flow_margin: float = 0.02
+    flow_share: float = 0.3
+    flow_window: float = 6.0
+    #: A neighbour is half trusted where it differs by this much within `trust_window`.
+    half_trust: float = 1.0
+    trust_window: float = 2.0
+    #: Lending stops at a plane whose mean trust is less: a cut.
+    least_trust: float = 0.35
+    #: A plane that differs by less from the one before is a repeat, with no news.
+    repeat: float = 0.1
+    #: A change's power is these shares of the first estimates' and of the local mean, less a floor.
+    pilot_share: float = 0.25
+    local_share: float = 0.35
+    power_floor: float = 0.6
+    #: The error bar's variance takes this many times that of the changes that were kept.
+    change_error: float = 1.0
+
+
+LENDING = Lending()
