@@ -8,8 +8,9 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import denoising, inference, io, metrics, mrf, plotting, runtime, stereo, theory
     from .denoising import denoise, estimate_sigma
-    from .inference import BP, SBP, ConvergenceWarning, Solution, solve
+    from .inference import BP, SBP, TRWS, ConvergenceWarning, Solution, solve
     from .mrf import (
+        FeatureDistance,
         GraphMRF,
         GridMRF,
         Potts,
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
 __all__ = [
     "BP",
     "SBP",
+    "TRWS",
     "ConvergenceWarning",
+    "FeatureDistance",
     "GraphMRF",
     "GridMRF",
     "Potts",
@@ -61,7 +64,7 @@ _MODULES = (
 )
 _HOMES = {
     **dict.fromkeys(__all__, "mrf"),
-    **dict.fromkeys(("BP", "SBP", "ConvergenceWarning", "Solution", "solve"), "inference"),
+    **dict.fromkeys(("BP", "SBP", "TRWS", "ConvergenceWarning", "Solution", "solve"), "inference"),
     **dict.fromkeys(("denoise", "estimate_sigma"), "denoising"),
     "match_stereo": "stereo",
 }

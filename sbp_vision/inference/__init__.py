@@ -2,7 +2,7 @@
 
 from ._solution import Solution
 from ._solve import ConvergenceWarning, solve
-from ._solvers import BP, SBP
+from ._solvers import BP, SBP, TRWS
 from ._trace import trace
 
-__all__ = ["BP", "SBP", "ConvergenceWarning", "Solution", "solve", "trace"]
+__all__ = ["BP", "SBP", "TRWS", "ConvergenceWarning", "Solution", "solve", "trace"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +12,30 @@ from .._runtime.lanes import WIDTH
 from .._runtime.threads import run_split
 from ..mrf._factors import Factors
 from ._messages.cost_vectors import grain, sum_of
-from ._schedules.state import State
+
+
+class Readout(Protocol):
+    """The messages of a run, as a solution reads them."""
+
+    @property
+    def beliefs(self) -> np.ndarray:
+        """Unnormalised marginals, as [nodes, padded labels]."""
+
+    @property
+    def lower_bound(self) -> float | None: ...
+
+    def decoded(self) -> np.ndarray | None:
+        """Return max-product's labelling, or None for sum-product's messages."""
+
+    def messages(self) -> np.ndarray: ...
+
+    def log_partition(self) -> float | None: ...
+
+    def expanded(self) -> "Readout":
+        """Return the form that another run can start from."""
+
+    def detached(self) -> "Readout":
+        """Return a copy that further iterations leave alone."""
 
 
 class Solution:
@@ -23,13 +46,14 @@ class Solution:
     iterations : int
         Iterations run, with those of the solution that the run started from.
     converged : bool
-        Whether BP's messages stopped changing. SBP's never do, so for SBP it is false.
+        Whether BP's messages stopped changing, or TRW-S's gap closed or stopped narrowing. SBP's
+        messages never rest, so for SBP it is false.
     """
 
     def __init__(
         self,
         factors: Factors,
-        state: State | Callable[[], State],
+        state: Readout | Callable[[], Readout],
         progress: tuple[int, bool],
         workers: int,
         *,
@@ -66,8 +90,27 @@ class Solution:
         decoded = self._state().decoded() if self._beliefs is None else None
         if decoded is None:
             return beliefs(self).argmax(-1)  # bfloat16's bits are ordered as its values are
-        beliefs(self)  # which refuses a model that allows nothing
-        return decoded.reshape(self._factors.shape)
+        return decoded.reshape(self._factors.shape).copy()
+
+    @cached_property
+    def energy(self) -> float:
+        """The total cost of `labels`, in nats."""
+        return self._factors.energy(self.labels)
+
+    @cached_property
+    def lower_bound(self) -> float | None:
+        """An energy that no labelling is below, from `TRWS`; None from other solvers."""
+        bound = self._state().lower_bound if self._beliefs is None else None
+        return None if bound is None else min(bound, self.energy)  # which only rounding can pass
+
+    @cached_property
+    def log_partition(self) -> float | None:
+        """The natural logarithm of Z, the sum of exp(−energy) over all labellings.
+
+        From `BP` it is Bethe's estimate, which is exact on a tree, and from reweighted BP an upper
+        bound. From max-product and from SBP it is None.
+        """
+        return self._state().log_partition()
 
     @cached_property
     def messages(self) -> np.ndarray:
@@ -88,9 +131,9 @@ class Solution:
             raise AttributeError("draws are kept only by SBP(keep_draws=True)")
         return np.stack(self._draws)
 
-    def _state(self) -> State:
+    def _state(self) -> Readout:
         source = self._source
-        self._source = state = source if isinstance(source, State) else source()
+        self._source = state = source() if callable(source) else source
         return state
 
 

@@ -1,6 +1,7 @@
-"""The settings of the two solvers."""
+"""The settings of the solvers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,11 @@ class BP:
         The old message's share, in [0, 1), in a geometric mean with the new one. About 0.5 calms
         a run that oscillates.
     max_product : bool
-        Seek the labelling of least energy. The marginals are then max-marginals.
+        Seek the labelling of least energy. The marginals are then max-marginals. `TRWS` usually
+        finds a lower energy.
+    reweighted : bool
+        Tree-reweighted sum-product (Wainwright, Jaakkola and Willsky 2005). It has one fixed point,
+        its marginals are less sure of themselves, and `Solution.log_partition` is an upper bound.
     """
 
     iterations: int = 100
@@ -37,12 +42,58 @@ class BP:
     schedule: str = "sweep"
     damping: float = 0.0
     max_product: bool = False
+    reweighted: bool = False
 
     def __post_init__(self) -> None:
         _check_shared(self.iterations, self.schedule)
         check_number("tolerance", self.tolerance, at_least=0)
         check_number("damping", self.damping, at_least=0, below=1)
         _check_flag("max_product", self.max_product)
+        _check_flag("reweighted", self.reweighted)
+        if self.max_product and self.reweighted:
+            raise ValueError("BP reweights sum-product only; for max-product use TRWS()")
+
+
+@dataclass(frozen=True)
+class TRWS:
+    """Sequential tree-reweighted max-product, for the labelling of least energy.
+
+    The solution holds the best labels seen, and a `Solution.lower_bound` that never falls.
+
+    Parameters
+    ----------
+    iterations : int
+        The most iterations to run. Each one goes through the nodes and back.
+    tolerance : float
+        Stop once the energy is within this share of the bound, or ten iterations have narrowed
+        the gap by less than that. Zero runs every iteration.
+
+    References
+    ----------
+    V. Kolmogorov, "Convergent tree-reweighted message passing for energy minimization",
+    IEEE Trans. Pattern Analysis and Machine Intelligence 28(10), 2006.
+    """
+
+    iterations: int = 100
+    tolerance: float = 1e-5
+
+    def __post_init__(self) -> None:
+        check_number("iterations", self.iterations, whole=True, at_least=1)
+        check_number("tolerance", self.tolerance, at_least=0)
+
+
+class _Default:
+    """Marks a default of sum-product's, so that max-product can put its own in its place."""
+
+    plain: Any
+
+
+def _default(value: Any) -> Any:
+    """Return an equal of `value` that is also a `_Default`."""
+    return type("Default", (_Default, type(value)), {"plain": value})(value)
+
+
+_MAX_PRODUCT_DEFAULTS = {"iterations": 8, "samples": 16, "schedule": "sweep", "step": (8, 1)}
 
 
 @dataclass(frozen=True)
@@ -67,6 +118,10 @@ class SBP:
         The same seed gives the same bits, for any number of workers.
     keep_draws : bool
         Record the drawn labels in `Solution.draws`.
+    max_product : bool
+        Seek the labelling of least energy, with messages that are minima over `samples` columns.
+        The defaults are then ``iterations=8, samples=16, schedule="sweep", step=(8, 1)``. The
+        solution holds the best labels seen, with no guarantee on how good they are.
 
     References
     ----------
@@ -74,14 +129,19 @@ class SBP:
     alternative to the sum-product algorithm", IEEE Trans. Information Theory 59(4), 2013.
     """
 
-    iterations: int = 100
-    samples: int = 1
-    schedule: str = "parallel"
-    step: tuple[float, float] = (2, 1)
+    iterations: int = _default(100)
+    samples: int = _default(1)
+    schedule: str = _default("parallel")
+    step: tuple[float, float] = _default((2, 1))
     seed: int = 0
     keep_draws: bool = False
+    max_product: bool = False
 
     def __post_init__(self) -> None:
+        _check_flag("max_product", self.max_product)
+        for name, other in _MAX_PRODUCT_DEFAULTS.items():
+            if isinstance(value := getattr(self, name), _Default):
+                object.__setattr__(self, name, other if self.max_product else value.plain)
         _check_shared(self.iterations, self.schedule)
         check_number("samples", self.samples, whole=True, at_least=1, at_most=65536)
         if not isinstance(self.step, tuple | list) or len(self.step) != 2:
@@ -91,6 +151,13 @@ class SBP:
         object.__setattr__(self, "step", tuple(self.step))
         check_number("seed", self.seed, whole=True, at_least=0)
         _check_flag("keep_draws", self.keep_draws)
+        if self.keep_draws and self.max_product:
+            raise ValueError(
+                "draws alone do not give max-product's messages; drop keep_draws or max_product"
+            )
+
+
+Solver = BP | SBP | TRWS
 
 
 def _check_shared(iterations: int, schedule: str) -> None:

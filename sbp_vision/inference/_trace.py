@@ -9,11 +9,11 @@ import numpy as np
 from ..mrf import GraphMRF, GridMRF
 from ._solution import Solution
 from ._solve import solve
-from ._solvers import BP, SBP
+from ._solvers import SBP, Solver
 
 
 def trace(
-    mrf: GridMRF | GraphMRF, solver: BP | SBP, score: Callable[[Solution], float]
+    mrf: GridMRF | GraphMRF, solver: Solver, score: Callable[[Solution], float]
 ) -> tuple[Solution, np.ndarray, np.ndarray]:
     """Solve a model, and score the solution after each iteration.
 
@@ -22,7 +22,7 @@ def trace(
     Parameters
     ----------
     mrf : GridMRF or GraphMRF
-    solver : BP or SBP
+    solver : BP, SBP or TRWS
     score : callable
         Turns a `Solution` into a number, such as its mean squared error.
 
@@ -37,7 +37,7 @@ def trace(
     solution = solve(mrf, solver, callback=lambda so_far: scores.append(score(so_far)))
     times = [time.perf_counter()]
     timed = (
-        replace(solver, tolerance=0, iterations=len(scores)) if isinstance(solver, BP) else solver
+        solver if isinstance(solver, SBP) else replace(solver, tolerance=0, iterations=len(scores))
     )
     solve(mrf, timed, callback=lambda _: times.append(time.perf_counter()))
     return solution, np.subtract(times[1:], times[0]), np.array(scores)

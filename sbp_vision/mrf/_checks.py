@@ -51,7 +51,24 @@ def first_index(mask: np.ndarray) -> str:
     return str(index[0] if len(index) == 1 else index)
 
 
-def _cost_array(name: str, array: np.ndarray, kept: tuple[type, ...]) -> np.ndarray:
+def checked_labelling(values: Any, shape: tuple[int, ...], sizes: Any) -> np.ndarray:
+    """Return a labelling as flat integers; `sizes` is the number of labels, or each node's."""
+    chosen = real_array("labels", values)
+    if chosen.shape != shape or chosen.dtype.kind not in "iu":
+        raise ValueError(
+            f"labels must be integers of the shape {shape}, "
+            f"not {chosen.dtype} of the shape {chosen.shape}"
+        )
+    if (outside := (chosen < 0) | (chosen >= sizes)).any():
+        raise ValueError(
+            f"labels run from 0 to {np.broadcast_to(sizes, shape)[outside][0] - 1}, "
+            f"but the one at {first_index(outside)} is {chosen[outside][0]}"
+        )
+    return chosen.ravel().astype(np.intp)
+
+
+def cost_array(name: str, array: np.ndarray, kept: tuple[type, ...]) -> np.ndarray:
+    """Return C-contiguous costs, as float64 unless their type is among those `kept`."""
     array = np.ascontiguousarray(array, array.dtype.type if array.dtype.type in kept else float)
     if array.dtype.kind == "f" and not array.min(initial=0) > -np.inf:
         fault, where = ("NaN", np.isnan) if np.isnan(array).any() else ("-inf", np.isneginf)
@@ -71,7 +88,7 @@ def checked_costs(values: Any, axes: tuple[str, ...], node: str) -> np.ndarray:
         )
     if costs.shape[-1] > MOST_LABELS:
         raise ValueError(f"costs has {costs.shape[-1]} labels; the limit is {MOST_LABELS}")
-    costs = _cost_array("costs", costs, (np.uint8, np.float32))
+    costs = cost_array("costs", costs, (np.uint8, np.float32))
     if costs.dtype.kind == "f" and costs[..., 0].max() == np.inf:
         forbidden = np.isinf(costs).all(-1)
         if forbidden.any():
@@ -95,7 +112,7 @@ def checked_tables(values: Any, labels: int, edges: int | None = None) -> np.nda
             f"the pairwise table has the shape {tables.shape}, but a model with {model} "
             f"needs {' or '.join(map(str, shapes))}"
         )
-    tables = _cost_array("the pairwise table", tables, (np.float32,))
+    tables = cost_array("the pairwise table", tables, (np.float32,))
     if np.isinf(tables[..., 0, 0]).any() and (forbidden := np.isinf(tables).all((-2, -1))).any():
         owner = f"the table of edge {first_index(forbidden)}" if forbidden.ndim else "the table"
         raise ValueError(f"{owner} forbids every pair of labels; give at least one a finite cost")

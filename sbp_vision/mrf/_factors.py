@@ -1,20 +1,17 @@
 """The flat form that grids and graphs share, which solvers and theory read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ._checks import first_index, real_array
+from ._checks import checked_labelling, checked_tables
+from ._features import FeatureDistance
+from ._lattice import Step, edge_bounds, grid_edges
 from ._terms import Term
 
-
-def grid_edges(height: int, width: int) -> np.ndarray:
-    """Return a grid's edges as pairs of nodes: those across, row by row, then those down."""
-    node = np.arange(height * width).reshape(height, width)
-    sides = (node[:, :-1], node[:-1]), (node[:, 1:], node[1:])
-    return np.stack([np.concatenate([across.ravel(), down.ravel()]) for across, down in sides], 1)
+Pairwise = Term | FeatureDistance | np.ndarray
 
 
 def weighted(weights: Any, costs: np.ndarray) -> np.ndarray:
@@ -22,18 +19,31 @@ def weighted(weights: Any, costs: np.ndarray) -> np.ndarray:
     return weights * np.where(weights == 0, 0, costs)
 
 
+def checked_pairwise(pairwise: Any, labels: int, edges: int | None = None) -> Pairwise:
+    """Return a term that suits `labels`, a table, or a table for each of `edges`."""
+    if isinstance(pairwise, FeatureDistance) and len(pairwise.first) != labels:
+        raise ValueError(
+            f"the FeatureDistance has features for {len(pairwise.first)} labels, "
+            f"but costs has {labels}"
+        )
+    if isinstance(pairwise, Term | FeatureDistance):
+        return pairwise
+    return checked_tables(pairwise, labels, edges)
+
+
 @dataclass(frozen=True, eq=False)
 class Factors:
     """A checked model. An edge array of one element holds for every edge."""
 
-    shape: tuple[int, ...]  # of the nodes: (height, width) or (nodes,)
+    shape: tuple[int, ...]  # of the nodes: (depth, height, width), (height, width) or (nodes,)
     costs: np.ndarray  # [nodes, labels]
     cost_unit: float
-    pairwise: Term | np.ndarray
+    pairwise: Pairwise | tuple[Pairwise, ...]  # a tuple has one for each of the steps
     weights: np.ndarray
     shifts: np.ndarray
     widths: np.ndarray
     listed_edges: np.ndarray | None = None  # None on a grid
+    steps: tuple[Step, ...] = ()  # a grid's directions
 
     @property
     def labels(self) -> int:
@@ -41,34 +51,63 @@ class Factors:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        return grid_edges(*self.shape) if self.listed_edges is None else self.listed_edges
+        if self.listed_edges is None:
+            return grid_edges(self.shape, self.steps)
+        return self.listed_edges
+
+    def along(self, direction: int) -> "Factors":
+        """Return the model with one direction's term on every edge."""
+        if isinstance(self.pairwise, tuple):
+            return replace(self, pairwise=self.pairwise[direction])
+        return self
+
+    def parts(self) -> list[tuple[range, "Factors"]]:
+        """Return the ranges of edges that share a term, each with the model `along` it."""
+        if self.listed_edges is not None:
+            return [(range(len(self.listed_edges)), self)]
+        bounds, terms = edge_bounds(self.shape, self.steps), self.pairwise
+        firsts = [0]
+        if isinstance(terms, tuple):
+            firsts += [i for i in range(1, len(terms)) if terms[i] is not terms[i - 1]]
+        lasts = [*firsts[1:], len(self.steps)]
+        return [
+            (range(bounds[first], bounds[last]), self.along(first))
+            for first, last in zip(firsts, lasts, strict=True)
+        ]
 
     def pair_costs(self, edge: Any, first: Any, second: Any) -> np.ndarray:
         """Return the costs of labels at the two ends of edges; the three arguments broadcast."""
+        if isinstance(self.pairwise, tuple):
+            edge, first, second = np.broadcast_arrays(edge, first, second)
+            costs = np.empty(edge.shape)
+            for edges, part in self.parts():
+                inside = (edges.start <= edge) & (edge < edges.stop)
+                costs[inside] = part.pair_costs(edge[inside], first[inside], second[inside])
+            return costs
         weight, shift, width = (
             values.take(edge, mode="clip") for values in (self.weights, self.shifts, self.widths)
         )
         if isinstance(self.pairwise, Term):
             return weighted(weight, self.pairwise.cost((second - first - shift) / width))
+        if isinstance(self.pairwise, FeatureDistance):
+            return weighted(weight, self.pairwise._between(first, second))
         index = (edge, first, second)[-self.pairwise.ndim :]
         return weighted(weight, self.pairwise[index].astype(float))
 
     def energy(self, labelling: Any) -> float:
-        chosen = real_array("labels", labelling)
-        if chosen.shape != self.shape or chosen.dtype.kind not in "iu":
-            raise ValueError(
-                f"labels must be integers of the shape {self.shape}, "
-                f"not {chosen.dtype} of the shape {chosen.shape}"
-            )
-        if (outside := (chosen < 0) | (chosen >= self.labels)).any():
-            raise ValueError(
-                f"labels run from 0 to {self.labels - 1}, "
-                f"but the one at {first_index(outside)} is {chosen[outside][0]}"
-            )
-        chosen = chosen.ravel().astype(np.intp)
+        chosen = checked_labelling(labelling, self.shape, self.labels)
         nodes = self.costs[np.arange(chosen.size), chosen].sum(dtype=float) * self.cost_unit
         pairs = self.pair_costs(np.arange(len(self.edges)), *chosen[self.edges].T)
         return float(nodes + pairs.sum())
+
+    def offset(self) -> float:
+        """Return the sum of each node's and each table's least cost, which solvers take off."""
+        total = self.costs.min(1).sum(dtype=float) * self.cost_unit
+        for edges, part in self.parts():
+            if isinstance(part.pairwise, np.ndarray):
+                weights = self.weights.take(np.arange(edges.start, edges.stop), mode="clip")
+                total += (weights * part.pairwise.min((-2, -1)).astype(float)).sum()
+        return float(total)
 
 
 def flat(parts: tuple[np.ndarray, ...] | None, default: float) -> np.ndarray:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import checked_costs, checked_edge_values, checked_tables, real_array
-from ._factors import Factors, flat, weighted
+from ._factors import Factors, checked_pairwise, flat, weighted
+from ._features import FeatureDistance
 from ._terms import Term
 
 
@@ -23,7 +24,7 @@ class GraphMRF:
     edges : array of int, shape (E, 2)
         Pairs of nodes. Edges that join the same two nodes are merged into the first of them, and
         their costs add.
-    pairwise : array of shape (L, L) or (E, L, L), or a term such as `Potts`
+    pairwise : array of shape (L, L) or (E, L, L), a term such as `Potts`, or `FeatureDistance`
         ``table[i, j]`` is the cost of label ``i`` at the edge's first node and ``j`` at its second.
     weights : array, shape (E,), optional
         A factor for each edge's costs. A weight of zero cuts its edge.
@@ -39,7 +40,7 @@ class GraphMRF:
         self,
         costs: ArrayLike,
         edges: ArrayLike,
-        pairwise: Term | ArrayLike,
+        pairwise: Term | FeatureDistance | ArrayLike,
         *,
         weights: ArrayLike | None = None,
     ) -> None:
@@ -59,8 +60,7 @@ class GraphMRF:
     def _check(self) -> None:
         self.costs = checked_costs(self.costs, ("nodes", "labels"), "node")
         self.edges = _checked_edges(self.edges, len(self.costs))
-        if not isinstance(self.pairwise, Term):
-            self.pairwise = checked_tables(self.pairwise, self.costs.shape[1], len(self.edges))
+        self.pairwise = checked_pairwise(self.pairwise, self.costs.shape[1], len(self.edges))
         if self.weights is not None:
             self.weights = checked_edge_values("weights", self.weights, (len(self.edges),), 0)
         self._merge_duplicates()
@@ -75,8 +75,14 @@ class GraphMRF:
         turned = self.edges[:, 0] != self.edges[kept[merged], 0]
         weights = np.ones(len(keys)) if self.weights is None else self.weights
         term = self.pairwise
+        if isinstance(term, FeatureDistance) and turned.any() and (term.first != term.second).any():
+            first, second = self.edges[turned.argmax()]
+            raise ValueError(
+                f"edges join nodes {first} and {second} in both directions, which one "
+                "FeatureDistance cannot hold; keep one of them, or pass its table()"
+            )
         self.edges = self.edges[kept]
-        if isinstance(term, Term) or (
+        if not isinstance(term, np.ndarray) or (
             term.ndim == 2 and (not turned.any() or (term == term.T).all())
         ):
             self.weights = np.bincount(merged, weights).astype(np.float32)

@@ -1,42 +1,53 @@
-"""Markov random fields on a 4-connected grid."""
+"""Markov random fields on a grid of pixels or voxels."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import check_number, checked_costs, checked_edge_values, checked_tables
-from ._factors import Factors, flat, grid_edges
+from ._checks import check_number, checked_costs, checked_edge_values, real_array
+from ._factors import Factors, Pairwise, checked_pairwise, flat
+from ._features import FeatureDistance
+from ._lattice import Step, edge_shape, grid_edges, grid_steps, step_name
 from ._terms import Potts, Term, TwoStepPotts
 
 _LEAST_WIDTH = 1e-6
 
+_Given = Term | FeatureDistance | ArrayLike
+
 
 class GridMRF:
-    """A Markov random field on a 4-connected grid. Every term is a cost, −ln ψ, in nats.
+    """A Markov random field on a picture or a volume. Every term is a cost, −ln ψ, in nats.
 
     An edge with label ``i`` at its left or upper pixel and ``j`` at the other costs
     ``weight * table[i, j]``, or ``weight * term.cost((j − i − shift) / width)``.
+
+    A grid's *directions* are across, down and, in a volume, deep; then any diagonals. In a
+    picture these run down to the right, and down to the left.
 
     The arguments become attributes, without a copy where their type allows. They may be changed;
     `solve` checks them again.
 
     Parameters
     ----------
-    costs : array, shape (H, W, L)
+    costs : array, shape (H, W, L) or (D, H, W, L)
         The cost of each label at each pixel; lower is likelier, and ``+inf`` forbids.
-    pairwise : array of shape (L, L), or a term such as `Potts`
-        A term is much faster than the same table.
-    weights : (across, down), optional
-        Arrays of the shapes (H, W − 1) and (H − 1, W). A weight of zero cuts its edge.
-    shifts : (across, down), optional
+    pairwise : array of shape (L, L), a term such as `Potts`, or `FeatureDistance`
+        A term is much faster than the same table. A tuple gives each direction its own.
+    weights : (across, down, ...), optional
+        An array for each direction, one shorter along each axis that the direction follows:
+        (H, W − 1) across and (H − 1, W) down. A weight of zero cuts its edge.
+    shifts : (across, down, ...), optional
         The label difference that each edge prefers; whole numbers for the Potts terms. To let
         label ``k`` at pixel ``p`` stand for ``origin[p] + k``, shift each edge by the origin of
         its first pixel less that of its second.
-    widths : (across, down), optional
+    widths : (across, down, ...), optional
         How far to stretch a linear or quadratic term on each edge.
     cost_unit : float, optional
         Nats per unit of `costs`, so that they can be stored as uint8.
+    connectivity : int, optional
+        The most axes that an edge may follow, as in scikit-image: 1 gives a pixel 4 neighbours and
+        2 gives it 8; a voxel has 6, 18 or 26.
 
     Examples
     --------
@@ -48,12 +59,13 @@ class GridMRF:
     def __init__(
         self,
         costs: ArrayLike,
-        pairwise: Term | ArrayLike,
+        pairwise: _Given | tuple[_Given, ...],
         *,
-        weights: tuple[ArrayLike, ArrayLike] | None = None,
-        shifts: tuple[ArrayLike, ArrayLike] | None = None,
-        widths: tuple[ArrayLike, ArrayLike] | None = None,
+        weights: tuple[ArrayLike, ...] | None = None,
+        shifts: tuple[ArrayLike, ...] | None = None,
+        widths: tuple[ArrayLike, ...] | None = None,
         cost_unit: float = 1.0,
+        connectivity: int = 1,
     ) -> None:
         self.costs: Any = costs
         self.pairwise: Any = pairwise
@@ -61,64 +73,103 @@ class GridMRF:
         self.shifts: Any = shifts
         self.widths: Any = widths
         self.cost_unit = cost_unit
+        self.connectivity = connectivity
         self._check()
 
     def __repr__(self) -> str:
-        term = self.pairwise if isinstance(self.pairwise, Term) else "a table"
-        return f"<{type(self).__name__} with costs {np.shape(self.costs)} and {term}>"
+        terms = ("a table" if isinstance(t, np.ndarray) else str(t) for t in self._terms())
+        return f"<{type(self).__name__} with costs {np.shape(self.costs)} and {', '.join(terms)}>"
 
     @property
     def edges(self) -> np.ndarray:
-        """The ``[E, 2]`` pairs of pixels, numbered row by row: edges across, then edges down."""
-        return grid_edges(*self.costs.shape[:2])
+        """The ``[E, 2]`` pairs of pixels, numbered row by row; direction by direction."""
+        return grid_edges(self.costs.shape[:-1], self._steps())
 
     def energy(self, labels: ArrayLike) -> float:
-        """Return the total cost, in nats, of an ``[H, W]`` labelling."""
+        """Return the total cost, in nats, of an ``[H, W]`` or ``[D, H, W]`` labelling."""
         return self._factors().energy(labels)
+
+    def _steps(self) -> tuple[Step, ...]:
+        return grid_steps(self.costs.ndim - 1, self.connectivity)
+
+    def _terms(self) -> tuple[Pairwise, ...]:
+        return self.pairwise if isinstance(self.pairwise, tuple) else (self.pairwise,)
 
     def _check(self) -> None:
         check_number("cost_unit", self.cost_unit, at_least=1e-30, at_most=1e30)
-        self.costs = checked_costs(self.costs, ("height", "width", "labels"), "pixel")
-        if not isinstance(self.pairwise, Term):
-            self.pairwise = checked_tables(self.pairwise, self.costs.shape[2])
-            if self.shifts is not None or self.widths is not None:
-                raise ValueError(
-                    "shifts and widths need a term such as TruncatedLinear, not a table"
-                )
-        self.weights = self._checked_pair("weights", self.weights, 0)
-        self.shifts = self._checked_pair("shifts", self.shifts, -np.inf)
-        self.widths = self._checked_pair("widths", self.widths, _LEAST_WIDTH)
-        if isinstance(self.pairwise, Potts | TwoStepPotts):
-            fractional = any((np.rint(part) != part).any() for part in self.shifts or ())
-            if fractional or self.widths is not None:
-                raise ValueError(
-                    "a Potts term takes whole shifts and no widths; "
-                    "round them, or use a term such as TruncatedLinear"
-                )
+        costs = real_array("costs", self.costs)
+        if costs.ndim >= 4:
+            self.costs = checked_costs(costs, ("depth", "height", "width", "labels"), "voxel")
+        else:
+            self.costs = checked_costs(costs, ("height", "width", "labels"), "pixel")
+        check_number(
+            "connectivity", self.connectivity, whole=True, at_least=1, at_most=costs.ndim - 1
+        )
+        self.pairwise = self._checked_pairwise()
+        if not all(isinstance(term, Term) for term in self._terms()) and not (
+            self.shifts is None and self.widths is None
+        ):
+            raise ValueError("shifts and widths need a term such as TruncatedLinear, not a table")
+        self.weights = self._checked_arrays("weights", self.weights, 0)
+        self.shifts = self._checked_arrays("shifts", self.shifts, -np.inf)
+        self.widths = self._checked_arrays("widths", self.widths, _LEAST_WIDTH)
+        self._check_potts_terms()
 
-    def _checked_pair(self, name: str, pair: Any, least: float) -> tuple[np.ndarray, ...] | None:
-        if pair is None:
-            return None
-        height, width, _ = self.costs.shape
-        shapes = {"across": (height, width - 1), "down": (height - 1, width)}
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
+    def _checked_pairwise(self) -> Pairwise | tuple[Pairwise, ...]:
+        given, labels, steps = self.pairwise, self.costs.shape[-1], self._steps()
+        if not isinstance(given, tuple | list) or not any(map(_is_whole_term, given)):
+            return checked_pairwise(given, labels)
+        if len(given) != len(steps):
             raise ValueError(
-                f"{name} must be a pair (across, down) of arrays "
-                f"with the shapes {shapes['across']} and {shapes['down']}"
+                f"pairwise must be one term, or one for each of the {len(steps)} directions "
+                f"({', '.join(map(step_name, steps))}), not {len(given)}"
+            )
+        checked = {id(term): checked_pairwise(term, labels) for term in given}
+        return tuple(checked[id(term)] for term in given)
+
+    def _checked_arrays(self, name: str, given: Any, least: float) -> tuple[np.ndarray, ...] | None:
+        if given is None:
+            return None
+        shapes = {step_name(s): edge_shape(self.costs.shape[:-1], s) for s in self._steps()}
+        if not isinstance(given, tuple | list) or len(given) != len(shapes):
+            raise ValueError(
+                f"{name} must be a {'pair' if len(shapes) == 2 else 'tuple'} ({', '.join(shapes)}) "
+                f"of arrays with the shapes {' and '.join(map(str, shapes.values()))}"
             )
         return tuple(
             checked_edge_values(f"{name} {side}", values, shape, least)
-            for values, (side, shape) in zip(pair, shapes.items(), strict=True)
+            for values, (side, shape) in zip(given, shapes.items(), strict=True)
         )
+
+    def _check_potts_terms(self) -> None:
+        terms = self._terms()
+        for direction in range(len(self._steps())):
+            if isinstance(terms[direction % len(terms)], Potts | TwoStepPotts):
+                shifts = self.shifts[direction] if self.shifts else 0
+                is_stretched = self.widths and (self.widths[direction] != 1).any()
+                if is_stretched or np.any(np.rint(shifts) != shifts):
+                    raise ValueError(
+                        "a Potts term takes whole shifts and no widths; "
+                        "round them, or use a term such as TruncatedLinear"
+                    )
 
     def _factors(self) -> Factors:
         self._check()
+        terms = self._terms()
         return Factors(
-            self.costs.shape[:2],
-            self.costs.reshape(-1, self.costs.shape[2]),
+            self.costs.shape[:-1],
+            self.costs.reshape(-1, self.costs.shape[-1]),
             float(self.cost_unit),
-            self.pairwise,
+            terms[0] if all(term is terms[0] for term in terms) else terms,
             flat(self.weights, 1),
             flat(self.shifts, 0),
             flat(self.widths, 1),
+            steps=self._steps(),
         )
+
+
+def _is_whole_term(item: Any) -> bool:
+    """Say whether an item of a sequence is a term or a table, and not one row of a table."""
+    if isinstance(item, tuple | list):
+        return any(isinstance(row, tuple | list | np.ndarray) for row in item)
+    return isinstance(item, Term | FeatureDistance) or np.ndim(item) >= 2

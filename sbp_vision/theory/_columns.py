@@ -52,7 +52,8 @@ class MessageSet:
     """Bounds on each entry of each message: the rows' extremes in Γ, and the uniform start."""
 
     factors: Factors
-    kinds: np.ndarray  # per arc, the first arc with the same table; it indexes the rest
+    kinds: np.ndarray  # per arc, the number of its table; it indexes the rest
+    firsts: np.ndarray  # per table, the first arc that has it
     low: np.ndarray
     high: np.ndarray
     log_sums: np.ndarray
@@ -63,14 +64,18 @@ class MessageSet:
         values = factors.weights, factors.shifts, factors.widths
         is_shared = not isinstance(factors.pairwise, np.ndarray) or factors.pairwise.ndim == 2
         if is_shared and all(np.ptp(array) == 0 for array in values):
-            kinds %= 2
+            for edges, _ in factors.parts():
+                kinds[2 * edges.start : 2 * edges.stop] %= 2
+                kinds[2 * edges.start : 2 * edges.stop] += 2 * edges.start
+        firsts, kinds = np.unique(kinds, return_inverse=True)
         parts = []
-        for arcs in batches(np.unique(kinds), factors.labels**2):
+        for arcs in batches(firsts, factors.labels**2):
             gamma, log_sums = columns(factors, arcs)
             parts.append((gamma.min(2), gamma.max(2), log_sums))
         low, high, log_sums = map(np.concatenate, zip(*parts, strict=True))
         uniform = 1 / factors.labels
-        return cls(factors, kinds, np.minimum(low, uniform), np.maximum(high, uniform), log_sums)
+        low, high = np.minimum(low, uniform), np.maximum(high, uniform)
+        return cls(factors, kinds, firsts, low, high, log_sums)
 
     def prefactor(self) -> float:
         return float(4 * self.high.max(1)[self.kinds].sum() / self.low.min(1)[self.kinds].sum())

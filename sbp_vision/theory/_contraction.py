@@ -78,7 +78,7 @@ def _couplings(messages: MessageSet, outgoing: np.ndarray) -> np.ndarray:
 def _greatest_mixing_norm(messages: MessageSet) -> float:
     """Return the greatest ‖Γ − z 1ᵀ‖₂, where z is Γ's stationary distribution."""
     labels, norm = messages.factors.labels, 0.0
-    for arcs in batches(np.unique(messages.kinds), labels**2):
+    for arcs in batches(messages.firsts, labels**2):
         gamma = columns(messages.factors, arcs)[0]
         stationary = np.linalg.pinv(np.eye(labels) - gamma + 1).sum(2, keepdims=True)
         norm = max(norm, np.linalg.norm(gamma - stationary, 2, axis=(1, 2)).max())

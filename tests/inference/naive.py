@@ -17,6 +17,18 @@ TERMS = {
 KINDS = [*TERMS, "table"]
 
 
+def random_features(labels, count=5, seed=0):
+    return sv.FeatureDistance(*np.random.default_rng(seed).normal(0, 0.4, (2, labels, count)))
+
+
+def random_loops(seed, nodes=6, labels=3, spread=1.5):
+    """Return a small graph with loops, a table for each edge, and offsets in all its costs."""
+    rng = np.random.default_rng(seed)
+    edges = np.argwhere(np.triu(rng.random((nodes, nodes)) < 0.6, 1))
+    tables = rng.normal(-2, spread, (len(edges), labels, labels))
+    return sv.GraphMRF(rng.normal(3, 1, (nodes, labels)), edges, tables)
+
+
 def random_grid(kind, shape, varied=False, seed=0, strength=1.0):
     """Return a grid with the named term; `varied` adds all the edge arrays that it accepts."""
     rng = np.random.default_rng(seed)
@@ -47,10 +59,19 @@ def flatten(mrf):
             values = np.concatenate([part.ravel() for part in values])
         return np.broadcast_to(default if values is None else values, count)[:, None, None]
 
-    tables = mrf.pairwise
-    if not isinstance(tables, np.ndarray):
+    def tables_of(term):
+        if isinstance(term, sv.FeatureDistance):
+            return np.square(term.first[:, None] - term.second).sum(2)
+        if isinstance(term, np.ndarray):
+            return term
         i, j = np.indices((labels, labels))
-        tables = tables.cost((j - i - per_edge("shifts", 0)) / per_edge("widths", 1))
+        return term.cost((j - i - per_edge("shifts", 0)) / per_edge("widths", 1))
+
+    if isinstance(mrf.pairwise, tuple):
+        each = [np.broadcast_to(tables_of(term), (count, labels, labels)) for term in mrf.pairwise]
+        tables = np.array(each)[directions(mrf), np.arange(count)]
+    else:
+        tables = tables_of(mrf.pairwise)
     weights = per_edge("weights", 1.0)
     costs = mrf.costs.reshape(-1, labels) * np.float64(getattr(mrf, "cost_unit", 1))
     return costs, mrf.edges, weights * np.where(weights > 0, tables, 0).astype(float)
@@ -66,18 +87,28 @@ def energies(mrf):
     return result
 
 
+def log_partition(mrf):
+    return logsumexp(-energies(mrf))
+
+
 def exact_marginals(mrf):
     joint = softmax(-energies(mrf))
     axes = set(range(joint.ndim))
     return np.reshape([joint.sum(tuple(axes - {node})) for node in axes], mrf.costs.shape)
 
 
-def sweep_order(height, width):
-    """Return the (edge, direction) pairs of one sweep: along each row and back, then columns."""
-    across = np.arange(height * (width - 1)).reshape(height, width - 1)
-    down = across.size + np.arange((height - 1) * width).reshape(height - 1, width)
-    lines = [*across, *down.T]
-    return [(edge, back) for line in lines for back in (0, 1) for edge in line[:: 1 - 2 * back]]
+def directions(grid):
+    """Return the number of each edge's direction, for a grid with edges in every direction."""
+    places = np.stack(np.unravel_index(grid.edges, grid.costs.shape[:-1]), 2)
+    steps = places[:, 1] - places[:, 0]
+    return np.concatenate([[0], np.diff(steps, axis=0).any(1).cumsum()])[: len(steps)]
+
+
+def sweep_order(grid):
+    """Return the (edge, back) pairs of one sweep: in each direction, there and back again."""
+    numbers = directions(grid)
+    groups = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+    return [(edge, back) for group in groups for back in (0, 1) for edge in group[:: 1 - 2 * back]]
 
 
 def cavity(costs, edges, messages, edge, back):
@@ -92,7 +123,7 @@ def belief_propagation(mrf, iterations, schedule="parallel", damping=0, max_prod
     costs, edges, tables = flatten(mrf)
     messages = np.zeros((len(edges), 2, costs.shape[1]))
     sweeps = schedule == "sweep"
-    order = sweep_order(*mrf.costs.shape[:2]) if sweeps else list(np.ndindex(len(edges), 2))
+    order = sweep_order(mrf) if sweeps else list(np.ndindex(len(edges), 2))
     for _ in range(iterations):
         known = messages if sweeps else messages.copy()
         for edge, back in order:

@@ -24,6 +24,9 @@ SOLVERS = [
     sv.BP(3, tolerance=0, max_product=True),
     sv.SBP(3),
     sv.SBP(3, samples=4, schedule="sweep"),
+    sv.BP(3, tolerance=0, reweighted=True),
+    sv.TRWS(3, tolerance=0),
+    sv.SBP(3, samples=4, max_product=True),
 ]
 
 
@@ -156,6 +159,9 @@ def test_the_kernels_are_right_on_a_cpu_without_avx():
         (lambda m: sv.BP(tolerance=np.nan), ValueError, "tolerance"),
         (lambda m: sv.BP(max_product="no"), TypeError, "True or False"),
         (lambda m: sv.SBP(schedule="serial"), ValueError, "'parallel' or 'sweep'"),
+        (lambda m: sv.BP(max_product=True, reweighted=True), ValueError, "TRWS"),
+        (lambda m: sv.TRWS(tolerance=-1), ValueError, "tolerance"),
+        (lambda m: sv.SBP(max_product=True, keep_draws=True), ValueError, "keep_draws"),
         (lambda m: sv.SBP(samples=0), ValueError, "samples"),
         (lambda m: sv.SBP(step=0.1), TypeError, "pair"),
         (lambda m: sv.SBP(step=(1, 0)), ValueError, "b must be above 0"),

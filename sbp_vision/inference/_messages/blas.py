@@ -1,6 +1,5 @@
 """Sum-product with one dense table, as matrix products over the messages that are independent."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,30 +7,18 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import Float, generic, kernel
 from ..._runtime.lanes import WIDTH, load, pointer, store
-from ...mrf._factors import Factors
 from .cavity import Field, message
 from .cost_vectors import exponentiate, sum_of
-from .min_sum import sums_to_costs
-from .semirings import Products, deliver, gather
-from .terms import Pair, shares_a_table
+from .semirings import Products, deliver, gather, to_costs
+from .shapes import Pair, Split
 
-_LEAST_LABELS = 96  # a smaller table stays in the first-level cache, where our own loop keeps up
-_LEAST_ROWS = 4
-_LEAST_PRODUCT = 2**20  # multiplications; fewer do not pay for the trip through Python
 _BATCH_ENTRIES = 2**21  # keeps a batch in the cache, and Ctrl-C prompt
 _NEGLIGIBLE = 1e-20  # of a cavity's sum; dropped, because BLAS is slow on denormal products
 
 
-def least_rows(factors: Factors) -> float:
-    """Return the number of independent messages from which on a matrix product pays; may be inf."""
-    if not shares_a_table(factors) or factors.labels < _LEAST_LABELS:
-        return math.inf
-    return max(_LEAST_ROWS, _LEAST_PRODUCT / factors.labels**2)
-
-
 def update(rule: Any, field: Field, pair: Pair, stage: np.ndarray, outbox: np.ndarray) -> float:
     """Run a stage, and return the greatest change of a message."""
-    change, batch = 0.0, max(_LEAST_ROWS, _BATCH_ENTRIES // (4 * pair.size))
+    change, batch = 0.0, max(4, _BATCH_ENTRIES // (4 * pair.size))
     for step in np.ascontiguousarray(stage.swapaxes(0, 1)):
         for start in range(0, len(step), batch):
             tasks = step[start : start + batch]
@@ -45,6 +32,11 @@ def update(rule: Any, field: Field, pair: Pair, stage: np.ndarray, outbox: np.nd
 
 
 def _times_table(pair: Pair, arcs: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    if isinstance(pair.shape, Split):
+        sums, is_head = np.empty((len(arcs), pair.size), np.float32), arcs < pair.shape.boundary
+        for part, rows in (pair.shape.head, is_head), (pair.shape.tail, ~is_head):
+            sums[rows] = _times_table(part, arcs[rows], sources[rows])
+        return sums
     kinds, potentials = arcs & pair.shape.kind_mask, pair.shape.potentials
     if not len(kinds) or (kinds == kinds[0]).all():
         return sources @ potentials[kinds.max(initial=0)]
@@ -79,7 +71,8 @@ def _deliver(rule: Any, field: Field, pair: Pair, batch: Any, outbox: np.ndarray
     change, size = np.float32(0), pair.size
     for row in range(len(slots)):
         sent, landing = pointer(sums, row * size), field.graph.opposites[slots[row]]
-        _from_sums(rule, pair, field.graph.arcs[slots[row]], pointer(cavities, row * size), sent)
+        arc, cavity = field.graph.arcs[slots[row]], pointer(cavities, row * size)
+        to_costs(rule, pair, arc, cavity, np.float32(1), sent)
         old, new = message(field, landing), pointer(outbox, landing * size)
         change = max(change, deliver(rule, pair, sent, old, new))
     return change
@@ -97,12 +90,3 @@ def _to_source(rule: Any, cavity: Any, size: Any, source: Any) -> Any:
         exponentiate(cavity, size, source)
 
     return from_potentials if rule.instance_class is Products else from_costs
-
-
-@generic
-def _from_sums(rule: Any, pair: Any, arc: Any, cavity: Any, sums: Any) -> Any:
-    if rule.instance_class is Products:
-        return lambda rule, pair, arc, cavity, sums: None
-    return lambda rule, pair, arc, cavity, sums: sums_to_costs(
-        pair, arc, cavity, np.float32(1), sums
-    )

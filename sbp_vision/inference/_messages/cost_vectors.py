@@ -12,6 +12,9 @@ from ..._runtime.threads import run_split
 #: The cost that stands for +inf, so that differences of costs are never NaN.
 FORBIDDEN = 1e30
 
+#: Where messages are subtracted from beliefs, a cost above this forbids: it would drown the rest.
+DROWNING = 1e15
+
 _LEAST_CHUNK = 2**19  # entries; less work than this does not pay for waking a thread
 
 

@@ -8,16 +8,21 @@ from ..._runtime import lanes
 from ..._runtime.jit import Float, generic, inline, subroutine
 from ..._runtime.lanes import WIDTH, load, minimum, splat, store
 from .cost_vectors import FORBIDDEN, least_of, within
-from .terms import (
+from .shapes import (
+    Features,
     Linear,
     Pair,
+    Profile,
     Quadratic,
+    Split,
     Steps,
     Table,
     band,
     clamped,
     of_arc,
     pair_costs,
+    receiver_features,
+    sender_features,
     shape_class,
     shift_of,
 )
@@ -32,8 +37,33 @@ def send_least(pair: Any, arc: Any, source: Any, target: Any, taps: Any) -> Any:
 
     The least of `source` is zero, and its padding and margins are forbidden.
     """
-    senders = {Steps: _least_steps, Linear: _least_linear, Quadratic: _least_quadratic}
-    return {**senders, Table: _least_table}.get(shape_class(pair), _least_band)
+    return {
+        Profile: _least_profile,
+        Steps: _least_steps,
+        Linear: _least_linear,
+        Quadratic: _least_quadratic,
+        Table: _least_table,
+        Features: _least_features,
+        Split: _least_split,
+    }.get(shape_class(pair), _least_band)
+
+
+def _least_split(pair: Pair, arc: int, source: Any, target: Any, taps: Any) -> None:
+    if arc < pair.shape.boundary:
+        send_least(pair.shape.head, arc, source, target, taps)
+    else:
+        send_least(pair.shape.tail, arc, source, target, taps)
+
+
+def _least_profile(pair: Pair, arc: int, source: Any, target: Any, taps: Any) -> None:
+    weight, costs = of_arc(pair.weights, arc), lanes.pointer(pair.shape.costs, pair.size)
+    ceiling, same = pair.ceiling * weight, costs[0] * weight
+    for k in range(0, pair.size, WIDTH):
+        least = minimum(load(source, k) + same, ceiling)
+        for distance in range(1, pair.shape.radius + 1):
+            nearest = minimum(load(source, k - distance), load(source, k + distance))
+            least = minimum(nearest + costs[distance] * weight, least)
+        store(target, k, least)
 
 
 def _least_steps(pair: Pair, arc: int, source: Any, target: Any, taps: Any) -> None:
@@ -106,6 +136,68 @@ def _least_table(pair: Pair, arc: int, source: Any, target: Any, taps: Any) -> N
         if source[i] < FORBIDDEN:
             for k in range(0, pair.size, WIDTH):
                 store(target, k, minimum(pair_costs(pair, arc, i, k) + source[i], load(target, k)))
+
+
+def _least_features(pair: Pair, arc: int, source: Any, target: Any, taps: Any) -> None:
+    count = 0
+    for label in range(pair.labels):
+        taps[count] = label
+        count += source[label] < FORBIDDEN
+    send_columns(pair, arc, source, (taps, count), target)
+
+
+@generic
+def send_columns(pair: Any, arc: Any, source: Any, chosen: Any, target: Any) -> Any:
+    """As `send_least`, over the labels in `chosen` alone: (pointer to floats, count)."""
+    return {Features: _feature_columns, Split: _split_columns}.get(shape_class(pair), _any_columns)
+
+
+def _split_columns(pair: Pair, arc: int, source: Any, chosen: Any, target: Any) -> None:
+    if arc < pair.shape.boundary:
+        send_columns(pair.shape.head, arc, source, chosen, target)
+    else:
+        send_columns(pair.shape.tail, arc, source, chosen, target)
+
+
+def _any_columns(pair: Pair, arc: int, source: Any, chosen: Any, target: Any) -> None:
+    labels, count = chosen
+    for k in range(0, pair.size, WIDTH):
+        store(target, k, splat(FORBIDDEN))
+    for index in range(count):
+        i = int(labels[index])
+        for k in range(0, pair.size, WIDTH):
+            store(target, k, minimum(pair_costs(pair, arc, i, k) + source[i], load(target, k)))
+
+
+def _feature_columns(pair: Pair, arc: int, source: Any, chosen: Any, target: Any) -> None:
+    """Compute four columns at a time, for a vector of labels whose features stay in the cache."""
+    (labels, count), weight = chosen, of_arc(pair.weights, arc)
+    for k in range(0, pair.size, WIDTH):
+        there, least = receiver_features(pair, arc, k), splat(FORBIDDEN)
+        for index in range(0, count, 4):
+            a, b = int(labels[index]), int(labels[min(index + 1, count - 1)])
+            c, d = int(labels[min(index + 2, count - 1)]), int(labels[min(index + 3, count - 1)])
+            # A distance is never negative, so costlier labels cannot lower any of these minima.
+            if lanes.count_true(least > min(source[a], source[b], source[c], source[d])):
+                to_a, to_b, to_c, to_d = _four_distances(pair, arc, (a, b, c, d), there)
+                first = minimum(to_a * weight + source[a], to_b * weight + source[b])
+                second = minimum(to_c * weight + source[c], to_d * weight + source[d])
+                least = minimum(minimum(first, second), least)
+        store(target, k, least)
+
+
+@inline
+def _four_distances(pair: Pair, arc: int, labels: tuple[int, int, int, int], there: Any) -> Any:
+    a, b = sender_features(pair, arc, labels[0]), sender_features(pair, arc, labels[1])
+    c, d = sender_features(pair, arc, labels[2]), sender_features(pair, arc, labels[3])
+    to_a = to_b = to_c = to_d = splat(0)
+    for feature in range(pair.shape.senders.shape[2]):
+        values = load(there, feature * WIDTH)
+        gap_a, gap_b = values - a[feature], values - b[feature]
+        gap_c, gap_d = values - c[feature], values - d[feature]
+        to_a, to_b = gap_a * gap_a + to_a, gap_b * gap_b + to_b
+        to_c, to_d = gap_c * gap_c + to_c, gap_d * gap_d + to_d
+    return to_a, to_b, to_c, to_d
 
 
 @inline

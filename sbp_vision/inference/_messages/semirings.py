@@ -11,11 +11,11 @@ from ..._runtime import lanes
 from ..._runtime.jit import Float, generic
 from ..._runtime.lanes import WIDTH, load, pointer, splat, store
 from .cavity import Field, cavity_costs, message, multiply
-from .cost_vectors import FORBIDDEN, exponentiate, least_of, sum_of, within
+from .cost_vectors import DROWNING, FORBIDDEN, exponentiate, least_of, sum_of, within
 from .min_sum import send_least, sums_to_costs
 from .scratch import Scratch
+from .shapes import Pair, of_arc
 from .sum_product import send
-from .terms import Pair
 
 
 class Products(NamedTuple):
@@ -28,6 +28,13 @@ class SoftMinima(NamedTuple):
     """Sum-product on costs: right for any model."""
 
     damping: np.float32
+
+
+class Reweighted(NamedTuple):
+    """Tree-reweighted sum-product, on costs. The pair holds each edge's costs over its share."""
+
+    damping: np.float32
+    shares: np.ndarray  # per edge, ρ; a message is stored times its edge's share
 
 
 class Minima(NamedTuple):
@@ -49,7 +56,18 @@ def gather(rule: Any, field: Any, node: Any, first: Any, last: Any, rows: Any) -
         if first < last:
             cavity_costs(field, node, first, last, rows)
 
-    return products if rule.instance_class is Products else sums
+    def reweighted(rule: Any, field: Field, node: int, first: int, last: int, rows: Any) -> None:
+        size = field.nodes.shape[1]
+        if first < last:
+            cavity_costs(field, node, first, last, rows)
+        for slot in range(first, last):
+            cavity, received = pointer(rows, (slot - first) * size), message(field, slot)
+            excess = np.float32(1) / of_arc(rule.shares, field.graph.arcs[slot]) - np.float32(1)
+            for k in range(0, size, WIDTH):
+                costs, reply = load(cavity, k), load(received, k) * excess
+                store(cavity, k, lanes.select(reply > DROWNING, FORBIDDEN, costs - reply))
+
+    return {Products: products, Reweighted: reweighted}.get(rule.instance_class, sums)
 
 
 @generic
@@ -66,7 +84,7 @@ def transmit(rule: Any, pair: Any, arc: Any, cavity: Any, scratch: Any) -> Any:
     def soft_minima(rule: Any, pair: Pair, arc: int, cavity: Any, scratch: Scratch) -> None:
         mass = exponentiate(cavity, pair.size, scratch.source)
         send(pair, arc, scratch.source, mass, scratch.target, scratch.taps)
-        sums_to_costs(pair, arc, cavity, mass, scratch.target)
+        to_costs(rule, pair, arc, cavity, mass, scratch.target)
 
     def minima(rule: Any, pair: Pair, arc: int, cavity: Any, scratch: Scratch) -> None:
         least = least_of(cavity, pair.size)
@@ -74,7 +92,28 @@ def transmit(rule: Any, pair: Any, arc: Any, cavity: Any, scratch: Any) -> Any:
             store(scratch.source, k, load(cavity, k) - least)
         send_least(pair, arc, scratch.source, scratch.target, scratch.taps)
 
-    return {Products: products, SoftMinima: soft_minima, Minima: minima}[rule.instance_class]
+    return {Products: products, Minima: minima}.get(rule.instance_class, soft_minima)
+
+
+@generic
+def to_costs(rule: Any, pair: Any, arc: Any, cavity: Any, mass: Any, sums: Any) -> Any:
+    """Turn a sum-product update into the rule's kind of message, in place."""
+
+    def products(rule: Any, pair: Pair, arc: int, cavity: Any, mass: Float, sums: Any) -> None:
+        pass
+
+    def soft_minima(rule: Any, pair: Pair, arc: int, cavity: Any, mass: Float, sums: Any) -> None:
+        sums_to_costs(pair, arc, cavity, mass, sums)
+
+    def reweighted(rule: Any, pair: Pair, arc: int, cavity: Any, mass: Float, sums: Any) -> None:
+        sums_to_costs(pair, arc, cavity, mass, sums)
+        for k in range(0, pair.size, WIDTH):
+            costs = load(sums, k)
+            store(sums, k, lanes.select(costs > DROWNING, costs, costs * of_arc(rule.shares, arc)))
+
+    return {Products: products, SoftMinima: soft_minima, Reweighted: reweighted}[
+        rule.instance_class
+    ]
 
 
 @generic

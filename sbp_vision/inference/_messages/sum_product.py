@@ -7,10 +7,12 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import Float, generic, inline
 from ..._runtime.lanes import WIDTH, load, splat, store, window
-from .terms import (
+from .shapes import (
+    Features,
     Geometric,
     Pair,
     Robust,
+    Split,
     Steps,
     Table,
     band,
@@ -28,12 +30,23 @@ from .terms import (
 _ONE = np.float32(1)
 
 
-@inline
-def send(pair: Pair, arc: int, source: Any, mass: Float, target: Any, taps: Any) -> None:
+@generic
+def send(pair: Any, arc: Any, source: Any, mass: Any, target: Any, taps: Any) -> Any:
     """Write ``target[j] = Σ source[i] ψ(i, j) / mass``, where `mass` is the sum of `source`.
 
     `source` has zeros in its padding and margins. The target's padding gets finite rubbish.
     """
+    return _send_split if shape_class(pair) is Split else _send_whole
+
+
+def _send_split(pair: Pair, arc: int, source: Any, mass: Float, target: Any, taps: Any) -> None:
+    if arc < pair.shape.boundary:
+        send(pair.shape.head, arc, source, mass, target, taps)
+    else:
+        send(pair.shape.tail, arc, source, mass, target, taps)
+
+
+def _send_whole(pair: Pair, arc: int, source: Any, mass: Float, target: Any, taps: Any) -> None:
     prepare_taps(pair, arc, taps)
     parcel = begin_send(pair, arc, source, mass, taps)
     for k in range(0, pair.size, WIDTH):
@@ -53,20 +66,20 @@ def prepare_taps(pair: Any, arc: Any, taps: Any) -> Any:
 
 
 def _is_band(pair: Any) -> bool:
-    return shape_class(pair) not in (Steps, Geometric, Table)
+    return shape_class(pair) not in (Steps, Geometric, Table, Features)
 
 
 @generic
 def begin_send(pair: Any, arc: Any, source: Any, mass: Any, taps: Any) -> Any:
     """Return what `sent` needs. The two are apart so that a caller can fuse `send` with its use."""
     beginners = {Steps: _begin_steps, Geometric: _send_geometric, Table: _send_table}
-    return beginners.get(shape_class(pair), _begin_band)
+    return {**beginners, Features: _send_features}.get(shape_class(pair), _begin_band)
 
 
 @generic
 def sent(pair: Any, parcel: Any, k: Any) -> Any:
     """Return the message's labels from `k` on."""
-    if shape_class(pair) in (Geometric, Table):
+    if shape_class(pair) in (Geometric, Table, Features):
         return lambda pair, parcel, k: load(parcel, k)
     return _sent_steps if shape_class(pair) is Steps else _sent_band
 
@@ -170,7 +183,7 @@ def _add_stored_rows(pair: Pair, arc: int, source: Any, scale: Float, target: An
         c, d = min(i + 2, last) * size, min(i + 3, last) * size
         p, q = source[i] * scale, source[i + 1] * scale
         r, s = source[i + 2] * scale, source[i + 3] * scale
-        for k in range(0, size, WIDTH):
+        for k in range(0, size if p + q + r + s > 0 else 0, WIDTH):
             total = load(target, k) + load(table, a + k) * p + load(table, b + k) * q
             store(target, k, total + load(table, c + k) * r + load(table, d + k) * s)
 
@@ -182,3 +195,14 @@ def _add_weighted_rows(pair: Pair, arc: int, source: Any, scale: Float, target: 
             for k in range(0, pair.size, WIDTH):
                 potentials = lanes.exp(0 - pair_costs(pair, arc, i, k))
                 store(target, k, potentials * (source[i] * scale) + load(target, k))
+
+
+def _send_features(pair: Pair, arc: int, source: Any, mass: Float, target: Any) -> Any:
+    """Go by vectors of the receiver's labels, so that their features stay in the cache."""
+    for k in range(0, pair.size, WIDTH):
+        total = splat(0)
+        for i in range(pair.labels):
+            if source[i] > 0:
+                total += lanes.exp(0 - pair_costs(pair, arc, i, k)) * source[i]
+        store(target, k, total / mass)
+    return target

@@ -1,110 +1,140 @@
-"""A model's pairwise term, as kernels see it.
-
-The type of `Pair.shape` picks the update that is compiled. A message is named by its *arc*:
-``2 * edge`` from the edge's first node to its second, and ``2 * edge + 1`` back.
-"""
+"""Which shape a model's pairwise term takes in kernels, and what follows from it."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._runtime import lanes
-from ..._runtime.jit import generic, inline, kernel
-from ..._runtime.lanes import WIDTH, load
-from ...mrf import Potts, RobustLinear, TruncatedLinear, TruncatedQuadratic, TwoStepPotts
+from ..._runtime.jit import kernel
+from ..._runtime.lanes import WIDTH
+from ...mrf import (
+    FeatureDistance,
+    Potts,
+    RobustLinear,
+    TruncatedLinear,
+    TruncatedQuadratic,
+    TwoStepPotts,
+)
 from ...mrf._factors import Factors
 from ...mrf._terms import Term
 from .cost_vectors import FORBIDDEN, narrowed, prepared_rows
+from .shapes import (
+    Features,
+    Geometric,
+    Linear,
+    Pair,
+    Profile,
+    Quadratic,
+    Robust,
+    Split,
+    Steps,
+    Table,
+)
 
 #: Nats. Up to this spread of pairwise costs, a product of four messages stays within float32.
 SAFE_SPREAD = 17.5
 
 _RESOLUTION = 1e-8  # a share of a sum that float32 cannot see
+_WIDEST_PROFILE = 48  # labels; beyond it, a term's distance transform beats shifted minima
+
+_LEAST_BLAS_LABELS = 96  # a smaller table stays in the first-level cache, where our loop keeps up
+_LEAST_BLAS_ROWS = 4
+_LEAST_BLAS_PRODUCT = 2**20  # multiplications; fewer do not pay for the trip through Python
 
 
-class Steps(NamedTuple):
-    near: np.float32
-    near_potentials: np.ndarray  # per edge
-    is_shifted: bool
+def _is_plain(values: np.ndarray, plain: float) -> bool:
+    return values.size == 1 and values[0] == plain
 
 
-class Linear(NamedTuple):
-    slope: np.float32
-
-
-class Quadratic(NamedTuple):
-    curvature: np.float32
-
-
-class Robust(NamedTuple):
-    decay: np.float32  # nats per label
-    floor: np.float32
-
-
-class Geometric(NamedTuple):
-    """A `Robust` shape that is the same on every edge."""
-
-    decay: np.float32
-    floor: np.float32
-    powers: np.ndarray  # of exp(-decay): 1 to WIDTH, then back down
-
-
-class Table(NamedTuple):
-    """Tables as [kinds, sender's label, receiver's]; an arc's kind is ``arc & kind_mask``."""
-
-    costs: np.ndarray  # empty if nothing will read it
-    potentials: np.ndarray  # empty where weights make them differ from edge to edge
-    kind_mask: int
-
-
-class Pair(NamedTuple):
-    shape: Any
-    labels: int
-    size: int  # labels, padded to whole vectors
-    weights: np.ndarray
-    shifts: np.ndarray
-    widths: np.ndarray
-    ceiling: np.float32  # the term's greatest cost
-    reach: np.float32  # the difference from which on the cost is the ceiling
-    floors: np.ndarray  # per edge, the potential of the ceiling
+def _is_centred(factors: Factors) -> bool:
+    return _is_plain(factors.shifts, 0) and _is_plain(factors.widths, 1)
 
 
 def is_uniform(factors: Factors) -> bool:
     """Say whether the model has no weights, shifts or widths."""
-    values = (factors.weights, 1), (factors.shifts, 0), (factors.widths, 1)
-    return all(array.size == 1 and array[0] == plain for array, plain in values)
+    return _is_plain(factors.weights, 1) and _is_centred(factors)
 
 
-def shares_a_table(factors: Factors) -> bool:
-    """Say whether every edge has the very same dense table."""
-    is_table = isinstance(factors.pairwise, np.ndarray) and factors.pairwise.ndim == 2
-    return is_table and is_uniform(factors)
+def terms_of(factors: Factors) -> list[Any]:
+    return [part.pairwise for _, part in factors.parts()]
+
+
+def shares_tables(factors: Factors) -> bool:
+    """Say whether the edges of each direction have the very same dense table."""
+    return is_uniform(factors) and all(getattr(t, "ndim", 0) == 2 for t in terms_of(factors))
+
+
+def blas_rows(factors: Factors) -> float:
+    """Return the number of independent messages from which on a matrix product pays; may be inf."""
+    if factors.labels < _LEAST_BLAS_LABELS or not shares_tables(factors):
+        return math.inf
+    return max(_LEAST_BLAS_ROWS, _LEAST_BLAS_PRODUCT / factors.labels**2)
+
+
+def column_work(pair: Pair) -> int:
+    """Return about how many entries it takes to read or compute one column."""
+    if isinstance(pair.shape, Split):
+        return max(column_work(pair.shape.head), column_work(pair.shape.tail))
+    features = pair.shape.senders.shape[2] if isinstance(pair.shape, Features) else 0
+    return pair.size * (1 + features // 4)
+
+
+def message_work(pair: Pair) -> int:
+    """Return about how many entries an exact message takes."""
+    if isinstance(pair.shape, Split):
+        return max(message_work(pair.shape.head), message_work(pair.shape.tail))
+    return column_work(pair) * (pair.labels if isinstance(pair.shape, Table | Features) else 1)
 
 
 def ceiling_of(factors: Factors) -> float:
     """Return the widest range of costs in any edge's table, before its weight."""
     term = factors.pairwise
+    if isinstance(term, tuple):
+        return max(ceiling_of(part) for _, part in factors.parts())
     if isinstance(term, Term):
         shift = max(float(factors.shifts.max()), -float(factors.shifts.min()))
         ceiling = term.cost((factors.labels - 1 + shift) / float(factors.widths.min()))
+    elif isinstance(term, FeatureDistance):
+        ceiling = term._ceiling()
     else:
         ceiling = (term.max((-2, -1)).astype(float) - term.min((-2, -1))).max(initial=0)
     return min(float(ceiling), FORBIDDEN)
 
 
-def is_safe(factors: Factors) -> bool:
-    """Say whether messages can be multiplied as they are, without logarithms."""
-    return ceiling_of(factors) * float(factors.weights.max()) <= SAFE_SPREAD
+def is_safe(factors: Factors, degree: int = 4) -> bool:
+    """Say whether `degree` messages can be multiplied as they are, without logarithms."""
+    return ceiling_of(factors) * float(factors.weights.max()) * degree <= 4 * SAFE_SPREAD
 
 
-def prepare_pair(factors: Factors, workers: int, *, logarithmic: bool = False) -> Pair:
-    """Return the model's pairwise term; `logarithmic` kernels need a table's costs as well."""
-    if isinstance(factors.pairwise, Term):
+def prepare_pair(
+    factors: Factors, workers: int, *, logarithmic: bool = False, minima: bool = False
+) -> Pair:
+    """Return the model's pairwise term.
+
+    `logarithmic` kernels need a table's costs beside its potentials, and `minima` the costs alone.
+    """
+    *parts, (_, last) = factors.parts()
+    pair = _pair_of(last, workers, logarithmic, minima)
+    for edges, part in reversed(parts):
+        head = _pair_of(part, workers, logarithmic, minima)
+        pair = pair._replace(shape=Split(head, pair, 2 * edges.stop))
+    return pair
+
+
+def _pair_of(factors: Factors, workers: int, logarithmic: bool, minima: bool) -> Pair:
+    shape: Any
+    ceiling = reach = FORBIDDEN
+    if minima and (profile := _profile(factors)) is not None:
+        shape, ceiling = profile, float(profile.costs.max())
+    elif isinstance(factors.pairwise, Term):
         ceiling = ceiling_of(factors)
         shape, reach = _shape_and_reach(factors, ceiling)
+    elif isinstance(factors.pairwise, FeatureDistance):
+        shape = _features(factors.pairwise)
     else:
-        shape, ceiling, reach = _table(factors, logarithmic, workers), FORBIDDEN, FORBIDDEN
+        is_stored = is_uniform(factors) and not minima
+        shape = _table(factors, logarithmic or not is_stored, is_stored, workers)
     return Pair(
         shape,
         factors.labels,
@@ -147,7 +177,41 @@ def _shape_and_reach(factors: Factors, ceiling: float) -> tuple[Any, float]:
     raise TypeError(f"{term!r} is not one of this package's terms; pass its table instead")
 
 
-def _table(factors: Factors, logarithmic: bool, workers: int) -> Table:
+def _profile(factors: Factors) -> Profile | None:
+    """Return the term by distance, if it has that form; a table often does."""
+    term, labels = factors.pairwise, factors.labels
+    if isinstance(term, Term) and _is_centred(factors):
+        costs, widest = term.cost(np.arange(labels)), _WIDEST_PROFILE
+    elif isinstance(term, np.ndarray) and term.ndim == 2 and _goes_by_distance(term):
+        costs, widest = term[0].astype(float) - term[0].min(), labels
+    else:
+        return None
+    if not costs.max() < FORBIDDEN:
+        return None
+    costs = costs.astype(np.float32)
+    radius, size = int(np.flatnonzero(costs < costs.max()).max(initial=0)), lanes.padded(labels)
+    by_difference = costs.take(abs(np.arange(-size, size)), mode="clip")
+    return Profile(by_difference, radius) if radius <= widest else None
+
+
+def _goes_by_distance(table: np.ndarray) -> bool:
+    return np.array_equal(table[0], table[:, 0]) and all(
+        np.array_equal(rows[1:, 1:], rows[:-1, :-1]) for rows in (table[:2], table)
+    )
+
+
+def _features(term: FeatureDistance) -> Features:
+    (labels, count), centre = term.first.shape, term._centre().astype(term.first.dtype)
+    senders = np.empty((2, labels, count), np.float32)
+    receivers = lanes.aligned((2, lanes.padded(labels) // WIDTH, count, WIDTH))
+    for back, features in enumerate((term.first, term.second)):
+        np.subtract(features, centre, out=senders[back])  # float32 cannot hold a large offset
+        padded = np.pad(senders[back], ((0, -labels % WIDTH), (0, 0)))
+        receivers[1 - back] = padded.reshape(-1, WIDTH, count).swapaxes(1, 2)
+    return Features(senders, receivers)
+
+
+def _table(factors: Factors, has_costs: bool, has_potentials: bool, workers: int) -> Table:
     assert isinstance(factors.pairwise, np.ndarray)
     labels = factors.labels
     tables = narrowed(factors.pairwise, (-2, -1)).reshape(-1, labels, labels)
@@ -162,9 +226,8 @@ def _table(factors: Factors, logarithmic: bool, workers: int) -> Table:
         rows = prepared_rows(rows, 1.0, workers, potentials=potentials, together=labels)
         return rows.reshape(-1, labels, rows.shape[1])
 
-    uniform = is_uniform(factors)
     kind_mask = len(kinds) - 1 if len(tables) == 1 else -1
-    return Table(prepared(logarithmic or not uniform, False), prepared(uniform, True), kind_mask)
+    return Table(prepared(has_costs, False), prepared(has_potentials, True), kind_mask)
 
 
 @kernel
@@ -187,90 +250,3 @@ def _both_ways(tables: np.ndarray, kinds: np.ndarray) -> None:
             for j in range(labels):
                 for i in range(top, min(top + 8, labels)):
                     kinds[2 * edge, i, j] = kinds[2 * edge + 1, j, i] = tables[edge, i, j]
-
-
-@inline
-def of_arc(values: np.ndarray, arc: int) -> Any:
-    """Return an edge's value; out of range, and so in an array of one, the last."""
-    return lanes.at(values, min(np.uintp(arc >> 1), np.uintp(values.size - 1)))
-
-
-@inline
-def shift_of(pair: Pair, arc: int) -> Any:
-    """Return the receiver's label less the sender's at which the cost is zero."""
-    shift = of_arc(pair.shifts, arc)
-    return -shift if arc & 1 else shift
-
-
-@inline
-def clamped(pair: Pair, difference: Any) -> int:
-    """Return a label difference as an integer, no further out than rows have margins."""
-    limit: Any = np.float32(pair.size + 1)
-    return int(max(min(difference, limit), -limit))
-
-
-@inline
-def band(pair: Pair, arc: int) -> tuple[int, int]:
-    """Return the least and greatest label differences that cost less than the ceiling."""
-    shift, reach = shift_of(pair, arc), pair.reach * of_arc(pair.widths, arc)
-    return clamped(pair, shift - reach), clamped(pair, shift + reach)
-
-
-@inline
-def distances(pair: Pair, arc: int, difference: int) -> Any:
-    """Return the term's argument for a vector of label differences from `difference` on."""
-    offset = np.float32(difference) - shift_of(pair, arc)
-    return lanes.magnitude(lanes.ramp() + offset) * (np.float32(1) / of_arc(pair.widths, arc))
-
-
-@inline
-def robust_potentials(shape: Robust, distance: Any) -> Any:
-    return lanes.exp(distance * -shape.decay) * (np.float32(1) - shape.floor) + shape.floor
-
-
-@generic
-def curve(pair: Any, distance: Any) -> Any:
-    """Return a structured term's costs, before the weight."""
-
-    def steps(pair: Pair, distance: Any) -> Any:
-        return lanes.select(distance > 1, pair.ceiling, distance * pair.shape.near)
-
-    def linear(pair: Pair, distance: Any) -> Any:
-        return lanes.minimum(distance * pair.shape.slope, pair.ceiling)
-
-    def quadratic(pair: Pair, distance: Any) -> Any:
-        return lanes.minimum(distance * distance * pair.shape.curvature, pair.ceiling)
-
-    def robust(pair: Pair, distance: Any) -> Any:
-        return lanes.minimum(0 - lanes.log(robust_potentials(pair.shape, distance)), pair.ceiling)
-
-    return {Steps: steps, Linear: linear, Quadratic: quadratic}.get(shape_class(pair), robust)
-
-
-@inline
-def table_row(pair: Pair, tables: np.ndarray, arc: int, label: int) -> Any:
-    return lanes.pointer(tables, ((arc & pair.shape.kind_mask) * pair.labels + label) * pair.size)
-
-
-@generic
-def pair_costs(pair: Any, arc: Any, label: Any, k: Any) -> Any:
-    """Return the costs of `label` at the sender with the receiver's labels from `k` on."""
-
-    def table(pair: Pair, arc: int, label: int, k: int) -> Any:
-        costs, weight = (
-            load(table_row(pair, pair.shape.costs, arc, label), k),
-            of_arc(pair.weights, arc),
-        )
-        return lanes.select(
-            (costs >= FORBIDDEN) & (lanes.splat(weight) > 0), FORBIDDEN, costs * weight
-        )
-
-    def term(pair: Pair, arc: int, label: int, k: int) -> Any:
-        return curve(pair, distances(pair, arc, k - label)) * of_arc(pair.weights, arc)
-
-    return table if shape_class(pair) is Table else term
-
-
-def shape_class(pair: Any) -> type:
-    """Return the class of the shape in the Numba type of a `Pair`."""
-    return pair.types[0].instance_class

@@ -9,11 +9,13 @@ from ..._runtime.jit import Float, generic, inline, kernel
 from ..._runtime.lanes import WIDTH, load, pointer, splat, store
 from ..._runtime.threads import run_split
 from ...mrf._factors import Factors
+from ...mrf._terms import Term
 from .._messages.cavity import LEAST_POTENTIAL
 from .._messages.cost_vectors import grain, sum_of, within
 from .._messages.scratch import Scratch, carve, scratch_memory
+from .._messages.shapes import Pair, Table
 from .._messages.sum_product import send
-from .._messages.terms import Pair, Table, is_uniform, prepare_pair
+from .._messages.terms import is_uniform, message_work, prepare_pair
 from .ordering import stratum_orders
 
 
@@ -40,18 +42,36 @@ def prepare_columns(factors: Factors, workers: int) -> Stored | Computed:
     pair = prepare_pair(factors, workers)
     table, size = pair.shape, pair.size
     if not is_uniform(factors):
-        return Computed(_masses(pair, 2 * len(factors.edges), workers), -1, pair)
+        return Computed(_masses(pair, np.arange(2 * len(factors.edges)), workers), -1, pair)
     if isinstance(table, Table):
         masses = table.potentials.sum(2) / np.float32(pair.labels)
         masses = np.pad(masses, ((0, 0), (0, size - pair.labels)))
         return Stored(
             masses, table.kind_mask, table.potentials.ravel(), 0, pair.labels * size, size
         )
+    if not isinstance(factors.pairwise, Term):
+        return _shared_columns(factors, pair, workers)
     potentials = np.exp(-factors.pair_costs(0, 0, np.arange(-size, size)))
     sums = np.concatenate([[0], potentials.cumsum()])
     starts = size - np.arange(size)
     masses = (sums[starts + pair.labels] - sums[starts]) / pair.labels
     return Stored(masses[None].astype(np.float32), 0, potentials.astype(np.float32), size, 0, -1)
+
+
+def _shared_columns(factors: Factors, pair: Pair, workers: int) -> Computed:
+    """Return columns that are computed, but whose sums are the same along each direction."""
+    spans = [edges for edges, _ in factors.parts()]
+    firsts = np.array([[2 * edges.start, 2 * edges.start + 1] for edges in spans])
+    masses = _masses(pair, firsts.ravel(), workers)
+    if not masses[:, : pair.labels].any(1).all():
+        raise ValueError(
+            "every pair of labels costs more than 87 nats, so that SBP's potentials vanish; "
+            "scale the features down, or use BP() or SBP(max_product=True)"
+        )
+    if len(spans) == 1:
+        return Computed(masses, 1, pair)
+    per_edge = masses.reshape(len(spans), -1).repeat([len(edges) for edges in spans], 0)
+    return Computed(per_edge.reshape(-1, pair.size), -1, pair)
 
 
 def draw_orders(columns: Stored | Computed, labels: int, samples: int) -> np.ndarray:
@@ -62,24 +82,24 @@ def draw_orders(columns: Stored | Computed, labels: int, samples: int) -> np.nda
     return np.empty((0, size), np.int32)
 
 
-def _masses(pair: Pair, arcs: int, workers: int) -> np.ndarray:
-    masses = lanes.aligned((arcs, pair.size))
+def _masses(pair: Pair, arcs: np.ndarray, workers: int) -> np.ndarray:
+    masses = lanes.aligned((len(arcs), pair.size))
 
     def job(start: int, stop: int) -> None:
-        _fill_masses(pair, start, stop, scratch_memory(pair.size, 0), masses)
+        _fill_masses(pair, arcs[start:stop], scratch_memory(pair.size, 0), masses[start:stop])
 
-    run_split(job, arcs, workers, grain(pair.size))
+    run_split(job, len(arcs), workers, grain(message_work(pair)))
     return masses
 
 
 @kernel
-def _fill_masses(pair: Pair, start: int, stop: int, memory: np.ndarray, masses: np.ndarray) -> None:
+def _fill_masses(pair: Pair, arcs: np.ndarray, memory: np.ndarray, masses: np.ndarray) -> None:
     scratch = carve(memory, pair.size)
     for label in range(pair.labels):
         scratch.source[label] = 1
-    for arc in range(start, stop):
-        target = pointer(masses, arc * pair.size)
-        send(pair, arc ^ 1, scratch.source, np.float32(pair.labels), target, scratch.taps)
+    for row in range(len(arcs)):
+        target = pointer(masses, row * pair.size)
+        send(pair, arcs[row] ^ 1, scratch.source, np.float32(pair.labels), target, scratch.taps)
 
 
 @inline

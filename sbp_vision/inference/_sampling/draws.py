@@ -36,6 +36,15 @@ def uniform(key: Any, iteration: int, arc: int) -> Float:
 
 
 @inline
+def uniforms(key: Any, iteration: int, counter: int) -> Any:
+    """Return a vector of numbers in (0, 1): one draw of 32 bits, hashed with each lane's number."""
+    bits = lanes.convert(lanes.ramp(), np.uint32) * 0x9E3779B9 + _mix(_mix(key, iteration), counter)
+    bits = (bits ^ (bits >> 16)) * 0x85EBCA6B  # the finaliser of MurmurHash3
+    bits = (bits ^ (bits >> 13)) * 0xC2B2AE35
+    return (lanes.convert(lanes.convert(bits >> 10, np.int32), np.float32) + 0.5) * 2.0**-22
+
+
+@inline
 def draw(weights: Any, size: int, mass: Float, offset: Float, samples: int, drawn: Any) -> None:
     """Write the labels at which the running sum of `weights` passes ``(offset + i) / samples``."""
     block, before, inside = 0, np.float32(0), lanes.total(load(weights, 0))

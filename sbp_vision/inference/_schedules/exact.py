@@ -14,8 +14,18 @@ from .._messages.cavity import SMALL_DEGREE, Field, message
 from .._messages.cost_vectors import FORBIDDEN, grain
 from .._messages.graph import Graph, greatest_degree, is_forest
 from .._messages.scratch import carve, scratch_memory
-from .._messages.semirings import Minima, Products, SoftMinima, deliver, gather, transmit
-from .._messages.terms import Pair, Table, is_safe, prepare_pair
+from .._messages.semirings import (
+    Minima,
+    Products,
+    Reweighted,
+    SoftMinima,
+    deliver,
+    gather,
+    transmit,
+)
+from .._messages.shapes import Pair
+from .._messages.terms import blas_rows, is_safe, message_work, prepare_pair
+from .._reweighting.shares import divided, edge_shares
 from .._solvers import BP
 from .stages import run_stage, stages_of
 from .state import State
@@ -32,23 +42,24 @@ class ExactRun:
         self, factors: Factors, graph: Graph, solver: BP, start: State | None, workers: int
     ) -> None:
         self._degree = greatest_degree(graph)
-        self._rule = _choose_rule(factors, solver, self._degree)
+        self._rule = _choose_rule(factors, graph, solver)
         logarithmic = not isinstance(self._rule, Products)
-        self._pair = prepare_pair(factors, workers, logarithmic=logarithmic)
+        shares = self._rule.shares if isinstance(self._rule, Reweighted) else None
+        self._pair = prepare_pair(
+            divided(factors, shares), workers, logarithmic=logarithmic, minima=solver.max_product
+        )
         self._state = State.uniform(factors, graph, logarithmic, workers)
         if start is not None:
             self._state.resume_from(start, 0 if logarithmic else _LEAST_MESSAGE)
-        if solver.max_product:
-            self._state = replace(self._state, decoder=self._pair)
+        decoder = self._pair if solver.max_product else None
+        self._state = replace(self._state, decoder=decoder, is_sum=decoder is None, shares=shares)
 
         self._outbox = self._state.field.messages
         if solver.schedule == "parallel":
             self._outbox = lanes.aligned(self._outbox.shape)
             self._outbox[-1] = self._state.field.messages[-1]
-        self._blas_rows = np.inf if solver.max_product else blas.least_rows(factors)
-        self._work = (
-            4 * self._pair.size * (factors.labels if isinstance(self._pair.shape, Table) else 1)
-        )
+        self._blas_rows = np.inf if solver.max_product else blas_rows(factors)
+        self._work = 4 * message_work(self._pair)
         least_runs = self._blas_rows if self._blas_rows < np.inf else 2 * grain(self._work)
         self._stages = stages_of(factors, graph, solver.schedule, least_runs)
         self._is_exact = solver.schedule == "sweep" and not solver.damping and is_forest(graph)
@@ -80,11 +91,13 @@ class ExactRun:
         self._outbox, self.change = field.messages, float(max(changes))
 
 
-def _choose_rule(factors: Factors, solver: BP, degree: int) -> Products | SoftMinima | Minima:
+def _choose_rule(factors: Factors, graph: Graph, solver: BP) -> Any:
     damping = np.float32(solver.damping)
     if solver.max_product:
         return Minima(damping)
-    if damping or degree > SMALL_DEGREE or not is_safe(factors):
+    if solver.reweighted:
+        return Reweighted(damping, edge_shares(factors, graph))
+    if damping or greatest_degree(graph) > SMALL_DEGREE or not is_safe(factors):
         return SoftMinima(damping)
     return Products(damping)
 

@@ -18,8 +18,9 @@ from ..._runtime.threads import run_split
 from ...mrf._factors import Factors
 from .._messages.cost_vectors import grain, least_cost, load_costs, narrowed, within
 from .._messages.scratch import margined_row, margined_rows
+from .._messages.shapes import Pair
 from .._messages.sum_product import begin_send, has_taps, prepare_taps, sent
-from .._messages.terms import Pair, prepare_pair
+from .._messages.terms import prepare_pair
 
 #: Lines that advance together. Each message waits for the one before it in its own line only.
 _BUNDLE = 4

@@ -10,6 +10,7 @@ from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH, load, pointer, store
 from ..._runtime.threads import run_split
 from ...mrf._factors import Factors
+from .._feasibility import ruled_out
 from .._messages.cavity import (
     LEAST_MASS,
     LEAST_POTENTIAL,
@@ -29,7 +30,8 @@ from .._messages.cost_vectors import (
     prepared_rows,
 )
 from .._messages.graph import Graph, greatest_degree
-from .._messages.terms import Pair, pair_costs
+from .._messages.shapes import Pair, pair_costs
+from .._reweighting.partition import log_partition
 
 _RULED_OUT = FORBIDDEN / 2
 
@@ -43,6 +45,10 @@ class State:
     logarithmic: bool
     workers: int
     decoder: Pair | None = None  # the pairwise term, if the messages are max-product's
+    found: np.ndarray | None = None  # the best labelling so far, of a solver that keeps it
+    is_sum: bool = False  # whether the messages are exact sum-product's
+    shares: np.ndarray | None = None  # each edge's ρ, if they are reweighted
+    lower_bound = None
 
     @classmethod
     def uniform(cls, factors: Factors, graph: Graph, logarithmic: bool, workers: int) -> "State":
@@ -70,6 +76,9 @@ class State:
         slots = other.field.graph.slots[self.field.graph.arcs]
         self.field.messages[:-1, :labels] = np.maximum(values[slots], floor)
 
+    def expanded(self) -> "State":
+        return self
+
     def detached(self) -> "State":
         """Return a copy that further iterations leave alone."""
         return replace(self, field=self.field._replace(messages=self.field.messages.copy()))
@@ -92,21 +101,27 @@ class State:
 
         run_split(job, len(beliefs), self.workers, grain(4 * beliefs.shape[1]))
         if (node := min(failures)) < len(beliefs):
-            place = tuple(map(int, np.unravel_index(node, self.factors.shape)))
-            raise ValueError(
-                "the model has no allowed labelling: its neighbours and forbidden pairs rule out "
-                f"every label of {f'pixel {place}' if len(place) == 2 else f'node {node}'}; "
-                "make some of those costs finite"
-            )
+            raise ruled_out(self.factors.shape, node)
         return beliefs
 
     def decoded(self) -> np.ndarray | None:
         """Return max-product's labelling, or None for sum-product's messages."""
         if self.decoder is None:
-            return None
+            return self.found
+        _ = self.beliefs  # which refuses a model that allows nothing
         labels = np.empty(len(self.field.nodes), np.intp)
         _decode(self.field, self.decoder, lanes.aligned((self.decoder.size,)), labels)
         return labels
+
+    def log_partition(self) -> float | None:
+        if not self.is_sum:
+            return None
+        _ = self.beliefs
+        costs = self
+        if not self.logarithmic:
+            costs = State.uniform(self.factors, self.field.graph, True, self.workers)
+            costs.resume_from(self)
+        return log_partition(self.factors, costs.field, self.shares, self.workers)
 
 
 @kernel

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sbp_vision as sv
-from sbp_vision.inference._messages import blas
+from sbp_vision.inference._messages.terms import blas_rows
 from tests.inference import naive
 
 
@@ -57,7 +57,7 @@ def test_matrix_products_match_plain_bp(schedule, symmetric, spread, forbidden):
     table = np.where(rng.random((520, 520)) < forbidden, np.inf, rng.uniform(0, spread, (520, 520)))
     table = np.minimum(table, table.T) if symmetric else table
     mrf = sv.GridMRF(rng.uniform(0, 4 * spread, (4, 4, 520)), table)
-    assert blas.least_rows(mrf._factors()) <= 4
+    assert blas_rows(mrf._factors()) <= 4
     assert_matches_naive(mrf, 1 + (schedule == "parallel"), 1e-5 * spread, schedule=schedule)
 
 

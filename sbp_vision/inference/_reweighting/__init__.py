@@ -1,0 +1,1 @@
+"""Solvers and bounds that view a graph as a mixture of trees."""
