@@ -1,4 +1,4 @@
-"""Images, disparity maps, calibrations, scene folders and point clouds, to and from files.
+"""Images, stacks, video, disparity maps, calibrations, scenes and point clouds, as files.
 
 Readers go by a file's content and writers by its extension. Every file is written whole or not
 at all. A file that cannot be used raises `OSError` or `ValueError` with its name and the cause.
@@ -7,8 +7,11 @@ at all. A file that cannot be used raises `OSError` or `ValueError` with its nam
 from .._cameras import Calibration, Camera, Rig
 from ._disparity import read_disparity, read_mask, write_disparity
 from ._files import discard_partials, writing
+from ._images.fitting import FileKind, identify
 from ._images.metadata import Metadata
 from ._images.pictures import read_image, write_image
+from ._images.planes import Stack
+from ._images.stacks import read_stack, write_stack
 from ._outputs import check_output
 from ._reports import write_csv, write_figure, write_points
 from ._rigs.calibration import read_calibration
@@ -18,23 +21,28 @@ from ._scenes import Scene, find_scene, read_scene
 __all__ = [
     "Calibration",
     "Camera",
+    "FileKind",
     "Metadata",
     "Rig",
     "Scene",
+    "Stack",
     "check_output",
     "discard_partials",
     "find_scene",
+    "identify",
     "read_calibration",
     "read_disparity",
     "read_image",
     "read_mask",
     "read_rig",
     "read_scene",
+    "read_stack",
     "write_csv",
     "write_disparity",
     "write_figure",
     "write_image",
     "write_points",
     "write_rig",
+    "write_stack",
     "writing",
 ]

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ._files import PathLike, check_writable, naming, reading
 from ._images.channels import has_alpha, is_grey, without_alpha
+from ._images.photos.png import SIGNATURE
 from ._images.pictures import decode, read_image, write_image
-from ._images.png import SIGNATURE
 from ._text import decode_text
 
 _KITTI_SCALE = 256

@@ -3,13 +3,15 @@
 import errno
 import os
 import re
+import shutil
 import stat
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from .._runtime.memory import MemoryBudgetError
 from .._runtime.text import printable
 
 PathLike = str | os.PathLike[str]
@@ -18,6 +20,8 @@ _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
 _NAME_KEPT = 50  # characters, so that a partial file's name fits wherever the final one does
 _unfinished: set[Path] = set()
 _abandoned = threading.Event()
+#: Child processes that are filling a partial file, and would outlive an abandoned write.
+writing_programs: set[Any] = set()
 
 
 @contextmanager
@@ -26,13 +30,16 @@ def naming(action: str, path: PathLike) -> Iterator[None]:
     prefix = f"cannot {action} {printable(os.fspath(path))}"
     try:
         yield
-    except OSError as error:
-        cause = error.strerror or str(error)
-        renamed = type(error)(f"{prefix}: {cause[:1].lower()}{printable(cause[1:])}")
-        renamed.errno = error.errno
-        raise renamed from None
-    except ValueError as error:
-        raise ValueError(f"{prefix}: {printable(error)}") from error.__cause__
+    except (OSError, ValueError) as error:
+        if str(error).startswith(("cannot read ", "cannot write ")):
+            raise  # a write that pulls its planes from another file
+        if isinstance(error, OSError):
+            cause = error.strerror or str(error)
+            renamed = type(error)(f"{prefix}: {cause[:1].lower()}{printable(cause[1:])}")
+            renamed.errno = error.errno
+            raise renamed from None
+        kind = MemoryBudgetError if isinstance(error, MemoryBudgetError) else ValueError
+        raise kind(f"{prefix}: {printable(error)}") from error.__cause__
 
 
 @contextmanager
@@ -64,23 +71,48 @@ def writing(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
+def writing_folder(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary folder that replaces the one at `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    with naming("write", path), _unused_name(target) as partial, _unused_name(target) as former:
+        partial.mkdir()
+        yield partial
+        if target.is_dir():
+            target.rename(former)
+        partial.rename(target)
+
+
+@contextmanager
 def _partial(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    if not target.parent.is_dir():
-        raise FileNotFoundError(errno.ENOENT, f"there is no folder {target.parent}")
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder")
     if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
         raise PermissionError(errno.EACCES, "it is read-only, or not a regular file")
+    with _unused_name(target) as partial, partial.open("x+b") as file:
+        yield partial, file
+
+
+@contextmanager
+def _unused_name(target: Path) -> Iterator[Path]:
+    """Yield a hidden name beside `target`, and remove whatever has it afterwards."""
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, f"there is no folder {target.parent}")
     partial = target.with_name(f".{target.name[:_NAME_KEPT]}.{os.urandom(4).hex()}.part")
     _unfinished.add(partial)
     try:
         if _abandoned.is_set():
             raise InterruptedError(errno.EINTR, "interrupted")
-        with partial.open("x+b") as file:
-            yield partial, file
+        yield partial
     finally:
-        partial.unlink(missing_ok=True)
+        _remove(partial)
         _unfinished.discard(partial)
+
+
+def _remove(partial: Path) -> None:
+    if partial.is_dir():
+        shutil.rmtree(partial, ignore_errors=True)
+    with suppress(OSError):
+        partial.unlink()
 
 
 def discard_partials(targets: Iterable[PathLike] | None = None) -> None:
@@ -94,9 +126,10 @@ def discard_partials(targets: Iterable[PathLike] | None = None) -> None:
     """
     if targets is None:
         _abandoned.set()
+        for program in writing_programs.copy():
+            program.kill()
     for partial in _unfinished.copy() if targets is None else _partials_of(targets):
-        with suppress(OSError):
-            partial.unlink()
+        _remove(partial)
 
 
 def _partials_of(targets: Iterable[PathLike]) -> Iterator[Path]:

@@ -7,6 +7,8 @@ import numpy as np
 from ._disparity import check_disparity_output
 from ._files import PathLike, check_writable
 from ._images.pictures import check_image_output
+from ._images.planes import Stack
+from ._images.stacks import check_stack_output
 from ._reports import check_suffix
 
 
@@ -15,6 +17,7 @@ def check_output(
     suffixes: Sequence[str] = (),
     *,
     image: np.ndarray | None = None,
+    stacks: Stack | Sequence[Stack] | None = None,
     disparities: tuple[float, float] | None = None,
 ) -> None:
     """Raise now what writing to `path` would raise later.
@@ -26,6 +29,8 @@ def check_output(
         The extensions to allow, in lower case and with the dot.
     image : array, optional
         Check that `write_image` can store one of this shape and type.
+    stacks : Stack or sequence of Stack, optional
+        Check that `write_stack` can store these.
     disparities : (float, float), optional
         Check that `write_disparity` can store values from the first to the second.
     """
@@ -35,4 +40,7 @@ def check_output(
         check_image_output(path, image)
     if disparities is not None:
         check_disparity_output(path, *disparities)
-    check_writable(path)
+    if stacks is not None:
+        check_stack_output(path, stacks)
+    else:
+        check_writable(path)

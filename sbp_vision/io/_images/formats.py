@@ -1,134 +1,174 @@
-"""The image formats: how each is recognised, and what each can hold."""
+"""The formats: how each is recognised, and what each can hold."""
 
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._files import PathLike
-from . import netpbm, npy, pillow, png, tiff
-from .channels import has_alpha, without_alpha
+from . import metadata as said
+from .arrays import exr, fits, npy, zarr
 from .metadata import Metadata, Picture
+from .photos import animations, apng, heic, jpeg, jpeg2000, netpbm, pillow, png
+from .planes import Stack, picture_stack
+from .source import InputFile
+from .tiff import imagej, ome, tags
+from .tiff import reader as tiff_reader
+from .tiff import writer as tiff_writer
+from .video import reader as video_reader
+from .video import writer as video_writer
+
+Reader = Callable[[InputFile], list[Stack]]
+Writer = Callable[[Any, Sequence[Stack]], None]
 
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of file. Without `encode` it is only read; without `dtypes` it holds any."""
+    """One kind of file. Without `write` it is only read."""
 
     name: str
     suffixes: tuple[str, ...]
     signature: bytes
-    decode: Callable[[bytes], Picture]
-    encode: Callable[[BinaryIO, np.ndarray, Metadata], None] | None = None
+    read: Reader
+    write: Writer | None = None
+    #: The types and the bands that it holds; any, if none are listed.
     dtypes: tuple[str, ...] = ()
-    channels: tuple[int, ...] = (1, 2, 3, 4)
+    bands: tuple[str, ...] = ()
+    #: The names of the metadata that `write` stores.
+    keeps: tuple[str, ...] = ()
+    #: How many leading axes a stack may have, and how many stacks a file.
+    leading: float = 0
+    series: float = 1
     longest_side: float = math.inf
-    keeps_metadata: bool = False
+    #: Says what else of a stack the format cannot hold.
+    lack: Callable[[Stack], str | None] = lambda _: None
+    is_video: bool = False
 
 
-def _by_pillow(plugin: str) -> tuple[Callable, Callable]:
-    return partial(pillow.decode, plugin), partial(pillow.encode, plugin)
+def _reader(decode: Callable[[bytes], Picture]) -> Reader:
+    return lambda source: [picture_stack(*decode(source.read()))]
+
+
+def _writer(encode: Callable[[BinaryIO, np.ndarray, Metadata], None]) -> Writer:
+    return lambda file, stacks: encode(file, next(stacks[0].planes()), stacks[0].metadata)
+
+
+def _video(name: str, suffixes: tuple[str, ...], signature: bytes, container: str) -> Format:
+    is_written = container in video_writer.CONTAINERS
+    return Format(
+        name,
+        suffixes,
+        signature,
+        partial(video_reader.read, container),
+        partial(video_writer.write, container) if is_written else None,
+        _WORDS,
+        _SHOWN if container in ("matroska", "avi", "mov") else _OPAQUE,
+        video_writer.KEEPS,
+        leading=1,
+        longest_side=16384,
+        lack=partial(video_writer.lack, container),
+        is_video=True,
+    )
 
 
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
-_PFM = netpbm.decode_floats, netpbm.encode_floats, ("float32", "float64", "float16", *_WORDS)
+_FLOATS = "float32", "float64", "float16"
+_OPAQUE, _SHOWN = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
+_PHOTO = said.EXIF, said.PROFILE, said.XMP
+_MOVING = said.TIMING, said.LOOPS, said.AXES
+_ANY = math.inf
+_PNM = _reader(netpbm.decode)
 
 # fmt: off
+_TIFF = Format(
+    "TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]", tiff_reader.read,
+    partial(tiff_writer.write, False), leading=_ANY, series=_ANY,
+    keeps=(*_PHOTO, said.RESOLUTION, said.WHITE, said.BANDS, said.NO_DATA, said.AXES,
+           said.PIXEL_SIZE, said.PLANE_SPACING, said.TIMING, said.GEOREFERENCE, said.VALIDITY,
+           said.LOOKUP, tags.TAGS, tags.SHAPED, imagej.IMAGEJ, ome.OME))
+
 FORMATS = (
-    Format("PNG", (".png",), re.escape(png.SIGNATURE), png.decode, png.encode, _WORDS,
-           longest_side=10**6, keeps_metadata=True),
-    Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", *_by_pillow("Jpeg"),
-           _BYTES, (1, 3), longest_side=65500, keeps_metadata=True),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", tiff.decode, tiff.encode,
-           keeps_metadata=True),
-    Format("PGM", (".pgm", ".pnm"), rb"P[1245][\s#]", netpbm.decode, netpbm.encode, _WORDS, (1,)),
-    Format("PPM", (".ppm", ".pnm"), rb"P[36][\s#]", netpbm.decode, netpbm.encode_colour, _WORDS,
-           (1, 3)),
-    Format("PAM", (".pam",), rb"P7\s", netpbm.decode),
-    Format("PFM", (".pfm",), rb"P[fF]\s", *_PFM, (1, 3)),
-    Format("NumPy", (".npy",), rb"\x93NUMPY", npy.decode, npy.encode),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", *_by_pillow("WebP"), _BYTES,
-           longest_side=16383, keeps_metadata=True),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", *_by_pillow("Bmp"), _BYTES, (1, 3)),
-    Format("GIF", (".gif",), rb"GIF8[79]a", partial(pillow.decode, "Gif")),
-    Format("AVIF", (".avif",), rb"....ftypavi[fs]", partial(pillow.decode, "Avif")),
-    Format("JPEG 2000", (".jp2", ".j2k"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
-           partial(pillow.decode, "Jpeg2K")),
+    Format("PNG", (".png", ".apng"), re.escape(png.SIGNATURE), apng.read, apng.write, _WORDS,
+           _SHOWN, (*_PHOTO, *_MOVING, said.RESOLUTION, said.GAMMA, *png.KEEPS), leading=1,
+           longest_side=10**6),
+    Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", jpeg.read,
+           _writer(jpeg.encode), _BYTES, _OPAQUE, (*_PHOTO, said.RESOLUTION, *jpeg.KEEPS),
+           longest_side=65500),
+    _TIFF,
+    replace(_TIFF, name="OME-TIFF", suffixes=(".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8"),
+            write=partial(tiff_writer.write, True), lack=ome.lack,
+            keeps=tuple(set(_TIFF.keeps) - {imagej.IMAGEJ, tags.SHAPED})),
+    Format("PGM", (".pgm", ".pnm"), rb"P[1245][\s#]", _PNM, _writer(netpbm.encode), _WORDS, ("L",),
+           netpbm.KEEPS),
+    Format("PPM", (".ppm", ".pnm"), rb"P[36][\s#]", _PNM, _writer(netpbm.encode_colour), _WORDS,
+           _OPAQUE, netpbm.KEEPS),
+    Format("PAM", (".pam",), rb"P7\s", _PNM),
+    Format("PFM", (".pfm",), rb"P[fF]\s", _reader(netpbm.decode_floats),
+           _writer(netpbm.encode_floats), (*_FLOATS, *_WORDS), _OPAQUE),
+    Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write, leading=_ANY),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", partial(animations.read, "WebP"),
+           animations.write_webp, _BYTES, _SHOWN, (*_PHOTO, *_MOVING), leading=1,
+           longest_side=16383),
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", partial(animations.read, "Bmp"),
+           _writer(pillow.encode_bmp), _BYTES, _OPAQUE, (said.RESOLUTION,)),
+    Format("GIF", (".gif",), rb"GIF8[79]a", partial(animations.read, "Gif"), animations.write_gif,
+           _BYTES, _SHOWN, (*_MOVING, pillow.COMMENT), leading=1, longest_side=65535),
+    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1....(....){0,3}avi[fs])",
+           partial(animations.read, "Avif")),
+    Format("JPEG 2000", (".jp2", ".j2k", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+           jpeg2000.read),
+    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei|hev|mif1|msf1)", heic.read,
+           heic.write, _WORDS, _SHOWN, (*_PHOTO, *heic.KEEPS), series=_ANY, longest_side=16384,
+           lack=heic.lack),
+    Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits.read, fits.write,
+           fits.DTYPES, keeps=(said.NO_DATA, fits.HEADER, fits.OTHERS), leading=_ANY, series=_ANY,
+           lack=fits.lack),
+    Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
+           keeps=(said.BANDS, *exr.KEEPS), series=_ANY),
+    Format("Zarr", (".zarr",), rb"\Z", zarr.read, zarr.write,
+           keeps=(said.AXES, said.NO_DATA, zarr.ATTRIBUTES), leading=_ANY, series=_ANY),
+    _video("QuickTime", (".mov", ".qt"), rb"....(ftypqt  |moov|mdat|wide)", "mov"),
+    _video("MP4", (".mp4", ".m4v", ".3gp"), rb"....ftyp(?!crx |M4A )", "mp4"),
+    _video("WebM", (".webm",), rb"\x1aE\xdf\xa3.{0,60}webm", "webm"),
+    _video("Matroska", (".mkv",), rb"\x1aE\xdf\xa3", "matroska"),
+    _video("AVI", (".avi",), rb"RIFF....AVI ", "avi"),
+    _video("MPEG-TS", (".mts", ".m2ts"), rb"(G.{187}){2}G|(....G.{187}){2}....G", "mpegts"),
+    _video("MPEG", (".mpg", ".mpeg", ".vob"), rb"\0\0\x01\xba", "mpeg"),
+    _video("Windows Media", (".wmv",), rb"0&\xb2u\x8ef\xcf\x11", "asf"),
+    _video("Flash video", (".flv",), rb"FLV\x01", "flv"),
+    _video("Ogg video", (".ogv",), rb"OggS.{0,200}(theora|fishead)", "ogg"),
+    _video("YUV4MPEG", (".y4m",), rb"YUV4MPEG2 ", "yuv4mpegpipe"),
 )
 # fmt: on
-SUFFIXES = frozenset({".pbm"}.union(*(format.suffixes for format in FORMATS)))
+SUFFIXES = frozenset(
+    {".pbm", ".mpo", ".fz", ".fits.gz", ".lsm", ".stk"}.union(*(f.suffixes for f in FORMATS))
+)
 
+_EXPORT = "export it as OME-TIFF first, with Fiji or Bio-Formats"
 _OTHERS = {
-    rb"....ftyp(hei|hev|mif1)": "it is a HEIC photograph; convert it to PNG or TIFF first",
-    rb"v/1\x01": "it is an OpenEXR image; convert it to float TIFF or PFM first",
+    rb"....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|FOVb|\0MRM": tiff_reader.RAW,
+    rb"ZISRAWFILE": f"it is a Zeiss CZI file; {_EXPORT}",
+    rb"\xda\xce\xbe\x0a": f"it is a Nikon ND2 file; {_EXPORT}",
+    rb"\x70\0\0\0....\x2a": f"it is a Leica LIF file; {_EXPORT}",
+    rb".{128}DICM": f"it is a DICOM file; {_EXPORT}",
+    rb"\xff\x0a|\0\0\0\x0cJXL ": "it is a JPEG XL image; convert it to PNG or TIFF first",
+    rb"8BPS": "it is a Photoshop document; export it as TIFF first",
     rb"version https://git-lfs": "it is a Git LFS pointer; fetch the image with `git lfs pull`",
     rb".PNG|\x89.NG|\x89P.G|\x89PN.": "its PNG signature is damaged",
 }
-_CHANNELS = {1: "grey", 2: "grey with alpha", 3: "colour", 4: "colour with alpha"}
 
 
-def recognise(data: bytes) -> Format:
-    """Return the format that the first bytes of a file announce."""
+def recognise(head: bytes) -> Format:
+    """Return the format that the first bytes of a file announce. A Zarr folder has none."""
+    head = fits.unzipped(head)
     for format in FORMATS:
-        if re.match(format.signature, data, re.DOTALL):
+        if re.match(format.signature, head, re.DOTALL):
             return format
     for signature, remark in _OTHERS.items():
-        if re.match(signature, data, re.DOTALL):
+        if re.match(signature, head, re.DOTALL):
             raise ValueError(remark)
-    names = ", ".join(format.name for format in FORMATS)
-    raise ValueError(f"it is not an image in a known format ({names})")
-
-
-def for_writing(path: PathLike, pixels: np.ndarray) -> tuple[Format, np.ndarray]:
-    """Return the format that the extension names and what to give it, if nothing is lost."""
-    writable = [format for format in FORMATS if format.encode]
-    named = [format for format in writable if Path(path).suffix.lower() in format.suffixes]
-    cause = "the extension picks the format"
-    for format in named:
-        if _channels(pixels) not in format.channels and _is_opaque(pixels):
-            pixels = without_alpha(pixels)
-        if not (lack := _lack(format, pixels)):
-            return format, pixels
-        cause = f"{format.name} cannot hold {lack}"
-    fitting = [format.suffixes[0] for format in writable if not _lack(format, pixels)]
-    raise ValueError(f"{cause}; use {', '.join(fitting[:-1])} or {fitting[-1]}")
-
-
-def natural_suffix(path: Path) -> str:
-    """Return an extension whose format holds whatever this file does: its own, if that is true."""
-    try:
-        if not path.is_file():  # a pipe can be read only once
-            return ".png"
-        with path.open("rb") as file:
-            format = recognise(file.read(32))
-    except (OSError, ValueError):  # reported when the file is read
-        return ".png"
-    if not format.encode:
-        return ".png"
-    return path.suffix if path.suffix.lower() in format.suffixes else format.suffixes[0]
-
-
-def _channels(pixels: np.ndarray) -> int:
-    return pixels.shape[2] if pixels.ndim == 3 else 1
-
-
-def _is_opaque(pixels: np.ndarray) -> bool:
-    """Say whether there is an alpha channel that hides nothing, as in most screenshots."""
-    if not has_alpha(pixels) or pixels.dtype.kind != "u":
-        return False
-    return bool(pixels[..., -1].min() == np.iinfo(pixels.dtype).max)
-
-
-def _lack(format: Format, pixels: np.ndarray) -> str | None:
-    if format.dtypes and pixels.dtype.name not in format.dtypes:
-        return f"{pixels.dtype.name} values"
-    if _channels(pixels) not in format.channels:
-        return _CHANNELS[_channels(pixels)]
-    if max(pixels.shape[:2]) > format.longest_side:
-        return f"more than {format.longest_side} pixels on a side"
-    return None
+    names = ", ".join(format.name for format in FORMATS if not format.is_video)
+    raise ValueError(f"it is not an image in a known format ({names}), nor a video")

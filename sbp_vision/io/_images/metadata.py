@@ -1,22 +1,29 @@
-"""What a file says about its picture, and the EXIF orientation."""
+"""What a file says about its pixels, and the warning when an output cannot say it too."""
 
+import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from PIL.Image import Exif
+# What a format may keep, in the words of the warning that it does not.
+EXIF, PROFILE, XMP = "EXIF", "a colour profile", "XMP"
+RESOLUTION, WHITE, GAMMA = "the resolution", "the value of white", "gamma and primaries"
+BANDS, NO_DATA, AXES = "the meaning of the bands", "the no-data value", "the names of the axes"
+PIXEL_SIZE, PLANE_SPACING, TIMING = "the pixel size", "the plane spacing", "the timing"
+GEOREFERENCE, VALIDITY, LOOKUP = "the georeference", "the validity mask", "the lookup table"
+LOOPS, PYRAMID = "the number of loops", "the reduced copies (overviews)"
 
-EXIF_PREFIX = b"Exif\0\0"
-ORIENTATION, EXIF_GROUP, GPS_GROUP, INTEROP_GROUP = 0x0112, 0x8769, 0x8825, 0xA005
-_EXIF_WIDTH, _EXIF_HEIGHT = 0xA002, 0xA003
+_PLACEHOLDER_DPI = 72, 96  # what programs write when they know no resolution
+_SECONDS = {"ns": 1e-9, "µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
+_SECONDS |= {"msec": 1e-3, "sec": 1, "second": 1, "seconds": 1, "minute": 60, "hour": 3600}
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """What `read_image` found beside the pixels, for `write_image` to put back.
+    """What a reader found beside the pixels, for a writer to put back.
 
     Attributes
     ----------
@@ -30,6 +37,21 @@ class Metadata:
         The value of white, where the file states one below its type's largest: 4095 for 12 bits.
     png_colour : tuple of (bytes, bytes)
         The name and content of each PNG chunk that gives the gamma or the primaries.
+    xmp : bytes or None
+        The XMP packet.
+    bands : str or None
+        A letter for each sample of a pixel: ``RGB`` colour, ``L`` grey or any other measured band,
+        ``A`` alpha, ``a`` alpha that the colour is multiplied by, ``N`` numbers that no sensor
+        measured, such as a render's depth. None stands for ``L``, ``LA``, ``RGB`` or ``RGBA``.
+    no_data : float or None
+        The value, perhaps NaN, of pixels that hold no measurement.
+    spacing : mapping of str to (float, str)
+        The step along an axis, and its unit: ``{"X": (0.25, "µm"), "T": (0.5, "s")}``.
+    times : tuple of float, or None
+        For an animation or a video, each frame's start in seconds, and then the end of the last.
+    native : mapping of str to object
+        All else, such as a FITS header, under the name by which a warning speaks of it. The values
+        are for the writers, and their types may change.
     """
 
     exif: bytes | None = field(default=None, repr=False)
@@ -37,61 +59,94 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     white: int | None = None
     png_colour: tuple[tuple[bytes, bytes], ...] = field(default=(), repr=False)
+    xmp: bytes | None = field(default=None, repr=False)
+    bands: str | None = None
+    no_data: float | None = None
+    spacing: Mapping[str, tuple[float, str]] = field(default_factory=dict, hash=False)
+    times: tuple[float, ...] | None = field(default=None, repr=False)
+    native: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def missing(self, pixels: np.ndarray) -> np.ndarray | None:
+        """Return where a plane holds no data, in its shape; None if the file marks no such place."""
+        marks = []
+        if self.no_data is not None:
+            marks.append(np.isnan(pixels) if math.isnan(self.no_data) else pixels == self.no_data)
+        if (valid := self.native.get(VALIDITY)) is not None:
+            hidden = ~valid.reshape(valid.shape + (1,) * (pixels.ndim - 2))
+            marks.append(np.broadcast_to(hidden, pixels.shape))
+        return np.logical_or.reduce(marks) if marks else None
+
+    def geometry(self) -> "Metadata":
+        """Return only the scale and the place, for another quantity on the same grid."""
+        place = {name: value for name, value in self.native.items() if name == GEOREFERENCE}
+        return Metadata(dpi=self.dpi, spacing=self.spacing, times=self.times, native=place)
 
 
 Picture = tuple[np.ndarray, Metadata]
 
 
-def parse_exif(block: bytes) -> "Exif":
-    """Return the tags of an EXIF block, or of the first page of a TIFF file."""
-    from PIL.Image import Exif
+def contents(metadata: Metadata) -> list[str]:
+    """Name all that the metadata say. A native name that starts with _ is only a hint."""
+    stated = {
+        EXIF: metadata.exif,
+        PROFILE: metadata.icc_profile,
+        XMP: metadata.xmp,
+        RESOLUTION: metadata.dpi and not is_placeholder(metadata.dpi),
+        WHITE: metadata.white,
+        GAMMA: metadata.png_colour,
+        BANDS: metadata.bands not in (None, "L", "LA", "RGB", "RGBA"),
+        NO_DATA: metadata.no_data is not None and not math.isnan(metadata.no_data),
+        PIXEL_SIZE: {"X", "Y"} & set(metadata.spacing),
+        PLANE_SPACING: "Z" in metadata.spacing,
+        TIMING: metadata.times or "T" in metadata.spacing,
+    }
+    own = [name for name in metadata.native if not name.startswith("_")]
+    return [name for name, value in stated.items() if value] + own
 
-    tags = Exif()
-    tags.load(block)
-    return tags
+
+def with_native(metadata: Metadata, more: Mapping[str, Any]) -> Metadata:
+    return replace(metadata, native={**metadata.native, **more})
+
+
+def left_out(what: str, why: str) -> None:
+    warnings.warn(f"{what} is left out: {why}", stacklevel=2)
 
 
 def plausible_dpi(across: float, down: float) -> tuple[float, float] | None:
-    """Return a resolution that every format can store, or None."""
-    return (float(across), float(down)) if 1 <= across < 2**16 and 1 <= down < 2**16 else None
+    """Return a resolution, or None for the zeros and infinities that stand for none."""
+    known = 0 < across < math.inf and 0 < down < math.inf
+    return (float(across), float(down)) if known else None
 
 
-def upright(pixels: np.ndarray, metadata: Metadata, orientation: object = None) -> Picture:
-    """Turn the pixels as a viewer would, and reset the tag so that no viewer turns them again."""
-    if metadata.exif:
-        try:
-            tags = parse_exif(metadata.exif)
-            orientation = tags.get(ORIENTATION, orientation)
-            if orientation in range(2, 9):
-                metadata = replace(metadata, exif=_reset(tags, orientation in range(5, 9)))
-        except Exception:  # Pillow's errors on damaged tags have no common type
-            warnings.warn("the EXIF block is damaged, and is left out", stacklevel=2)
-            metadata = replace(metadata, exif=None)
-    if orientation in (5, 6, 7, 8):
-        pixels = pixels.swapaxes(0, 1)
-        metadata = replace(metadata, dpi=metadata.dpi and metadata.dpi[::-1])
-    if orientation in (2, 3, 6, 7):
-        pixels = pixels[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        pixels = pixels[::-1]
-    return pixels, metadata
+def is_placeholder(dpi: tuple[float, float]) -> bool:
+    return round(dpi[0]) == round(dpi[1]) and round(dpi[0]) in _PLACEHOLDER_DPI
 
 
-def _reset(tags: "Exif", transposed: bool) -> bytes:
-    tags[ORIENTATION] = 1
-    if transposed and EXIF_GROUP in tags:
-        group = tags.get_ifd(EXIF_GROUP)
-        if _EXIF_WIDTH in group and _EXIF_HEIGHT in group:
-            group[_EXIF_WIDTH], group[_EXIF_HEIGHT] = group[_EXIF_HEIGHT], group[_EXIF_WIDTH]
-    return tags.tobytes().removeprefix(EXIF_PREFIX)
+def dpi_within(metadata: Metadata, least: float, most: float) -> tuple[float, float] | None:
+    """Return the resolution if a format with this range can store it, and else warn."""
+    if metadata.dpi and not least <= min(metadata.dpi) <= max(metadata.dpi) <= most:
+        left_out(f"the resolution of {metadata.dpi[0]:g} dpi", "it is beyond this format's range")
+        return None
+    return metadata.dpi
 
 
-def without_ink_profile(metadata: Metadata) -> Metadata:
-    """Drop the profile of a CMYK picture, which does not describe its conversion to RGB."""
-    if metadata.icc_profile:
-        warnings.warn(
-            "CMYK is converted to RGB without the file's colour profile; "
-            "for exact colours, convert it in an image editor first",
-            stacklevel=2,
-        )
-    return replace(metadata, icc_profile=None)
+def frame_times(metadata: Metadata, count: int) -> np.ndarray:
+    """Return the `count` + 1 moments between frames, in seconds; 10 a second if none are stated."""
+    if metadata.times and len(metadata.times) == count + 1:
+        return np.array(metadata.times)
+    step, unit = metadata.spacing.get("T", (0, ""))
+    if step <= 0 or unit not in _SECONDS:
+        warnings.warn("the frames have no timing, so ten are shown a second", stacklevel=2)
+        step, unit = 0.1, "s"
+    return np.arange(count + 1) * (step * _SECONDS[unit])
+
+
+def even_spacing(metadata: Metadata) -> dict[str, tuple[float, str]]:
+    """Return the step along each axis, for a format that has one interval for all frames."""
+    spacing = dict(metadata.spacing)
+    if metadata.times and "T" not in spacing:
+        steps = np.diff(metadata.times)
+        spacing["T"] = round(float(steps.mean()), 9), "s"
+        if np.ptp(steps) > 0.0015:  # times are often rounded to milliseconds
+            left_out("the duration of each frame", "this format holds only their mean")
+    return spacing

@@ -1,4 +1,4 @@
-"""Reading and writing images of any format."""
+"""Reading and writing one picture, in any format."""
 
 import warnings
 from dataclasses import replace
@@ -7,10 +7,12 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._runtime.text import printable
-from .._files import PathLike, check_writable, naming, reading, writing
-from .formats import for_writing, recognise
+from .._files import PathLike, naming
+from .channels import stretched
 from .metadata import Metadata, Picture
+from .planes import Stack, count_planes, is_upright, picture_stack
+from .source import InputFile
+from .stacks import check_stack_output, read_series, write_stack
 
 
 @overload
@@ -23,16 +25,17 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
     Parameters
     ----------
     path : str or path
-        A PNG, JPEG, TIFF, PNM, PFM, NumPy, WebP, BMP, GIF, AVIF or JPEG 2000 file. Its content
-        decides the format, not its name.
+        A PNG, JPEG, TIFF, PNM, PFM, NumPy, WebP, BMP, GIF, AVIF, JPEG 2000, HEIC, FITS or OpenEXR
+        file. Its content decides the format, not its name.
     return_metadata : bool
-        Also return the EXIF block, colour profile and resolution, for `write_image`.
+        Also return all that the file says about the picture, for `write_image`.
 
     Returns
     -------
     image : ndarray
-        ``[H, W]`` for grey, else ``[H, W, C]``: grey and alpha, RGB, or RGBA. Values have the
-        file's type and units, except that depths below 8 bits are stretched to 0–255.
+        ``[H, W]`` for grey, else ``[H, W, C]``: grey and alpha, RGB, RGBA, or the bands that
+        `Metadata.bands` lists. Values have the file's type and units, except that depths below
+        8 bits are stretched to 0–255.
     metadata : Metadata
         Only with `return_metadata`.
 
@@ -41,13 +44,23 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
     OSError
         If the file cannot be opened.
     ValueError
-        If it is damaged, is not an image, has several pages or is beyond the limits.
+        If it is damaged, is not an image, is beyond the limits, or has several pages, which
+        `read_stack` reads.
+    ImportError
+        If the format needs an extra that is not installed.
     """
-    with reading(path) as data:
-        pixels, metadata = decode(data)
+    with naming("read", path):
+        pixels, metadata = _only_picture(InputFile(path, as_shown=True))
     if metadata.white and metadata.white < 255:
-        stretched = np.arange(metadata.white + 1) * 255 / metadata.white
-        pixels, metadata = stretched.round().astype(np.uint8)[pixels], replace(metadata, white=None)
+        pixels, metadata = stretched(pixels, metadata.white), replace(metadata, white=None)
+    if metadata.bands == "RGBL" and not return_metadata and not pixels[..., 3].any():
+        return np.ascontiguousarray(pixels[..., :3])  # padding; as alpha it would hide all
+    if metadata.bands in ("LL", "RGBL", "LLLL") and not return_metadata:
+        warnings.warn(
+            f"the last of the {len(metadata.bands)} bands of {path} is not alpha; "
+            "give denoise axes='YXC', and write_image the metadata",
+            stacklevel=2,
+        )
     return (pixels, metadata) if return_metadata else pixels
 
 
@@ -58,11 +71,13 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
     ----------
     path : str or path
         The extension picks the format: ``.png``, ``.jpg`` (quality 95), ``.tif``, ``.pgm``,
-        ``.ppm``, ``.pnm``, ``.pfm``, ``.npy``, ``.webp`` (lossless) or ``.bmp``.
+        ``.ppm``, ``.pnm``, ``.pfm``, ``.npy``, ``.webp`` (lossless), ``.bmp``,
+        ``.gif``, ``.heic``, ``.fits`` or ``.exr``.
     image : array
-        ``[H, W]``, or ``[H, W, C]`` with 1 to 4 channels. Booleans are written as 0 and 255.
+        ``[H, W]``, or ``[H, W, C]`` with 1 to 4 channels, or as many as `Metadata.bands` lists.
+        Booleans are written as 0 and 255.
     metadata : Metadata, optional
-        What `read_image` returned. PNG, JPEG, TIFF and WebP keep it.
+        What `read_image` returned. A warning names whatever the format has no place for.
 
     Raises
     ------
@@ -71,37 +86,48 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
     ValueError
         If the format is too narrow for the image; the message lists those that are not.
     """
-    pixels, metadata = np.asarray(image), metadata or Metadata()
-    if pixels.dtype.kind not in "buif":
-        raise TypeError(f"an image holds real numbers, not {pixels.dtype}")
-    if not pixels.size or pixels.ndim < 2 or pixels.shape[2:] not in ((), (1,), (2,), (3,), (4,)):
-        raise ValueError(f"an image is [H, W], or [H, W, C] with C up to 4, not {pixels.shape}")
-    pixels = _plain(pixels * np.uint8(255) if pixels.dtype == bool else pixels)
-    with writing(path) as file:
-        format, pixels = for_writing(path, pixels)
-        assert format.encode
-        format.encode(file, _plain(pixels), metadata)
-    if (metadata.exif or metadata.icc_profile) and not format.keeps_metadata:
-        warnings.warn(
-            f"{format.name} has no place for EXIF or a colour profile, so {printable(path)} lacks "
-            "them; PNG, JPEG and TIFF keep them",
-            stacklevel=2,
-        )
+    write_stack(path, _as_stack(image, metadata or Metadata()))
 
 
 def check_image_output(path: PathLike, like: np.ndarray) -> None:
     """Raise now whatever `write_image` would raise for such an image."""
-    with naming("write", path):
-        for_writing(path, like)
-    check_writable(path)
+    check_stack_output(path, _as_stack(like, Metadata()))
 
 
 def decode(data: bytes) -> Picture:
     """Return a file's values as it stores them, in an array of their own."""
-    pixels, metadata = recognise(data).decode(data)
-    return np.require(_plain(pixels), requirements="W"), metadata
+    return _only_picture(InputFile("", data=data, as_shown=True))
+
+
+def _only_picture(source: InputFile) -> Picture:
+    """Refuse a file of several pictures, rather than use only its first."""
+    stacks = read_series(source)
+    stack, count = stacks[0], sum(map(count_planes, stacks))
+    if stack.metadata.native.get("_unnamed") or not is_upright(stack):
+        raise ValueError(
+            f"it has shape {stack.pixels.shape}; an image is [H, W], or [H, W, C] with C up to 4, "
+            "and read_stack reads other arrays"
+        )
+    if count > 1:
+        parts = "frames" if stack.metadata.times else "pages"
+        raise ValueError(f"it has {count} {parts}, and one picture is wanted; read_stack reads all")
+    return np.require(_plain(next(stack.planes())), requirements="W"), stack.metadata
+
+
+def _as_stack(image: ArrayLike, metadata: Metadata) -> Stack:
+    pixels = np.asarray(image)
+    if pixels.dtype.kind not in "buif":
+        raise TypeError(f"an image holds real numbers, not {pixels.dtype}")
+    channels = (), (1,), (2,), (3,), (4,), (len(metadata.bands or "L"),)
+    if not pixels.size or pixels.ndim < 2 or pixels.shape[2:] not in channels:
+        raise ValueError(
+            f"an image is [H, W], or [H, W, C] with C up to 4, not {pixels.shape}; "
+            "write_stack writes other arrays"
+        )
+    return picture_stack(
+        _plain(pixels * np.uint8(255) if pixels.dtype == bool else pixels), metadata
+    )
 
 
 def _plain(pixels: np.ndarray) -> np.ndarray:
-    pixels = pixels[..., 0] if pixels.shape[2:] == (1,) else pixels
     return np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))

@@ -9,9 +9,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .limits import check_size
-from .metadata import Metadata, Picture
+from ..limits import check_size
+from ..metadata import WHITE, Metadata, Picture, left_out
+from .pillow import COMMENT
 
+KEEPS = WHITE, COMMENT
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"
 _NUMBER = _GAP + rb"(\d{1,12})"
 _END = rb"(?:#[^\r\n]*)?\s"
@@ -29,14 +31,15 @@ _SPACE = b" \t\r\n\v\f"
 
 def decode(data: bytes) -> Picture:
     """Return the values as stored, with the file's maximum as `Metadata.white`."""
-    kind = data[1:2]
+    kind, bands = data[1:2], None
     if kind in b"14":
-        return _decode_bitmap(data), Metadata()
+        return _decode_bitmap(data), Metadata(native=_comments(_header(_BITMAP, data)))
     if kind == b"7":
         header = _header(_ANYMAP, data)
         width, height, channels, white = (_field(name, header[0]) for name in _ANYMAP_FIELDS)
-        if not 1 <= channels <= 4:
-            raise ValueError(f"it has {channels} channels; an image has 1 to 4")
+        if not channels:
+            raise ValueError("it has no channels")
+        bands = _anymap_bands(header[0], channels)
     else:
         header = _header(_PIXMAP, data)
         width, height, white = map(int, header.groups())
@@ -53,7 +56,8 @@ def decode(data: bytes) -> Picture:
     if values.max() > white:
         raise ValueError(f"it holds values above its stated maximum of {white}")
     stated = None if white in (255, 65535) else white
-    return values.astype(dtype.newbyteorder("=")), Metadata(white=stated)
+    metadata = Metadata(white=stated, bands=bands, native=_comments(header))
+    return values.astype(dtype.newbyteorder("=")), metadata
 
 
 def decode_floats(data: bytes) -> Picture:
@@ -73,9 +77,13 @@ def encode(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
     white = np.iinfo(pixels.dtype).max
     if metadata.white and max(pixels.max(), 256) <= metadata.white < white:
         white = metadata.white
+    elif metadata.white and metadata.white != white:
+        left_out(WHITE, f"{metadata.white} does not suit these pixels")
     height, width = pixels.shape[:2]
-    file.write(f"P{5 if pixels.ndim == 2 else 6}\n{width} {height}\n{white}\n".encode())
-    file.write(pixels.astype(pixels.dtype.newbyteorder(">"), copy=False).data)
+    file.write(b"P5\n" if pixels.ndim == 2 else b"P6\n")
+    file.writelines(b"#" + line + b"\n" for line in metadata.native.get(COMMENT, b"").splitlines())
+    file.write(f"{width} {height}\n{white}\n".encode())
+    file.write(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).data)
 
 
 def encode_colour(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
@@ -95,6 +103,21 @@ def _header(pattern: re.Pattern[bytes], data: bytes) -> re.Match[bytes]:
     if not header:
         raise ValueError("its header is truncated or damaged")
     return header
+
+
+def _comments(header: re.Match[bytes]) -> dict[str, bytes]:
+    text = b"\n".join(line[1:] for line in _COMMENT.findall(header[0]))
+    return {COMMENT: text} if text.strip() else {}
+
+
+def _anymap_bands(header: bytes, channels: int) -> str | None:
+    """Return the bands of a PAM whose tuple type is not the usual one for its depth."""
+    stated = b" ".join(re.findall(rb"\nTUPLTYPE[ \t]+([^\r\n]*)", header)).strip()
+    if stated.startswith(b"CMYK"):
+        raise ValueError("it holds CMYK inks; convert it to RGB, or to TIFF")
+    colour = "RGB" if stated.startswith(b"RGB") and channels > 2 else "L"
+    alpha = "A" if stated.endswith(b"_ALPHA") and channels > len(colour) else ""
+    return (colour + alpha).ljust(channels, "L") if stated or channels > 4 else None
 
 
 def _field(name: bytes, header: bytes) -> int:

@@ -1,0 +1,203 @@
+"""OpenEXR: each part is a picture, with every channel as a band."""
+
+import re
+from collections.abc import Sequence
+from functools import cache, partial
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from ..channels import as_type
+from ..limits import Refusal, check_size, decoding, optional
+from ..metadata import Metadata, left_out
+from ..planes import Stack, lazy_stack
+from ..source import InputFile
+
+ATTRIBUTES, NAMES = KEEPS = "the OpenEXR attributes", "the names of the channels"
+_LAYOUT = "_exr"
+_TYPES = np.uint32, np.float16, np.float32  # by their codes in the file
+_STRUCTURE = {"channels", "compression", "lineOrder", "type", "tiles", "chunkCount", "version"}
+_STRUCTURE |= {"dataWindow", "displayWindow", "screenWindowCenter", "screenWindowWidth"}
+_LOSSLESS = "NO", "RLE", "ZIPS", "ZIP", "PIZ"
+# A renderer computes these exactly, and a mean of two depths or identifiers is neither.
+_NOT_LIGHT = re.compile(
+    r"(^|\.)(z|zback|depth|mist|n|normals?|p|position|uv|id|index(ob|ma)|\w*(object|material)_?id"
+    r"|motion|vector|velocity|forward|backward|disparity\w*)(\.|$)|crypto",
+    re.IGNORECASE,
+)
+
+
+class _Channel(NamedTuple):
+    name: str
+    dtype: Any
+    is_linear: bool
+    across: int
+    down: int
+
+
+def read(source: InputFile) -> list[Stack]:
+    library, path = _library(), source.on_disk("OpenEXR")
+    with decoding("OpenEXR"):
+        with source.open() as file:
+            parts = _channel_lists(file)
+        opened = library.File(path, separate_channels=True, header_only=True)
+        headers = [dict(part.header) for part in opened.parts]
+        shapes = [_shape(header) for header in headers]
+    total = sum(h * w * len(channels) for (h, w), channels in zip(shapes, parts, strict=True))
+    source.check_memory((total,), np.float32)
+
+    @cache
+    def decoded() -> Any:
+        whole = library.File(path, separate_channels=True)
+        if len(whole.parts) != len(parts):  # the library prints the cause, and goes on
+            raise Refusal("the OpenEXR file is truncated or damaged")
+        return whole
+
+    def read_part(index: int, channels: list[_Channel], dtype: np.dtype, _: int) -> np.ndarray:
+        pixels = np.empty((*shapes[index], len(channels)), dtype)
+        for band, (name, _, _, across, down) in enumerate(channels):
+            values = decoded().parts[index].channels[name].pixels
+            if (across, down) != (1, 1):
+                values = values.repeat(down, 0).repeat(across, 1)
+            pixels[..., band] = values
+        return pixels
+
+    stacks = []
+    for index, (header, listed) in enumerate(zip(headers, parts, strict=True)):
+        channels, bands = _in_order(listed, str(header.get("name", "")))
+        dtype = np.result_type(*(channel.dtype for channel in channels))
+        plane = source.guarded("OpenEXR", partial(read_part, index, channels, dtype))
+        metadata = Metadata(bands=bands, native=_native(header, channels))
+        stacks.append(lazy_stack("", (), (*shapes[index], len(bands)), dtype, plane, metadata))
+    return stacks
+
+
+def write(file: BinaryIO, stacks: Sequence[Stack]) -> None:
+    library = _library()
+    parts = [
+        _part(library, stack, f"part{n}" * (len(stacks) > 1)) for n, stack in enumerate(stacks)
+    ]
+    try:
+        library.File(parts).write(file.name)
+    except Exception as error:  # the library's own type, or RuntimeError
+        raise ValueError(f"OpenEXR refused it ({error})") from error
+
+
+def _library() -> Any:
+    return optional("OpenEXR", "OpenEXR", "exr")
+
+
+def _channel_lists(file: BinaryIO) -> list[list[_Channel]]:
+    """Read each part's channels; the library gives their types only after it has decoded them."""
+
+    def word() -> str:
+        return b"".join(iter(lambda: file.read(1).strip(b"\0"), b"")).decode()
+
+    def numbers(count: int) -> list[int]:
+        return np.frombuffer(file.read(4 * count), "<u4", count).tolist()
+
+    parts: list[list[_Channel]] = []
+    is_multipart = numbers(2)[1] & 0x1000
+    while name := word():
+        parts.append([])
+        while name:
+            word()
+            end = numbers(1)[0] + file.tell()
+            while name == "channels" and (channel := word()):
+                code, linear, across, down = numbers(4)
+                parts[-1].append(_Channel(channel, _TYPES[code], bool(linear & 255), across, down))
+            file.seek(end)
+            name = word()
+        if not is_multipart:
+            break
+    return parts
+
+
+def _shape(header: dict[str, Any]) -> tuple[int, int]:
+    if "deep" in str(header.get("type")):
+        raise Refusal("it holds deep data, with many samples at a pixel; flatten it first")
+    (left, top), (right, bottom) = (map(int, corner) for corner in header["dataWindow"])
+    check_size(right - left + 1, bottom - top + 1)
+    return bottom - top + 1, right - left + 1
+
+
+def _in_order(channels: list[_Channel], part: str) -> tuple[list[_Channel], str]:
+    """Return the channels layer by layer, with colour first, and the letter of each."""
+    layers: dict[str, dict[str, _Channel]] = {}
+    for channel in channels:
+        layer, _, own = channel.name.rpartition(".")
+        layers.setdefault(layer, {})[own] = channel
+    ordered, bands = [], ""
+    for _, members in sorted(layers.items()):
+        trios = ("R", "G", "B"), ("r", "g", "b"), ("red", "green", "blue")
+        colour = next((trio for trio in trios if set(trio) <= set(members)), ())
+        alphas = [own for own in members if own in ("A", "a", "alpha", "AR", "AG", "AB")]
+        for own in dict.fromkeys(
+            [*colour, *["Y"] * ("Y" in members and "X" not in members), *alphas, *members]
+        ):
+            channel = members[own]
+            name = channel.name if own not in "XYZ" or "X" not in members else channel.name[:-1]
+            if channel.dtype == np.uint32 or _NOT_LIGHT.search(f"{part}.{name}"):
+                bands += "N"
+            else:
+                bands += (
+                    "RGB"[colour.index(own)] if own in colour else "a" if own in alphas else "L"
+                )
+            ordered.append(channel)
+    return ordered, bands
+
+
+def _native(header: dict[str, Any], channels: list[_Channel]) -> dict[str, Any]:
+    native: dict[str, Any] = {_LAYOUT: (header, channels)}
+    is_cropped = not np.array_equal(header["dataWindow"], header["displayWindow"])
+    stated = set(header) - _STRUCTURE - {"pixelAspectRatio"}
+    if stated or is_cropped or header["pixelAspectRatio"] != 1:
+        native[ATTRIBUTES] = None
+    if "".join(channel.name for channel in channels) not in ("Y", "YA", "RGB", "RGBA"):
+        native[NAMES] = None
+    return native
+
+
+def _part(library: Any, stack: Stack, name: str) -> Any:
+    pixels = np.atleast_3d(next(stack.planes()))
+    header, channels = stack.metadata.native.get(_LAYOUT, ({}, []))
+    if len(channels) != pixels.shape[2]:
+        channels = _new_channels(stack)
+        if "A" in stack.bands and stack.metadata.bands:  # OpenEXR's colour is premultiplied
+            alpha = pixels[..., [stack.bands.index("A")]]
+            pixels = np.where([band in "RGBL" for band in stack.bands], pixels * alpha, pixels)
+    header = _header(library, header, pixels.shape[:2])
+    planes = {}
+    for band, (own, dtype, is_linear, across, down) in enumerate(channels):
+        values = pixels[::down, ::across, band]
+        values = values if values.dtype == dtype else as_type(values, np.dtype(dtype))
+        planes[own] = library.Channel(own, np.ascontiguousarray(values), across, down, is_linear)
+    return library.Part(header, planes, header.get("name", name))
+
+
+def _new_channels(stack: Stack) -> list[_Channel]:
+    dtype = stack.pixels.dtype.type
+    if dtype not in _TYPES:
+        left_out("the precision beyond float32", "OpenEXR has no wider type")
+    names: list[str] = []
+    for number, band in enumerate(stack.bands.upper()):
+        name = "Y" if band == "L" and stack.bands.upper() in ("L", "LA") else band
+        names.append(name if name in "RGBAY" and name not in names else f"band{number:03}")
+    return [_Channel(name, dtype if dtype in _TYPES else np.float32, False, 1, 1) for name in names]
+
+
+def _header(library: Any, stated: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    header = {key: value for key, value in stated.items() if key not in ("channels", "chunkCount")}
+    if stated and _shape(stated) != shape:
+        left_out("the data window", "the picture's size has changed")
+        del header["dataWindow"], header["displayWindow"]
+    if (
+        str(header.get("compression")).rpartition(".")[2].removesuffix("_COMPRESSION")
+        not in _LOSSLESS
+    ):
+        header["compression"] = library.ZIP_COMPRESSION
+    if "tiles" in header and header["tiles"].mode != library.ONE_LEVEL:
+        left_out("each reduced copy (mipmap)", "only the full picture is written")
+        header["tiles"].mode = library.ONE_LEVEL
+    header["lineOrder"] = library.INCREASING_Y
+    return {"type": library.scanlineimage, **header}

@@ -1,0 +1,1 @@
+"""The formats of cameras and the web: pictures and animations."""

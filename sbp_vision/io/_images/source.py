@@ -1,0 +1,81 @@
+"""An input file, as its reader sees it."""
+
+import io
+import math
+import os
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..._runtime.memory import budget, require
+from .._files import PathLike, naming
+from .limits import Refusal, decoding
+
+_HEAD = 512  # bytes by which a format is recognised
+_ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
+
+
+class InputFile:
+    """A path, its first bytes and the memory budget. A pipe is read whole, since only once.
+
+    With `as_shown`, a measurement's lookup table and orientation are applied, as a viewer would.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        max_memory: float | str | None = None,
+        data: bytes | None = None,
+        as_shown: bool = False,
+    ) -> None:
+        self.path, self._max_memory, self._data = Path(os.path.abspath(path)), max_memory, data
+        self._name, self.as_shown = path, as_shown
+        if data is None and is_zarr(self.path):
+            self.head, self.size = b"", 0
+            return
+        if data is None and not self.path.is_file():
+            self._data = self.path.read_bytes()
+        with self.open() as file:
+            self.head, self.size = file.read(_HEAD), file.seek(0, os.SEEK_END)
+        if not self.size:
+            raise ValueError("the file is empty")
+
+    def open(self) -> BinaryIO:
+        return self.path.open("rb") if self._data is None else io.BytesIO(self._data)
+
+    def read(self) -> bytes:
+        return self.path.read_bytes() if self._data is None else self._data
+
+    def name_or_stream(self) -> Any:
+        """Return what to give a library that takes either."""
+        return self.open() if self._data is not None else str(self.path)
+
+    def on_disk(self, kind: str) -> str:
+        if self._data is not None:
+            raise Refusal(f"{kind} is read from a file, not from a pipe; save it first")
+        return str(self.path)
+
+    def close_later(self, file: Any) -> None:
+        """Close a file once nothing is left that reads planes from it."""
+        weakref.finalize(self, file.close)
+
+    def check_memory(self, shape: tuple[int, ...], dtype: Any) -> None:
+        """Refuse to decode, in one piece, more than the budget holds."""
+        needed = math.prod(shape) * np.dtype(dtype).itemsize
+        require(needed, budget(self._max_memory), f"decoding {' × '.join(map(str, shape))} values")
+
+    def guarded(self, kind: str, read: Callable[[int], np.ndarray]) -> Callable[[int], np.ndarray]:
+        """Return `read` with errors that name this file, however much later it is called."""
+
+        def named(number: int) -> np.ndarray:
+            with naming("read", self._name), decoding(kind):
+                return read(number)
+
+        return named
+
+
+def is_zarr(path: Path) -> bool:
+    return os.path.isdir(path) and any(os.path.isfile(path / mark) for mark in _ZARR_MARKS)

@@ -1,0 +1,169 @@
+"""Reading and writing every series of a file, a plane at a time."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._files import PathLike, check_writable, naming, writing
+from .arrays import zarr
+from .channels import stretched
+from .fitting import for_writing, warn_of_losses
+from .formats import recognise
+from .metadata import with_native
+from .planes import Planes, Stack
+from .source import InputFile
+
+
+def read_stack(
+    path: PathLike, *, axes: str | None = None, max_memory: float | str | None = None
+) -> list[Stack]:
+    """Open a picture, a stack, an animation or a video, without loading its planes.
+
+    Parameters
+    ----------
+    path : str or path
+        Any file that `read_image` reads, whatever its number of pages; a video; a Zarr folder.
+    axes : str, optional
+        Letters in place of the file's own, for each series with that many axes. A NumPy or Zarr
+        array that is no picture and names no axes needs them.
+    max_memory : int or str, optional
+        Refuse a file of which more than this has to be decoded in one piece. By default three
+        quarters of the machine's or the container's memory.
+
+    Returns
+    -------
+    list of Stack
+        One for each series. Planes are as `read_image` gives pictures, except that a measurement
+        with a lookup table keeps its values.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is truncated, is not an image or is beyond the limits. Damage within a plane is
+        found when that plane is read.
+    ImportError
+        If the format needs an extra that is not installed.
+    """
+    with naming("read", path):
+        source = InputFile(path, max_memory)
+        stacks = [_in_bytes(stack) for stack in read_series(source)]
+        if axes is not None:
+            fitting = [s for s in stacks if s.pixels.ndim == len(axes)] or stacks
+            return [_renamed(stack, axes) if stack in fitting else stack for stack in stacks]
+        for stack in stacks:
+            if stack.metadata.native.get("_unnamed"):
+                raise ValueError(
+                    f"it has shape {stack.pixels.shape}, and does not name its axes; "
+                    "give axes (--axes), such as TYX, ZYXS or YXC"
+                )
+    return stacks
+
+
+def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
+    """Write one series or several, whole or not at all, holding one plane at a time.
+
+    A warning names whatever of their metadata the format has no place for.
+
+    Parameters
+    ----------
+    path : str or path
+        The extension picks the format. ``.tif``, ``.ome.tif``, ``.fits``, ``.zarr`` and ``.npy``
+        hold any axes; ``.png``, ``.webp``, ``.gif``, ``.mp4``, ``.mov``, ``.mkv``, ``.webm`` and
+        ``.avi`` hold frames; the others that `write_image` lists hold a picture.
+    stacks : Stack or sequence of Stack
+        A Dask array is computed as it is written; into Zarr, by the workers of Dask's scheduler.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+    ValueError
+        If the format is too narrow for the data; the message lists those that are not.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> from sbp_vision.io import Metadata
+    >>> volume = Stack(np.zeros((5, 8, 8), "u2"), "ZYX", Metadata(spacing={"Z": (2.0, "µm")}))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_stack(os.path.join(folder, "volume.ome.tif"), volume)
+    ...     [dict(s.metadata.spacing) for s in read_stack(os.path.join(folder, "volume.ome.tif"))]
+    [{'Z': (2.0, 'µm')}]
+    """
+    with naming("write", path):
+        format, given = for_writing(path, _checked(stacks))
+    assert format.write
+    with zarr.writing(path) if format.name == "Zarr" else writing(path) as target:
+        format.write(target, given)
+    warn_of_losses(path, format, given)
+
+
+def check_stack_output(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
+    """Raise now whatever `write_stack` would raise for such stacks."""
+    with naming("write", path):
+        format, _ = for_writing(path, _checked(stacks))
+        if format.name == "Zarr":
+            zarr.check_replaceable(path)
+            return
+    check_writable(path)
+
+
+def read_series(source: InputFile) -> list[Stack]:
+    """Return a file's series with the values that it stores."""
+    stacks = recognise(source.head).read(source)
+    for stack in stacks:
+        if isinstance(stack.pixels, Planes):
+            source.check_memory(stack.pixels.plane_shape, stack.pixels.dtype)
+    beside = {f"what {path.name} says": None for path in _sidecars(source.path)}
+    return [replace(stack, metadata=with_native(stack.metadata, beside)) for stack in stacks]
+
+
+def _sidecars(path: Path) -> list[Path]:
+    """Return the files beside a picture that place it on a map, or describe it."""
+    if not os.path.isfile(path):
+        return []
+    extension = path.suffix[1:]
+    world = f".{extension[:1]}{extension[-1:]}w", f".{extension}w", ".wld", ".prj", ".xmp"
+    names = [path.stem + suffix for suffix in world] + [f"{path.name}.aux.xml"]
+    return [path.parent / name for name in names if os.path.isfile(path.parent / name)]
+
+
+def _in_bytes(stack: Stack) -> Stack:
+    """Stretch depths below 8 bits, as a viewer does."""
+    white, pixels = stack.metadata.white, stack.pixels
+    if not white or white >= 255:
+        return stack
+    leading = stack.leading
+
+    def read(number: int) -> np.ndarray:
+        return stretched(pixels[np.unravel_index(number, leading) if leading else ()], white)
+
+    lazy = Planes(pixels.shape, np.uint8, pixels.ndim - len(leading), read)
+    return Stack(lazy, stack.axes, replace(stack.metadata, white=None))
+
+
+def _renamed(stack: Stack, axes: str) -> Stack:
+    is_unnamed = stack.metadata.native.get("_unnamed") is not None
+    if stack.axes.endswith("YXS") and axes.endswith("YX") and not is_unnamed:
+        axes = axes[:-3] + "YX" + axes[-3:-2]  # as a planar file stores it; samples are read last
+    try:
+        return replace(stack, axes=axes)
+    except ValueError as error:
+        raise ValueError(f"{error} (the file's own are {stack.axes})") from None
+
+
+def _checked(stacks: Stack | Sequence[Stack]) -> list[Stack]:
+    listed = list(stacks) if isinstance(stacks, list | tuple) else [stacks]
+    if not listed or not all(isinstance(stack, Stack) for stack in listed):
+        raise TypeError("give a Stack or a list of them; for an array, Stack(array, axes)")
+    for stack in listed:
+        if stack.pixels.dtype.kind not in "uif":
+            raise TypeError(f"a stack holds real numbers, not {stack.pixels.dtype}")
+        if 0 in stack.pixels.shape:
+            raise ValueError(f"the stack is empty: its shape is {stack.pixels.shape}")
+    return listed

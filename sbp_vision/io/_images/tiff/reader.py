@@ -1,0 +1,250 @@
+"""The series of a TIFF file."""
+
+import math
+import struct
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from .. import metadata as said
+from ..limits import Refusal, decoding
+from ..planes import Planes, Stack, lazy_stack
+from ..source import InputFile
+from . import imagej, ome, tags
+from .pages import PALETTE, Rendering, check_page, is_plain, stored_samples
+
+RAW = "it is a camera's raw file; develop it to a 16-bit TIFF first, with darktable for example"
+_DNG_VERSION, _CFA_PATTERN, _SONY_RAW, _MOSAICS = 50706, 33422, 50740, (32803, 34892)
+_ROUGH = 16 * 257  # the mean step between the colours of a table that is no ramp
+
+
+def read(source: InputFile) -> list[Stack]:
+    with decoding("TIFF"):
+        tiff = _open(source)
+        _check_file(tiff, source)
+        if tiff.is_ome and not _has_every_plane(tiff):
+            said.left_out(
+                ome.OME, "it describes planes that are not there, so pages are read singly"
+            )
+            tiff = _open(source, is_ome=False)
+        if tiff.is_imagej and not tiff.is_ome and not imagej.is_complete(tiff):
+            raise Refusal(
+                "it is truncated: its ImageJ description counts more planes than it holds"
+            )
+        kind = tiff.series[0].kind if tiff.series else "generic"
+        is_single = kind == "shaped" and len(tiff.series[0].shape) < 2
+        if kind in ("generic", "uniform") or is_single:
+            return _runs_of_pages(tiff, source)
+        stacks = [_series(series, source) for series in tiff.series]
+        return _with_dialect(stacks, tiff, kind)
+
+
+def _open(source: InputFile, **flags: Any) -> Any:
+    import tifffile
+
+    # Micro-Manager's index would take the place of its OME-XML, which says more.
+    tiff = tifffile.TiffFile(source.name_or_stream(), is_mmstack=False, **flags)
+    source.close_later(tiff)
+    return tiff
+
+
+def _check_file(tiff: Any, source: InputFile) -> None:
+    """Refuse camera raw, whose first page is only a preview, and a chain of pages that is cut."""
+    first, file = tiff.pages.first, tiff.filehandle
+    marked = any(code in first.tags for code in (_DNG_VERSION, _CFA_PATTERN, _SONY_RAW))
+    if marked or source.head[8:10] == b"CR" or (first.is_reduced and first.subifds):
+        raise Refusal(RAW)
+    if any(page.photometric in _MOSAICS for page in (first, *(first.pages or ()))):
+        raise Refusal(RAW)
+    check_page(first, source.size)
+    file.seek(tiff.pages.next_page_offset)
+    link = file.read(tiff.tiff.offsetsize)
+    following = (
+        struct.unpack(tiff.tiff.offsetformat, link)[0] if len(link) == tiff.tiff.offsetsize else 0
+    )
+    if following and not (tiff.is_scanimage or tiff.is_ndpi or tiff.is_lsm):
+        raise Refusal(f"it is truncated or damaged: it breaks off after page {len(tiff.pages)}")
+
+
+def _has_every_plane(tiff: Any) -> bool:
+    """tifffile fills with zeros the planes of a companion file that is missing."""
+    if not tiff.series or tiff.series[0].kind != "ome":
+        return bool(tiff.series) and tiff.series[0].kind not in ("generic", "uniform")
+    is_mapped = len(tiff.series) == len(ome.stored_images(tiff.ome_metadata))
+    return is_mapped and all(page is not None for series in tiff.series for page in series)
+
+
+def _runs_of_pages(tiff: Any, source: InputFile) -> list[Stack]:
+    """Return a stack for each run of like pages. Reduced copies and masks are no pages."""
+    pages = tiff.pages
+    pages.cache = False
+    masks: dict[int, int] = {}
+    full: list[tuple[int, int]] = []
+    for index in range(len(pages)):
+        page = pages[index].aspage()
+        if page.is_mask and full and not page.is_reduced:
+            masks[full[-1][0]] = index
+        elif not (page.is_reduced or page.is_mask) or len(pages) == 1:
+            check_page(page, source.size)
+            full.append((index, _likeness(page)))
+    has_copies = len(full) + len(masks) < len(pages) or bool(pages.first.subifds)
+    stacks = []
+    for _, run in groupby(full or [(0, 0)], lambda each: (each[1], masks.get(each[0]))):
+        indices = [index for index, _ in run]
+        stack = _run(tiff, source, indices)
+        more: dict[str, Any] = {said.PYRAMID: None} if has_copies else {}
+        if indices[0] in masks:
+            check_page(mask := pages[masks[indices[0]]].aspage(), source.size)
+            more[said.VALIDITY] = stored_samples(mask).reshape(stack.pixels.shape[:2]) > 0
+        stacks.append(replace(stack, metadata=said.with_native(stack.metadata, more)))
+    return stacks
+
+
+def _likeness(page: Any) -> int:
+    """Pages may share a stack if they agree in all that `Rendering` and `read_metadata` read."""
+    codes = 274, 282, 283, 296, 33550, 33922, 34264, tags.NO_DATA, tags.PROFILE
+    stated = tuple(str(page.tags.valueof(code)) for code in codes)
+    colours = page.colormap.tobytes() if page.photometric == PALETTE else None
+    return hash((page.shaped, page.dtype, page.bitspersample, page.photometric, page.extrasamples,
+                 is_plain(page), stated, colours))  # fmt: skip
+
+
+def _run(tiff: Any, source: InputFile, indices: list[int]) -> Stack:
+    key = tiff.pages[indices[0]].aspage()
+    is_measurement = tags.is_georeferenced(key) and not source.as_shown
+    rendering = Rendering(key, source, is_measurement)
+    leading = (len(indices),) if len(indices) > 1 else ()
+
+    def page(number: int) -> Any:
+        return tiff.pages[indices[number]].aspage()
+
+    if key.imagedepth > 1:
+        shape, axes = leading + key.shape, "I" * len(leading) + key.axes
+        return _as_stored(rendering, shape, axes, lambda number: stored_samples(page(number)))
+    stack = _stack(rendering, "I" * len(leading), leading, lambda n: rendering.picture(page(n)))
+
+    def tags_of(number: int) -> list[tags.Tag]:
+        return tags.descriptive_tags(page(number), not is_measurement)
+
+    metadata = tags.with_layout(stack.metadata, tags_of=tags_of if leading else None, is_plain=True)
+    return replace(stack, metadata=metadata)
+
+
+def _series(series: Any, source: InputFile) -> Stack:
+    key, count = series.keyframe, series.size // series.keyframe.size
+    check_page(key, key.parent.filehandle.size)
+    start = series.dataoffset if key.is_final and not series.is_multifile else None
+    if start is not None and start + series.nbytes > source.size:
+        raise Refusal(f"it is truncated: it lacks some of its {count} planes")
+    is_measurement = series.kind != "shaped" or tags.is_georeferenced(key)
+    rendering = Rendering(key, source, is_measurement and not source.as_shown)
+
+    def samples(number: int) -> np.ndarray:
+        if start is None:
+            page = series[number]
+            page.parent.filehandle.open()  # tifffile closes the companion files
+            values = stored_samples(page)
+        else:  # ImageJ's large stacks have one header, and the other planes after it
+            file, code = key.parent.filehandle, key.parent.byteorder + key.dtype.char
+            file.seek(start + number * key.nbytes)
+            values = file.read_array(code, key.size)
+        return series.transform(values) if series.transform else values
+
+    def picture(number: int) -> np.ndarray:
+        return rendering.of(samples(number)) if is_plain(key) else rendering.picture(series[number])
+
+    outer = len(series.shape) - len(key.shape)
+    axes, shape = series.axes.upper(), series.shape
+    if key.imagedepth == 1 and (axes[outer:], shape[outer:]) == (key.axes, key.shape):
+        stack = _stack(
+            rendering, axes[:outer], shape[:outer], picture, series.transform and series.dtype
+        )
+    elif key.imagedepth == count == 1 and (source.as_shown or "Q" in axes[axes.find("X") :]):
+        stack = _stack(rendering, "", (), picture)
+    else:
+        stack = _as_stored(rendering, shape, axes, samples)
+    more: dict[str, Any] = {said.PYRAMID: None} if series.is_pyramidal else {}
+    metadata = said.with_native(stack.metadata, more)
+    if count > 1 and not series.is_truncated:
+
+        def tags_of(number: int) -> list[tags.Tag]:
+            series[number].parent.filehandle.open()
+            return tags.descriptive_tags(series[number].aspage(), not rendering.is_measurement)
+
+        metadata = tags.with_layout(metadata, tags_of=tags_of)
+    return replace(stack, metadata=metadata)
+
+
+def _stack(
+    rendering: Rendering,
+    axes: str,
+    leading: tuple[int, ...],
+    picture: Callable[[int], np.ndarray],
+    dtype: Any = None,
+) -> Stack:
+    plane, shown_type, bands = rendering.layout()
+    dtype = np.dtype(dtype or shown_type)
+    shape = leading + (plane[:2] if plane[2] == 1 else plane)
+    metadata = replace(tags.read_metadata(rendering, shape, dtype), bands=bands)
+    table = metadata.native.get(said.LOOKUP)
+    if table is not None and abs(np.diff(table.astype(int))).mean() > _ROUGH:
+        warnings.warn(
+            "its colour table suggests classes, which should not be averaged", stacklevel=2
+        )
+    read_plane = rendering.source.guarded("TIFF", picture)
+    return lazy_stack(axes, leading, plane, dtype, read_plane, metadata)
+
+
+def _as_stored(
+    rendering: Rendering, shape: tuple[int, ...], axes: str, samples: Callable[[int], np.ndarray]
+) -> Stack:
+    """Return an array whose pages are not its pictures: a volume in one page, say."""
+    key, rendering.is_measurement = rendering.key, True
+    dtype = np.dtype(np.uint8 if key.dtype == bool else key.dtype)
+    inner = next(
+        n for n in range(len(shape), -1, -1) if math.prod(shape[len(shape) - n :]) == key.size
+    )
+    metadata = tags.with_layout(tags.read_metadata(rendering, shape, dtype), is_planar=False)
+    if (axes.count("Y"), axes.count("X")) != (1, 1) or not axes.isalpha():
+        axes, metadata = "YX".rjust(len(shape), "Q"), said.with_native(metadata, {"_unnamed": True})
+    return Stack(
+        Planes(shape, dtype, inner, rendering.source.guarded("TIFF", samples)), axes, metadata
+    )
+
+
+def _with_dialect(stacks: list[Stack], tiff: Any, kind: str) -> list[Stack]:
+    """Add what ImageJ, OME, tifffile or a microscope's maker says of each series."""
+    images = ome.stored_images(tiff.ome_metadata) if kind == "ome" else []
+    if any(series.is_multifile for series in tiff.series):
+        warnings.warn("its planes lie in several files, which are read as one", stacklevel=2)
+    result = []
+    for number, stack in enumerate(stacks):
+        metadata, more = stack.metadata, dict[str, Any]()
+        if kind == "ome":
+            metadata = ome.read_metadata(metadata, tiff.ome_metadata, *images[number])
+        elif kind == "imagej":
+            metadata = imagej.read_metadata(metadata, tiff.pages.first)
+        elif kind == "shaped":
+            stated = dict(tiff.shaped_metadata[number])
+            attributes = {
+                k: v for k, v in stated.items() if k not in ("shape", "axes", "truncated")
+            }
+            more = {"_shaped": True} | ({tags.SHAPED: attributes} if attributes else {})
+        elif kind == "lsm":
+            steps = {axis: tiff.lsm_metadata.get(f"VoxelSize{axis}", 0) * 1e6 for axis in "XYZ"}
+            spacing = {axis: (step, "µm") for axis, step in steps.items() if step > 0}
+            if (interval := tiff.lsm_metadata.get("TimeIntervall", 0)) > 0:
+                spacing["T"] = interval, "s"
+            metadata = replace(metadata, spacing=spacing)
+        if tiff.is_imagej and kind != "imagej":
+            more["the second description, for ImageJ"] = None
+        if tiff.is_ome and kind != "ome":
+            more["the second description, in OME-XML"] = None
+        if tiff.is_micromanager or tiff.is_scanimage:
+            more["the acquisition program's own header"] = None
+        result.append(replace(stack, metadata=said.with_native(metadata, more)))
+    return result

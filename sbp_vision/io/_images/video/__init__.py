@@ -1,0 +1,1 @@
+"""Video, through the FFmpeg program that imageio ships."""
