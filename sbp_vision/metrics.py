@@ -17,6 +17,7 @@ __all__ = [
 ]
 
 _THRESHOLDS = 0.5, 1, 2, 3, 4  # pixels: Middlebury's four, and KITTI's 3
+_D1_PIXELS, _D1_SHARE = 3, 0.05  # KITTI 2015 calls an error above both an outlier
 _SSIM_SIGMA, _SSIM_WINDOW = 1.5, 11  # pixels, from Wang et al. 2004
 _BAND = 2**20  # pixels scored at a time, which bounds the memory
 _CALIBRATION_BINS = 10
@@ -104,29 +105,43 @@ def bad_pixel_rate(
 
 
 def disparity_scores(
-    estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None
+    estimate: ArrayLike,
+    truth: ArrayLike,
+    mask: ArrayLike | None = None,
+    *,
+    clip: tuple[float, float] | None = None,
 ) -> dict[str, float]:
-    """Return Middlebury's scores for a disparity map.
+    """Return Middlebury's and KITTI's scores for a disparity map.
 
     Parameters
     ----------
     estimate, truth, mask
         As in `bad_pixel_rate`.
+    clip : (float, float), optional
+        Move known estimates into this range first. Middlebury's evaluation does so, from 0 to the
+        scene's ``ndisp``.
 
     Returns
     -------
     dict
-        ``bad_0.5``, ``bad_1``, ``bad_2``, ``bad_3``, ``bad_4`` and ``unknown``, in per cent of
-        the pixels that count; ``mean_error`` and ``rms_error``, in pixels, over those of them
-        that have an estimate.
+        ``bad_0.5``, ``bad_1``, ``bad_2``, ``bad_3``, ``bad_4``, ``d1`` and ``unknown``, in per
+        cent of the ``pixels`` that count; ``mean_error`` and ``rms_error``, in pixels, over those
+        of them that have an estimate. ``d1`` counts errors above both 3 pixels and 5% of the truth.
     """
-    errors, _ = _errors(estimate, truth, mask)
+    if clip is not None:
+        if not clip[0] <= clip[1]:
+            raise ValueError(f"clip must be the least and the largest disparity, not {clip!r}")
+        estimate = np.where(np.isfinite(estimate), np.clip(estimate, *clip), np.inf)
+    errors, counted = _errors(estimate, truth, mask)
+    outliers = (errors > _D1_PIXELS) & (errors > _D1_SHARE * abs(np.asarray(truth, float)[counted]))
     known = errors[np.isfinite(errors)]
     return {
         **{f"bad_{limit:g}": 100 * float(np.mean(errors > limit)) for limit in _THRESHOLDS},
+        "d1": 100 * float(np.mean(outliers)),
         "mean_error": float(known.mean()) if known.size else math.nan,
         "rms_error": math.sqrt(np.square(known).mean()) if known.size else math.nan,
         "unknown": 100 * (1 - known.size / errors.size),
+        "pixels": errors.size,
     }
 
 

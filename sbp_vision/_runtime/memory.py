@@ -4,8 +4,9 @@ import math
 import numbers
 import os
 import re
-from contextlib import suppress
-from pathlib import Path
+import sys
+
+from . import cgroups
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
 _DEFAULT_SHARE = 0.75
@@ -59,24 +60,18 @@ def require(needed: float, allowed: int, job: str) -> None:
 
 
 def _physical_memory() -> int:
-    try:
+    if sys.platform == "linux":  # which spares every run the import of psutil
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
+    try:
+        import psutil
+
+        return psutil.virtual_memory().total
+    except (ImportError, OSError):
         return _ASSUMED_MEMORY
 
 
-def _container_limits(
-    root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
-) -> list[int]:
-    """Return the limits of this process's control group and its ancestors, version 1 or 2."""
-    groups = {Path()}
-    with suppress(OSError):
-        for line in membership.read_text().splitlines():
-            group = Path(line.split(":", 2)[-1].lstrip("/"))
-            groups |= {group, *group.parents}
-    limits = []
-    for group in groups:
-        for file in root / group / "memory.max", root / "memory" / group / "memory.limit_in_bytes":
-            with suppress(OSError, ValueError):  # absent, or the word "max"
-                limits.append(int(file.read_text()))
-    return limits
+def _container_limits() -> list[int]:
+    """Return where a control group ends this process, or (``memory.high``) slows it to a crawl."""
+    files = ("", "memory.max"), ("", "memory.high"), ("memory", "memory.limit_in_bytes")
+    words = (word for file in files for stated in cgroups.settings(*file) for word in stated)
+    return [int(word) for word in words if word.isdigit()]  # or the word "max"

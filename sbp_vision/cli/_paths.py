@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import typer
 
-from ..io._images.formats import SUFFIXES
+from ..io import identify
 from ..runtime import printable
 from ._options import refuse_empty
 
 FIGURE_SUFFIXES = ".png", ".jpg", ".jpeg", ".svg", ".pdf"
-_FILE_SUFFIXES = SUFFIXES | {".ply", ".csv", ".svg", ".pdf"}
+_OTHER_SUFFIXES = ".ply", ".csv", ".svg", ".pdf"
 
 
 class Planner:
@@ -29,9 +29,11 @@ class Planner:
         if option is None:
             return None
         path = Path(*refuse_empty([option]))
-        if os.path.isdir(path) or option.endswith(("/", os.sep)):
+        kind = identify(path)
+        is_store = kind is not None and kind.name == "Zarr"  # a folder that stands for one file
+        if (os.path.isdir(path) or option.endswith(("/", os.sep))) and not is_store:
             return path
-        if self._batch and (os.path.exists(path) or path.suffix.lower() in _FILE_SUFFIXES):
+        if self._batch and (kind or os.path.exists(path) or path.suffix.lower() in _OTHER_SUFFIXES):
             raise typer.BadParameter(
                 f"with several inputs an output is a folder, and {printable(option)} names a file"
             )
@@ -92,9 +94,14 @@ def listing(folder: Path) -> list[Path]:
 
 def check_clashes(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
     """Refuse an output that is an input or another output, under whatever name."""
+    inputs = list(inputs)
     sources, targets = set(map(_identity, inputs)), set()
+    around = {folder for path in inputs for folder in Path(os.path.realpath(path)).parents}
+    stores = {Path(os.path.realpath(path)) for path in inputs if path.suffix.lower() == ".zarr"}
     for path in outputs:
-        identity = _identity(path)
+        identity, real = _identity(path), Path(os.path.realpath(path))
+        if (real in around and real.suffix.lower() == ".zarr") or stores & set(real.parents):
+            raise ValueError(f"{path} holds an input or lies within one; choose another output")
         if identity in sources:
             raise ValueError(f"{path} is an input, and is never overwritten; choose another output")
         if identity in targets:

@@ -17,6 +17,7 @@ from .._runtime.text import printable
 PathLike = str | os.PathLike[str]
 
 _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
+_COMPLETE = "is_complete"
 _NAME_KEPT = 50  # characters, so that a partial file's name fits wherever the final one does
 _unfinished: set[Path] = set()
 _abandoned = threading.Event()
@@ -31,15 +32,21 @@ def naming(action: str, path: PathLike) -> Iterator[None]:
     try:
         yield
     except (OSError, ValueError) as error:
-        if str(error).startswith(("cannot read ", "cannot write ")):
-            raise  # a write that pulls its planes from another file
+        if hasattr(error, _COMPLETE):
+            raise
         if isinstance(error, OSError):
             cause = error.strerror or str(error)
             renamed = type(error)(f"{prefix}: {cause[:1].lower()}{printable(cause[1:])}")
             renamed.errno = error.errno
-            raise renamed from None
+            raise complete(renamed) from None
         kind = MemoryBudgetError if isinstance(error, MemoryBudgetError) else ValueError
-        raise kind(f"{prefix}: {printable(error)}") from error.__cause__
+        raise complete(kind(f"{prefix}: {printable(error)}")) from error.__cause__
+
+
+def complete(error: Exception) -> Exception:
+    """Keep `naming` from rewording an error, such as that of the source of a writer's planes."""
+    setattr(error, _COMPLETE, True)
+    return error
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """Running jobs, here or on a cluster, so that a bad one fails alone."""
 
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from ...runtime import printable, task
 from .. import _console
 from .._paths import check_clashes, make_folder
-from .jobs import Job, Outcome, Resources, attempt
+from .jobs import Job, Outcome, Resources, attempt, is_written
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,7 @@ class Batch:
         check_clashes(inputs, [path for job in jobs for path in job.outputs()])
         for folder in folders:
             make_folder(folder)
-        done = [self.skip_existing and all(map(os.path.isfile, job.outputs())) for job in jobs]
+        done = [self.skip_existing and all(map(is_written, job.outputs())) for job in jobs]
         outcomes = {n: attempt(job, None) for n, job in enumerate(jobs) if done[n]}
         if outcomes:
             _console.note(f"skipped {len(outcomes)} of {len(jobs)}: their outputs exist")

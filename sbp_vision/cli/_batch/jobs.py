@@ -1,5 +1,6 @@
 """What a job is, and how one is run so that it fails alone."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -13,6 +14,8 @@ class Resources:
 
     workers: int | None = None
     max_memory: int | None = None
+    #: The job runs beside the command, and its Dask arrays are computed on the cluster.
+    has_cluster: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,10 @@ class Outcome:
 
 
 class Job(Protocol):
-    """The work for one input: a frozen dataclass of paths and settings."""
+    """The work for one input: a frozen dataclass of paths and settings.
+
+    One whose ``spreads`` is true cuts itself up for a cluster, instead of going to one worker.
+    """
 
     @property
     def source(self) -> Path: ...
@@ -46,6 +52,10 @@ class Job(Protocol):
 
     def recall(self) -> Report:
         """Report on the outputs of an earlier run."""
+
+
+def is_written(output: Path) -> bool:
+    return os.path.isfile(output) or (output.suffix.lower() == ".zarr" and os.path.isdir(output))
 
 
 def attempt(job: Job, resources: Resources | None) -> Outcome:

@@ -25,6 +25,8 @@ Examples:
   sbp-vision denoise photo.jpg
   sbp-vision denoise scan.tif -o clean.tif --sigma 10% --std error.tif
   sbp-vision denoise shots/ -o clean/ --skip-existing
+  sbp-vision denoise pages.tif --axes TYX --quality best
+  sbp-vision denoise clip.mp4
 """
 
 
@@ -37,12 +39,32 @@ class NoiseLaw(str, Enum):
     gaussian = "gaussian"
     poisson = "poisson"
     impulse = "impulse"
+    stripes = "stripes"
+
+
+class DenoiseQuality(str, Enum):
+    fast = "fast"
+    best = "best"
+
+
+def _parse_axes(text: str) -> str:
+    axes = text.strip().upper()
+    if not (text.strip().isascii() and axes.isalpha() and axes.count("Y") == axes.count("X") == 1):
+        raise typer.BadParameter(
+            f"{text!r} does not name the axes; give a letter for each, with Y and X among them, "
+            "such as TYX or ZCYX"
+        )
+    return axes
 
 
 def denoise(
     inputs: Annotated[
         list[str],
-        typer.Argument(metavar="INPUT", callback=refuse_empty, help="Images, or folders of them."),
+        typer.Argument(
+            metavar="INPUT",
+            callback=refuse_empty,
+            help="Images, stacks or videos, or folders of them.",
+        ),
     ],
     output: Annotated[
         str | None,
@@ -67,8 +89,21 @@ def denoise(
         DenoisingModel, typer.Option(help="potts is the SBP paper's model.")
     ] = DenoisingModel.guided,
     noise: Annotated[
-        NoiseLaw, typer.Option(help="For poisson, values are counts.")
+        NoiseLaw,
+        typer.Option(help="For poisson, values are counts; stripes are row or column offsets."),
     ] = NoiseLaw.gaussian,
+    quality: Annotated[
+        DenoiseQuality, typer.Option(help="best is several times slower.")
+    ] = DenoiseQuality.fast,
+    axes: Annotated[
+        str | None,
+        typer.Option(
+            parser=_parse_axes,
+            metavar="A",
+            help="A letter for each axis, in place of the file's own: Y and X; S, colour; Z and T, "
+            "along which planes resemble their neighbours; any other, separate pictures.",
+        ),
+    ] = None,
     solver: SolverName = None,
     mask: Annotated[
         Path | None,
@@ -76,7 +111,7 @@ def denoise(
     ] = None,
     std: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="Write each pixel's expected error (.tif, .pfm, .npy)."),
+        typer.Option(metavar="FILE", help="Write each pixel's expected error (.tif, .npy, ...)."),
     ] = None,
     compare: Annotated[
         str | None, typer.Option(metavar="FILE", help="Draw a before-and-after picture (.png).")
@@ -88,16 +123,17 @@ def denoise(
     max_memory: MaxMemory = None,
     quiet: Quiet = False,
 ) -> None:
-    """Remove noise from images.
+    """Remove noise from images, stacks and video.
 
-    Bit depth, alpha, EXIF and the colour profile are kept.
+    What an input says about itself is in the output, or a warning names what was dropped.
     """
     from .._batch.batch import Batch, conclude
     from .._batch.jobs import Resources
-    from .job import DenoiseOutputs, DenoiseSettings, plan
+    from .plan import DenoiseOutputs, plan
+    from .series import DenoiseSettings
 
     settings = DenoiseSettings(
-        sigma, model.value, noise.value, solver.value if solver else None, seed
+        sigma, model.value, noise.value, quality.value, solver.value if solver else None, seed, axes
     )
     paths = list(map(Path, inputs))
     batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)

@@ -22,6 +22,8 @@ _LINES = {
     "ssim": "SSIM        {:8.4f}",
     "mean_error": "mean error  {:8.3f} pixels",
     "rms_error": "RMS error   {:8.3f} pixels",
+    "d1": "KITTI D1    {:8.2f} %",
+    "pixels": "pixels      {:8d}",
 }
 
 
@@ -38,6 +40,14 @@ def score(
         typer.Option(metavar="FILE", help="Only its white pixels count, as in mask0nocc.png."),
     ] = None,
     scale: Scale = None,
+    clip: Annotated[
+        float | None,
+        typer.Option(
+            min=0,
+            metavar="MAX",
+            help="Clip the estimate to 0..MAX first, as Middlebury does with the scene's ndisp.",
+        ),
+    ] = None,
     kind: Annotated[
         Kind | None, typer.Option(help="What the files hold. By default, judged from them.")
     ] = None,
@@ -49,15 +59,20 @@ def score(
     """Score a disparity map or an image against the truth.
 
     Disparities get Middlebury's bad-pixel rates: the per cent that are off by more than 0.5, 1,
-    2, 3 and 4 pixels. Images get PSNR and SSIM.
+    2, 3 and 4 pixels; and KITTI's D1: off by more than 3 pixels and 5%. Images get PSNR and SSIM.
     """
-    if kind is Kind.image and (scale or errors):
-        raise typer.BadParameter("--scale and --errors are for disparity maps, not for images")
+    if kind is Kind.image and (scale or errors or clip is not None):
+        raise typer.BadParameter(
+            "--clip, --scale and --errors are for disparity maps, not for images"
+        )
     from .job import Comparison
 
-    scores = Comparison(estimate, truth, mask, scale, errors).scores(kind.value if kind else None)
+    comparison = Comparison(estimate, truth, mask, scale, errors, clip)
+    scores = comparison.scores(kind.value if kind else None)
     if as_json:
-        print(json.dumps({name: v if math.isfinite(v) else None for name, v in scores.items()}))
+        finite = {name: value if math.isfinite(value) else None for name, value in scores.items()}
+        print(json.dumps({**finite, "mask": str(mask) if mask else None}))
         return
     for name, value in scores.items():
         _console.say(_LINES.get(name, f"{name.replace('_', ' '):12}{{:8.2f}} %").format(value))
+    _console.say(f"mask        {mask or 'none':>8}")

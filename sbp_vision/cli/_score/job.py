@@ -2,16 +2,13 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 import sbp_vision as sv
 
-from ..._runtime.units import full_scale
-from ...io._disparity import folder_info, read_stored
-from ...io._images.channels import is_grey, without_alpha
 from .. import _console
 from .._paths import FIGURE_SUFFIXES, check_clashes, check_same_size
 
@@ -27,14 +24,15 @@ class Comparison:
     mask: Path | None
     scale: float | None
     errors: Path | None
+    clip: float | None
 
     def scores(self, kind: str | None) -> dict[str, float]:
         """Return the scores for that kind of file, or for both where it cannot be told."""
         if self.errors:
             check_clashes(filter(None, (self.estimate, self.truth, self.mask)), [self.errors])
             sv.io.check_output(self.errors, FIGURE_SUFFIXES)
-        estimate = sv.io.read_image(self.estimate)
-        truth, metadata = sv.io.read_image(self.truth, return_metadata=True)
+        estimated, true = _without_alpha(self.estimate), _without_alpha(self.truth)
+        estimate, truth = estimated.pixels, true.pixels
         kind = kind or self._kind(estimate, truth)
         maps = self._maps() if kind != "image" else None
         check_same_size(self.estimate, estimate, self.truth, truth)
@@ -42,9 +40,10 @@ class Comparison:
         if self.mask and mask is not None:
             check_same_size(self.truth, truth, self.mask, mask)
 
-        scores = _image_scores(estimate, truth, metadata.white, mask) if kind != "disparity" else {}
+        scores = _image_scores(estimated, true, mask) if kind != "disparity" else {}
         if maps:
-            scores |= sv.metrics.disparity_scores(*maps, mask)
+            clip = None if self.clip is None else (0, self.clip)
+            scores |= sv.metrics.disparity_scores(*maps, mask, clip=clip)
             warn_of_factor(*maps)
             if self.errors:
                 figure = sv.plotting.disparity_errors(*maps, mask, title=self.estimate.name)
@@ -54,13 +53,15 @@ class Comparison:
         return scores
 
     def _kind(self, estimate: np.ndarray, truth: np.ndarray) -> str | None:
+        if self.clip is not None:
+            return "disparity"
         if self.scale or self.errors or np.isinf(truth).any() or np.isinf(estimate).any():
             return "disparity"
-        colourless = [is_grey(image) for image in (estimate, truth)]
+        colourless = [_is_grey(image) for image in (estimate, truth)]
         if not any(colourless):
             return "image"
         names = self.estimate.name + self.truth.name
-        stated = self.truth.stem == "groundtruth" and folder_info(self.truth.parent)[0]
+        stated = self.truth.stem == "groundtruth" and _has_scale(self.truth)
         if _DISPARITY_NAME.search(names) or stated:
             return "disparity"
         if (estimate.dtype.kind == "f") != (truth.dtype.kind == "f"):
@@ -75,24 +76,48 @@ class Comparison:
 
     def _maps(self) -> tuple[np.ndarray, np.ndarray]:
         """Read both maps. The scale is for those that state none, or else for the truth."""
-        estimate_has, truth_has = (read_stored(path)[1] for path in (self.estimate, self.truth))
-        truth_needs = not truth_has or (estimate_has is not None)
+        estimate_has, truth_has = _has_scale(self.estimate), _has_scale(self.truth)
+        truth_needs = not truth_has or estimate_has
         return (
             sv.io.read_disparity(self.estimate, None if estimate_has else self.scale),
             sv.io.read_disparity(self.truth, self.scale if truth_needs else None),
         )
 
 
+def _without_alpha(path: Path) -> "sv.io.Stack":
+    """Return a picture as ``[H, W, C]``."""
+    pixels, metadata = sv.io.read_image(path, return_metadata=True)
+    stack = sv.io.Stack(np.atleast_3d(pixels), "YXS", metadata)
+    kept = [n for n, band in enumerate(stack.bands) if band not in "Aa"] or [0]
+    return sv.io.Stack(stack.pixels[..., kept], "YXS", replace(metadata, bands="L" * len(kept)))
+
+
+def _is_grey(image: np.ndarray) -> bool:
+    return np.array_equal(image, np.broadcast_to(image[..., :1], image.shape), equal_nan=True)
+
+
+def _has_scale(path: Path) -> bool:
+    """Say whether a map's format or its folder states how to read its values as pixels."""
+    try:
+        sv.io.read_disparity(path)
+    except ValueError:
+        return False
+    return True
+
+
 def _image_scores(
-    estimate: np.ndarray, truth: np.ndarray, white: int | None, mask: np.ndarray | None
+    estimated: "sv.io.Stack", true: "sv.io.Stack", mask: np.ndarray | None
 ) -> dict[str, float]:
-    estimate, truth = without_alpha(estimate), without_alpha(truth)
+    estimate, truth = estimated.pixels, true.pixels
     if estimate.shape != truth.shape:
-        if not (is_grey(estimate) and is_grey(truth)):
-            raise ValueError("one image is grey and the other is in colour")
+        if not (_is_grey(estimate) and _is_grey(truth)):
+            counts = f"{estimate.shape[2]} and {truth.shape[2]}"
+            raise ValueError(
+                f"one image is grey and the other is in colour, or their bands differ: {counts}"
+            )
         estimate, truth = estimate[..., :1], truth[..., :1]
-    peak = white or full_scale(truth)
-    if estimate.dtype != truth.dtype and (own := full_scale(estimate)) != peak:
+    peak = true.full_scale()
+    if estimate.dtype != truth.dtype and (own := estimated.full_scale()) != peak:
         _console.note(f"the estimate's scale of 0 to {own:g} is taken as the truth's 0 to {peak:g}")
         estimate = estimate * np.float32(peak / own)
     scores = {"psnr": sv.metrics.psnr(estimate, truth, peak, mask)}
@@ -100,7 +125,7 @@ def _image_scores(
         scores["ssim"] = sv.metrics.ssim(estimate, truth, peak, mask)
     except ValueError as error:  # too small
         warnings.warn(str(error), stacklevel=2)
-    return scores
+    return {**scores, "pixels": truth[..., 0].size if mask is None else int(mask.sum())}
 
 
 def warn_of_factor(estimate: np.ndarray, truth: np.ndarray) -> None:

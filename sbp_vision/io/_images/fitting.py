@@ -16,6 +16,11 @@ from .planes import Stack, count_planes, is_upright
 from .source import InputFile, is_zarr
 
 _BANDS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
+# Camera raw files, and a map's or a clip's side files, which begin as pictures do.
+_LOOK_ALIKES = (
+    ".dng .cr2 .nef .nrw .arw .sr2 .srf .pef .srw .3fr .fff .iiq .erf .mef .mos .dcr .kdc .gpr "
+    ".ovr .msk .thm .lrv .m4a"
+).split()
 _WRITABLE = [format for format in FORMATS if format.write]
 
 
@@ -47,6 +52,8 @@ def identify(path: PathLike) -> FileKind | None:
     """
     path = Path(path)
     own = _suffix(path)
+    if own.lower() in _LOOK_ALIKES:
+        return None
     format = next((f for f in FORMATS if own.lower() in f.suffixes), None)
     try:
         if path.is_file() or is_zarr(path):  # a pipe can be read only once

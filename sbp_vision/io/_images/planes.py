@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.units import full_scale
+from .._files import complete
 from .channels import usual_bands
 from .metadata import Metadata
 
@@ -150,7 +151,11 @@ class Stack:
         def start() -> Iterator[np.ndarray]:
             if not pending:
                 raise ValueError("these planes come from an iterator, and have been read already")
-            return pending.pop()
+            try:
+                yield from pending.pop()
+            except (OSError, ValueError) as error:
+                complete(error)
+                raise
 
         shape = self.pixels.shape
         lazy = Planes(shape, self.pixels.dtype, len(shape) - len(self.leading), Rewinding(start))

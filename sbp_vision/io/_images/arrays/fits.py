@@ -2,10 +2,12 @@
 
 import math
 import re
+import tempfile
 import warnings
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -57,19 +59,28 @@ def read(source: InputFile) -> list[Stack]:
     def opened() -> Any:
         return gzip.open(source.name_or_stream()) if source.head[:2] == _GZIP else source.open()
 
+    @cache
+    def seekable() -> Any:
+        """A step back in a gzip stream would unpack it again from its start."""
+        file = tempfile.TemporaryFile() if source.head[:2] == _GZIP else opened()  # noqa: SIM115
+        source.close_later(file)
+        if source.head[:2] == _GZIP:
+            _copier(opened, 0, places[-1]["datLoc"] + places[-1]["datSpan"])(file)
+        return file
+
     stacks: list[Stack] = []
     waiting: list[Callable[[BinaryIO], None]] = []
     with decoding("FITS"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")  # it only warns of truncation
         units = fits.open(opened(), memmap=False, do_not_scale_image_data=True)
         source.close_later(units)
-        source.close_later(file := opened())
         places = [unit.fileinfo() for unit in units]
-        _check_complete(file, units[-1], places[-1])
+        with opened() as file:
+            _check_complete(file, units[-1], places[-1])
         for unit, place in zip(units, places, strict=True):
             if _is_picture(unit):
                 stacks.append(
-                    _stack(source, unit, file, place["datLoc"], [] if stacks else waiting)
+                    _stack(source, unit, seekable, place["datLoc"], [] if stacks else waiting)
                 )
                 waiting = stacks[-1].metadata.native[HEADER].after
             else:
@@ -132,7 +143,9 @@ def _copier(opened: Callable[[], Any], start: int, end: int) -> Callable[[Binary
     return copy
 
 
-def _stack(source: InputFile, unit: Any, file: Any, start: int, before: list) -> Stack:
+def _stack(
+    source: InputFile, unit: Any, seekable: Callable[[], Any], start: int, before: list
+) -> Stack:
     header, (*outer, height, width) = unit.header.copy(), unit.shape
     check_size(width, height)
     stored = np.dtype(STORED[header["BITPIX"]])
@@ -145,6 +158,7 @@ def _stack(source: InputFile, unit: Any, file: Any, start: int, before: list) ->
                 (*map(int, np.unravel_index(number, outer) if outer else ()), ...)
             ]
         else:
+            file = seekable()
             file.seek(start + number * height * width * stored.itemsize)
             values = np.frombuffer(file.read(height * width * stored.itemsize), stored)
         return to_physical(values, header, dtype)

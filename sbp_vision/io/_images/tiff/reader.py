@@ -36,8 +36,7 @@ def read(source: InputFile) -> list[Stack]:
                 "it is truncated: its ImageJ description counts more planes than it holds"
             )
         kind = tiff.series[0].kind if tiff.series else "generic"
-        is_single = kind == "shaped" and len(tiff.series[0].shape) < 2
-        if kind in ("generic", "uniform") or is_single:
+        if kind in ("generic", "uniform") or (kind == "shaped" and _is_mere_pages(tiff)):
             return _runs_of_pages(tiff, source)
         stacks = [_series(series, source) for series in tiff.series]
         return _with_dialect(stacks, tiff, kind)
@@ -68,6 +67,13 @@ def _check_file(tiff: Any, source: InputFile) -> None:
     )
     if following and not (tiff.is_scanimage or tiff.is_ndpi or tiff.is_lsm):
         raise Refusal(f"it is truncated or damaged: it breaks off after page {len(tiff.pages)}")
+
+
+def _is_mere_pages(tiff: Any) -> bool:
+    """Say whether tifffile wrote single pages, some of which are previews, masks or rows."""
+    keys = [(series.keyframe, series) for series in tiff.series]
+    is_odd = any(key.is_reduced or key.is_mask or series.ndim < 2 for key, series in keys)
+    return is_odd and all(series.size == key.size for key, series in keys)
 
 
 def _has_every_plane(tiff: Any) -> bool:

@@ -37,7 +37,10 @@ _UNMOVABLE = frozenset({
     *range(65420, 65460),
 })
 # fmt: on
-_FORMATS = dict(enumerate(["B", "B", "H", "I", "I", "b", "B", "h", "i", "i", "f", "d"], 1)) | {16: "Q", 17: "q"}
+_FORMATS = dict(enumerate(["B", "B", "H", "I", "I", "b", "B", "h", "i", "i", "f", "d"], 1)) | {
+    16: "Q",
+    17: "q",
+}
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 
 

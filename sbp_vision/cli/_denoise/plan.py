@@ -1,0 +1,101 @@
+"""From the arguments of ``denoise`` to one job for each file."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import sbp_vision as sv
+
+from .. import _console
+from .._paths import Planner, listing, unique
+from .job import DenoiseJob
+from .series import DenoiseSettings
+
+# Files that lie beside pictures, and that nobody would take for one.
+_NO_PICTURES = (
+    ".txt .md .json .xml .xmp .csv .tsv .yaml .yml .toml .ini .log .py .html .db .aae .srt .vtt "
+    ".prj .wld .tfw .pgw .jgw"
+).split()
+
+
+class DenoiseOutputs(NamedTuple):
+    """The output options as typed: each names a file or a folder."""
+
+    image: str | None
+    std: str | None
+    comparison: str | None
+
+
+def plan(
+    inputs: list[Path],
+    mask: Path | None,
+    outputs: DenoiseOutputs,
+    settings: DenoiseSettings,
+    resuming: bool,
+) -> tuple[list[DenoiseJob], set[Path]]:
+    """Return a job for each file, and the folders to make for them."""
+    sources = _sources(inputs, outputs, resuming)
+    planner = Planner(sources, batch=len(inputs) > 1 or _is_folder(inputs[0]))
+    folder = planner.folder(outputs.image)
+    images = planner.place(outputs.image, [_default(source, folder) for source in sources])
+    stds = planner.place_extra(outputs.std, images, "_std.tif")
+    comparisons = planner.place_extra(outputs.comparison, images, "_comparison.png")
+    each = zip(sources, images, stds, comparisons, strict=True)
+    return [DenoiseJob(*paths, mask, settings) for paths in each], planner.folders
+
+
+def _is_folder(path: Path) -> bool:
+    """A Zarr store is a folder that stands for one file."""
+    kind = sv.io.identify(path) if os.path.isdir(path) else None
+    return os.path.isdir(path) and not (kind and kind.name == "Zarr")
+
+
+def _sources(inputs: list[Path], outputs: DenoiseOutputs, resuming: bool) -> list[Path]:
+    """Open the folders. An earlier run's results are no new inputs, unless named afresh."""
+    targets = {os.path.realpath(option) for option in outputs if option}
+    sources = [
+        s for path in inputs for s in (_pictures(path, targets) if _is_folder(path) else [path])
+    ]
+    stems = {source: source.parent / _name(source)[0] for source in sources}
+    results = {Path(f"{stem}_denoised") for stem in stems.values()}
+    named = set() if resuming else set(inputs)
+    earlier = {path for path in sources if stems[path] in results and path not in named}
+    for path in sorted(earlier) if not resuming else ():
+        _console.note(f"{path} is left out, as the result of an earlier run")
+    return unique(path for path in sources if path not in earlier)
+
+
+def _pictures(folder: Path, targets: set[str]) -> list[Path]:
+    """Return what a folder holds to denoise, and name whatever else might be a picture."""
+    found = []
+    for path in listing(folder):
+        if _is_folder(path):
+            if os.path.realpath(path) not in targets:
+                _console.note(f"{path} is left out: subfolders are not searched")
+        elif sv.io.identify(path):
+            found.append(path)
+        elif path.suffix.lower() not in _NO_PICTURES:
+            _console.warn(f"{path} is left out: {_why_not(path)}")
+    if not found:
+        raise ValueError(f"there are no images in {folder} (its subfolders are not searched)")
+    return found
+
+
+def _why_not(path: Path) -> str:
+    try:
+        if os.path.isfile(path):
+            sv.io.read_stack(path)
+    except (OSError, ValueError, ImportError) as error:
+        return str(error).removeprefix(f"cannot read {sv.runtime.printable(path)}: ")
+    return "its extension is not a picture's; name it as an input to have it read"
+
+
+def _name(source: Path) -> tuple[str, str]:
+    kind = sv.io.identify(source)
+    return (kind.stem, kind.suffix) if kind else (source.stem, ".png")
+
+
+def _default(source: Path, folder: Path | None) -> Path:
+    """In another folder a result keeps its input's name."""
+    elsewhere = folder and os.path.realpath(folder) != os.path.realpath(source.parent)
+    return source.parent / ("" if elsewhere else "_denoised").join(_name(source))
