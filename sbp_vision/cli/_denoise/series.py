@@ -231,7 +231,8 @@ class StreamedSeries(Series):
 
     def _streams(self, groups: list[BandGroup]) -> list[Iterator[Any]]:
         options = self._options(len(groups) if self.stack.leading else 1)
-        sources = [_MaskedPlanes(self.stack, group.where) for group in groups]
+        masked = [_MaskedPlanes(self.stack, group.where) for group in groups]
+        sources = masked if self.stack.leading else [planes[()] for planes in masked]
         return [
             iter(sv.denoising.denoise_planes(source, axes=group.axes, **options))
             for source, group in zip(sources, groups, strict=True)

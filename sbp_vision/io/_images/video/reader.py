@@ -74,6 +74,9 @@ def read(container: str, source: InputFile) -> list[Stack]:
     pixel_format, aspect, width, height, scan = frames.first
     bands, dtype, raw_format = _samples(pixel_format)
     shape = int(height), int(width), len(bands)
+    if "A" in bands and _is_opaque(_decoded(opening, raw_format, shape, dtype)):
+        shape = *shape[:2], len(bands) - 1  # as OpenCV writes; it would keep the frames out of MP4
+        raw_format = RAW_FORMATS[shape[2]][dtype.itemsize > 1]
     codec = next(codec for kind, codec in streams if kind == "Video")
     is_makers = any(tag.startswith("com.") for tag in tags)
     start = frames.times[0]
@@ -188,6 +191,10 @@ RAW_FORMATS = {
     3: ("rgb24", "rgb48le"),
     4: ("rgba", "rgba64le"),
 }
+
+
+def _is_opaque(frames: Iterator[np.ndarray]) -> bool:
+    return all(frame[..., -1].min() == np.iinfo(frame.dtype).max for frame in frames)
 
 
 def _decoded(
