@@ -22,6 +22,7 @@ PACKAGE = Path(sv.__file__).parent
 PINNED = Path(__file__).with_name("public_names.txt")
 LAYERS = {
     "_runtime": set(),
+    "_cameras": set(),
     "mrf": set(),
     "io": {"mrf", "_cameras"},
     "metrics": set(),

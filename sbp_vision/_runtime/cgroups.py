@@ -15,7 +15,7 @@ def settings(controller: str, *names: str) -> Iterator[list[str]]:
     groups = {Path()}
     with suppress(OSError):
         for line in MEMBERSHIP.read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
+            controllers, _, path = line.partition(":")[2].partition(":")
             if controller in controllers.split(","):
                 group = Path(path.lstrip("/"))
                 groups |= {group, *group.parents}

@@ -15,6 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .cores import usable_cores
 from .jit import kernel
 
 _CHUNKS_PER_WORKER = 4  # so that a slow core holds up little
@@ -37,8 +38,7 @@ if hasattr(os, "register_at_fork"):
 def resolve_workers(workers: int | None) -> int:
     """Return the number of threads to use; by default one for each core that we may run on."""
     if workers is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MOST_THREADS)
+        return min(usable_cores(), _MOST_THREADS)
     if isinstance(workers, bool) or not isinstance(workers, numbers.Integral):
         raise TypeError(f"workers must be a whole number or None, not {workers!r}")
     if workers < 1:
