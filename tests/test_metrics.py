@@ -40,6 +40,17 @@ def test_disparities_are_scored_by_middleburys_rules():
     assert metrics.bad_pixel_rate(estimate, truth, 1) == 60
 
 
+def test_d1_counts_errors_above_both_three_pixels_and_five_per_cent():
+    truth = [[100, 100, 100, 20, 20, -100, 20, INF]]
+    scores = metrics.disparity_scores([[104, 105, 106, 23, 24, -104, INF, 7]], truth)
+    assert (scores["d1"], scores["pixels"]) == (pytest.approx(300 / 7), 7)
+
+
+def test_clipping_moves_known_estimates_only():
+    scores = metrics.disparity_scores([[-5, 99, INF]], [[0, 60, 60]], clip=(0, 60))
+    assert (scores["mean_error"], scores["unknown"]) == (0, pytest.approx(100 / 3))
+
+
 def test_sparsification_rewards_doubting_the_errors():
     estimate, truth = [[0, 0, 0, 5]], np.zeros((1, 4))
     assert metrics.sparsification_area(estimate, truth, [[4, 3, 2, 1]]) == 1 / 16

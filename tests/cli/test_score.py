@@ -45,9 +45,19 @@ def test_a_missing_scale_is_an_error_and_a_wrong_one_a_warning(cli, put):
 def test_images_get_psnr_and_ssim_at_any_depth(cli, put, clean):
     truth = put("t.png", clean)
     found = scores(cli("score", put("e.png", (clean ^ 1) * np.uint16(257)), truth, "--json"))
-    assert found == pytest.approx({"psnr": 48.13, "ssim": 1}, abs=0.01)
-    assert scores(cli("score", truth, truth, "--json")) == {"psnr": None, "ssim": 1}
-    assert cli("score", truth, truth).out.split() == ["PSNR", "inf", "dB", "SSIM", "1.0000"]
+    counted = {"pixels": 64 * 96, "mask": None}
+    assert found == pytest.approx({"psnr": 48.13, "ssim": 1, **counted}, abs=0.01)
+    assert scores(cli("score", truth, truth, "--json")) == {"psnr": None, "ssim": 1, **counted}
+    printed = " ".join(cli("score", truth, truth).out.split())
+    assert printed == "PSNR inf dB SSIM 1.0000 pixels 6144 mask none"
+
+
+def test_clipping_is_an_option_and_the_mask_is_named(cli, put):
+    files = put("e.pfm", np.where(RAMP < 20, RAMP, 90).astype("f4")), put("t.pfm", RAMP)
+    options = "--mask", put("m.png", RAMP > 10), "--json", "--kind", "disparity"
+    found = scores(cli("score", *files, *options))
+    assert [found[name] for name in ("d1", "pixels", "mask")] == [10, 200, "m.png"]
+    assert scores(cli("score", *files, *options, "--clip", 20))["d1"] == 0
 
 
 def test_files_that_could_be_either_get_both_unless_told(cli, put):

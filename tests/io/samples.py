@@ -4,8 +4,13 @@ import struct
 import zlib
 
 import numpy as np
+import pytest
 from PIL import Image
 
+from sbp_vision.io import read_stack, write_stack
+
+#: Makes an error of any warning that metadata were dropped, unless the test expects it.
+NO_LOSSES = pytest.mark.filterwarnings("error:.*(has no place for|is left out)")
 CALIBRATION = """cam0=[1000.5 0 30.25; 0 1000.5 20.5; 0 0 1]
 cam1=[1000.5 0 42.75; 0 1000.5 20.5; 0 0 1]
 doffs=12.5
@@ -44,3 +49,21 @@ def camera_exif(orientation=1):
     exif[0x8769] = {0x8827: 3200, 0x9003: "2020:01:02 03:04:05", 0xA002: 7, 0xA003: 5}
     exif[0x8825] = {1: "N"}
     return exif
+
+
+def read_all(path, **options):
+    """Return each series of a file as its axes and its values."""
+    return [(stack.axes, np.asarray(stack.pixels)) for stack in read_stack(path, **options)]
+
+
+def copied(source, name):
+    """Pass a file through the reader and the writer, plane by plane, and return the copy."""
+    target = source.with_name(name)
+    write_stack(target, [stack.with_planes(stack.planes()) for stack in read_stack(source)])
+    return target
+
+
+def cut_short(path, share):
+    content = path.read_bytes()
+    path.write_bytes(content[: int(share * len(content))])
+    return path

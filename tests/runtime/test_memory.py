@@ -1,4 +1,5 @@
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -40,17 +41,12 @@ def test_the_default_budget_respects_a_container(monkeypatch):
     assert memory.budget(None) == 3 * 10**8
 
 
-def test_limits_are_found_in_both_versions_of_control_groups(tmp_path):
-    files = {
-        "pod/memory.max": "1000\n",
-        "pod/job/memory.max": "max\n",
-        "memory/old/memory.limit_in_bytes": "2000\n",
-        "membership": "4:memory:/old\n0::/pod/job\n",
-    }
-    for name, content in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content)
-    assert sorted(memory._container_limits(tmp_path, tmp_path / "membership")) == [1000, 2000]
+def test_other_systems_are_asked_through_psutil(monkeypatch):
+    psutil = pytest.importorskip("psutil")
+    monkeypatch.setattr(memory.sys, "platform", "win32")
+    monkeypatch.setattr(memory, "_container_limits", list)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=4000))
+    assert memory.budget(None) == 3000
 
 
 def test_a_refusal_says_what_the_job_would_need():

@@ -12,10 +12,10 @@ from .job import DenoiseJob
 from .series import DenoiseSettings
 
 # Files that lie beside pictures, and that nobody would take for one.
-_NO_PICTURES = (
-    ".txt .md .json .xml .xmp .csv .tsv .yaml .yml .toml .ini .log .py .html .db .aae .srt .vtt "
-    ".prj .wld .tfw .pgw .jgw"
-).split()
+_NO_PICTURES = {
+    ".txt", ".md", ".json", ".xml", ".xmp", ".csv", ".tsv", ".yaml", ".yml", ".toml", ".ini",
+    ".log", ".py", ".html", ".db", ".aae", ".srt", ".vtt", ".prj", ".wld", ".tfw", ".pgw", ".jgw",
+}  # fmt: skip
 
 
 class DenoiseOutputs(NamedTuple):

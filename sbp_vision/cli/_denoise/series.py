@@ -150,7 +150,8 @@ class Series(ABC):
             if 0 < brightest <= white / 16:
                 warnings.warn(
                     f"--sigma {sigma.value:g}% of {white:g} is {value:.4g}, but no value is above "
-                    f"{brightest}; for data of fewer bits than its file, give sigma in the file's units",
+                    f"{brightest}; for data of fewer bits than its file, "
+                    "give sigma in the file's units",
                     stacklevel=2,
                 )
         return value

@@ -17,10 +17,11 @@ from .source import InputFile, is_zarr
 
 _BANDS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
 # Camera raw files, and a map's or a clip's side files, which begin as pictures do.
-_LOOK_ALIKES = (
-    ".dng .cr2 .nef .nrw .arw .sr2 .srf .pef .srw .3fr .fff .iiq .erf .mef .mos .dcr .kdc .gpr "
-    ".ovr .msk .thm .lrv .m4a"
-).split()
+_LOOK_ALIKES = {
+    ".dng", ".cr2", ".nef", ".nrw", ".arw", ".sr2", ".srf", ".pef", ".srw", ".3fr", ".fff",
+    ".iiq", ".erf", ".mef", ".mos", ".dcr", ".kdc", ".gpr", ".ovr", ".msk", ".thm", ".lrv",
+    ".m4a",
+}  # fmt: skip
 _WRITABLE = [format for format in FORMATS if format.write]
 
 

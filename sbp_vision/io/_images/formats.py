@@ -148,8 +148,9 @@ SUFFIXES = frozenset(
 )
 
 _EXPORT = "export it as OME-TIFF first, with Fiji or Bio-Formats"
+_RAW = rb"....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|FOVb|\0MRM"
 _OTHERS = {
-    rb"....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|FOVb|\0MRM": tiff_reader.RAW,
+    _RAW: tiff_reader.RAW,
     rb"ZISRAWFILE": f"it is a Zeiss CZI file; {_EXPORT}",
     rb"\xda\xce\xbe\x0a": f"it is a Nikon ND2 file; {_EXPORT}",
     rb"\x70\0\0\0....\x2a": f"it is a Leica LIF file; {_EXPORT}",

@@ -67,7 +67,7 @@ class Metadata:
     native: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
     def missing(self, pixels: np.ndarray) -> np.ndarray | None:
-        """Return where a plane holds no data, in its shape; None if the file marks no such place."""
+        """Return where a plane holds no data, in its shape; None if the file marks no gaps."""
         marks = []
         if self.no_data is not None:
             marks.append(np.isnan(pixels) if math.isnan(self.no_data) else pixels == self.no_data)

@@ -162,7 +162,7 @@ class Stack:
         return replace(self, pixels=lazy)
 
     def full_scale(self) -> float:
-        """Return the value of white: as stated, or the type's, or one that suits the first plane."""
+        """Return the value of white: as stated, or the type's, or one to suit the first plane."""
         if self.metadata.white:
             return self.metadata.white
         if self.pixels.dtype.kind in "iu" and self.pixels.dtype.itemsize <= 2:

@@ -4,6 +4,7 @@ import socket
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,11 @@ import pytest
 
 import sbp_vision as sv
 from sbp_vision.cli._batch import cluster as _cluster
+from sbp_vision.cli._batch.cluster import run_on_cluster
+from sbp_vision.cli._batch.jobs import Report, Resources
+from tests.io.samples import read_all
 
+cloudpickle, dask = pytest.importorskip("cloudpickle"), pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
@@ -62,6 +67,63 @@ def test_a_killed_worker_loses_no_output(cli, put, noisy, cluster):
     assert (ran.code, len(ran.out.splitlines())) == (0, 8)
     assert contents("there") == contents("here")
     assert victim not in [worker.pid for worker in cluster.scheduler.workers.values()]
+
+
+@dataclass(frozen=True)
+class Deadly:
+    """A job that ends its worker, once the others have been handed to that worker too."""
+
+    source: Path
+    kills: bool
+
+    def outputs(self):
+        return []
+
+    def run(self, resources):
+        if self.kills:
+            time.sleep(0.5)
+            os._exit(1)
+        return Report(self.source.name)
+
+
+def test_an_input_that_kills_its_workers_fails_alone():
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    jobs = {n: Deadly(Path(str(n)), kills=n == 0) for n in range(3)}
+    settings = {"allowed-failures": 0, "worker-saturation": float("inf")}
+    with (
+        dask.config.set({f"distributed.scheduler.{name}": v for name, v in settings.items()}),
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as doomed,
+    ):
+        outcomes = dict(run_on_cluster(doomed.scheduler_address, jobs, Resources()))
+    assert [outcomes[n].report.line for n in jobs] == ["", "1", "2"]
+    assert "died" in outcomes[0].error
+
+
+def test_a_zarr_stack_is_spread_over_the_workers(cli, noisy, cluster):
+    pytest.importorskip("zarr")
+    values = np.stack([np.roll(noisy, n).clip(1) for n in range(4)])
+    values[:, :, :9] = 0
+    sv.io.write_stack("in.zarr", sv.io.Stack(values, "CYX", sv.io.Metadata(no_data=0)))
+    assert cli("denoise", "in.zarr", "-o", "here.zarr", "--std", "a.zarr").code == 0
+    with (
+        distributed.Client(cluster, set_as_default=False) as client,
+        distributed.get_task_stream(client) as tasks,
+    ):
+        ran = cli(
+            "denoise",
+            "in.zarr",
+            "-o",
+            "there.zarr",
+            "--std",
+            "b.zarr",
+            "--scheduler",
+            cluster.scheduler_address,
+        )
+    assert (ran.code, ran.err) == (0, "")
+    assert len(tasks.data) > 4
+    for here, there in ("here.zarr", "there.zarr"), ("a.zarr", "b.zarr"):
+        np.testing.assert_array_equal(read_all(there)[0][1], read_all(here)[0][1])
+    assert ((read_all("there.zarr")[0][1] == 0) == (values == 0)).all()
 
 
 def test_scores_and_failures_come_back_from_the_cluster(cli, scene, cluster):

@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 from sbp_vision.io import read_image, write_image
-from tests.io.samples import camera_exif, png_bytes, png_chunk, random_image
+from tests.io.samples import camera_exif, png_bytes, png_chunk, random_image, read_all
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -98,6 +98,7 @@ def test_orientation_is_applied_once(file_of, tmp_path, format, orientation):
         assert written.getexif().get_ifd(0x8769)[0xA002] == shown.shape[1]
 
 
+@pytest.mark.filterwarnings("ignore:WebP .* no place for the resolution, so")
 @pytest.mark.parametrize("second", [".jpg", ".png", ".tif", ".webp"])
 @pytest.mark.parametrize("first", [".jpg", ".png", ".tif"])
 def test_exif_profile_and_resolution_survive_any_two_formats(file_of, tmp_path, first, second):
@@ -123,7 +124,7 @@ def test_png_gamma_survives(file_of, tmp_path):
 
 def test_a_format_without_metadata_says_that_it_drops_it(file_of, tmp_path):
     path = file_of(saved(random_image("u1", 3), "PNG", icc_profile=PROFILE))
-    with pytest.warns(UserWarning, match="no place for EXIF or a colour profile"):
+    with pytest.warns(UserWarning, match="no place for a colour profile"):
         write_image(tmp_path / "out.ppm", *read_image(path, return_metadata=True))
 
 
@@ -265,12 +266,12 @@ def test_channels_first_is_refused(tmp_path):
         write_image(tmp_path / "out.tif", np.zeros((3, 8, 8)))
 
 
-def test_every_public_sample_is_read_unless_damaged_or_of_several_pages(data):
+def test_every_public_sample_is_read_unless_damaged(data):
     refused = []
     paths = sorted((data / "formats").glob("*/*"))
     for path in paths:
         try:
-            read_image(path)
+            read_all(path)
         except ValueError:
             refused.append(path.name)
-    assert refused == [path.name for path in paths if path.name.startswith(("x", "multipage"))]
+    assert refused == [path.name for path in paths if path.name.startswith("x")]

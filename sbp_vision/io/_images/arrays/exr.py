@@ -40,11 +40,14 @@ def read(source: InputFile) -> list[Stack]:
     with decoding("OpenEXR"):
         with source.open() as file:
             parts = _channel_lists(file)
+            table = file.tell()
         opened = library.File(path, separate_channels=True, header_only=True)
         headers = [dict(part.header) for part in opened.parts]
         shapes = [_shape(header) for header in headers]
     total = sum(h * w * len(channels) for (h, w), channels in zip(shapes, parts, strict=True))
     source.check_memory((total,), np.float32)
+    with decoding("OpenEXR"), source.open() as file:
+        _check_complete(file, table, headers, source.size)
 
     @cache
     def decoded() -> Any:
@@ -113,6 +116,24 @@ def _channel_lists(file: BinaryIO) -> list[list[_Channel]]:
     return parts
 
 
+def _check_complete(file: BinaryIO, table: int, headers: list[dict[str, Any]], size: int) -> None:
+    """Follow the table of chunks to the last one; the library would print its own complaints."""
+
+    def number(length: int) -> int:
+        return int.from_bytes(file.read(length), "little")
+
+    file.seek(table)
+    first, last = size, 0
+    while file.tell() < first:
+        offset = number(8)
+        first, last = min(first, offset), max(last, offset)
+    file.seek(min(last, size))
+    is_tiled = "tiled" in str(headers[number(4) if len(headers) > 1 else 0].get("type"))
+    file.seek(16 if is_tiled else 4, 1)
+    if first < table or number(4) + file.tell() > size:
+        raise Refusal("the OpenEXR file is truncated")
+
+
 def _shape(header: dict[str, Any]) -> tuple[int, int]:
     if "deep" in str(header.get("type")):
         raise Refusal("it holds deep data, with many samples at a pixel; flatten it first")
@@ -172,7 +193,10 @@ def _part(library: Any, stack: Stack, name: str) -> Any:
         values = pixels[::down, ::across, band]
         values = values if values.dtype == dtype else as_type(values, np.dtype(dtype))
         planes[own] = library.Channel(own, np.ascontiguousarray(values), across, down, is_linear)
-    return library.Part(header, planes, header.get("name", name))
+    full = {own: plane for own, plane in planes.items() if plane.pixels.shape == pixels.shape[:2]}
+    part = library.Part(header, full, header.get("name", name))
+    part.channels.update(planes)  # the constructor would refuse subsampled chroma
+    return part
 
 
 def _new_channels(stack: Stack) -> list[_Channel]:

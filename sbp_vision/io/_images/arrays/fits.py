@@ -23,9 +23,9 @@ DTYPES = *OFFSET, "uint8", "int16", "int32", "int64", "float16", "float32", "flo
 _BLOCK, _GZIP = 2880, b"\x1f\x8b"
 # Extensions that say how good the pixels are, and are no pictures.
 _ANCILLARY = re.compile(
-    r"(?:.*[_.\- ])?(?:DQ|(?:PIXEL|GROUP)DQ|BPM|MASK|FLAGS?|QUAL(?:ITY)?|ERR(?:OR)?S?|UNCERT\w*|SIGMA"
-    r"|I?VAR(?:IANCE)?|INVVAR|STAT|RMS|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|AREA|SEG(?:MAP)?|WAVELENGTH"
-    r"|WCSDVARR|D2IMARR|PSF)\d*(?:[_.\- ].*)?"
+    r"(?:.*[_.\- ])?(?:DQ|(?:PIXEL|GROUP)DQ|BPM|MASK|FLAGS?|QUAL(?:ITY)?|ERR(?:OR)?S?|UNCERT\w*"
+    r"|SIGMA|I?VAR(?:IANCE)?|INVVAR|STAT|RMS|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|AREA|SEG(?:MAP)?"
+    r"|WAVELENGTH|WCSDVARR|D2IMARR|PSF)\d*(?:[_.\- ].*)?"
 )
 _TIMES = "TIME", "UTC", "TAI", "TT", "TDB", "MJD", "JD", "GPS"
 

@@ -52,7 +52,7 @@ def read(plugin: str, source: InputFile) -> list[Stack]:
 
 
 def write_webp(file: BinaryIO, stacks: Sequence[Stack]) -> None:
-    """Write a lossless picture or animation. Pillow would hold every frame, and merge equal ones."""
+    """Write losslessly, frame by frame. Pillow would hold every frame, and merge equal ones."""
     (stack,) = stacks
     count, metadata = count_planes(stack), stack.metadata
     if count == 1:

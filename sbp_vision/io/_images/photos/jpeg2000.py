@@ -1,4 +1,4 @@
-"""JPEG 2000: OpenJPEG for the samples, since Pillow narrows colour, and the boxes for their sense."""
+"""JPEG 2000: OpenJPEG for the samples, since Pillow narrows colour, and the boxes for the rest."""
 
 import struct
 from collections.abc import Iterator

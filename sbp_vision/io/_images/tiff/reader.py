@@ -104,8 +104,10 @@ def _runs_of_pages(tiff: Any, source: InputFile) -> list[Stack]:
         stack = _run(tiff, source, indices)
         more: dict[str, Any] = {said.PYRAMID: None} if has_copies else {}
         if indices[0] in masks:
-            check_page(mask := pages[masks[indices[0]]].aspage(), source.size)
-            more[said.VALIDITY] = stored_samples(mask).reshape(stack.pixels.shape[:2]) > 0
+            mask = pages[masks[indices[0]]].aspage()
+            if mask.shape != stack.pixels.shape[:2]:
+                raise Refusal("its transparency mask is not of the picture's size")
+            more[said.VALIDITY] = stored_samples(mask) > 0
         stacks.append(replace(stack, metadata=said.with_native(stack.metadata, more)))
     return stacks
 

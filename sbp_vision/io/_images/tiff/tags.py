@@ -33,8 +33,8 @@ STRUCTURE = frozenset({
 })
 # Makers' tags that point into their own file, or that hold other pixels.
 _UNMOVABLE = frozenset({
-    33471, 33560, 33628, 33629, 33630, 33631, 34361, 34362, 34412, 37724, 43314, *range(33445, 33453),
-    *range(65420, 65460),
+    33471, 33560, 33628, 33629, 33630, 33631, 34361, 34362, 34412, 37724, 43314,
+    *range(33445, 33453), *range(65420, 65460),
 })
 # fmt: on
 _FORMATS = dict(enumerate(["B", "B", "H", "I", "I", "b", "B", "h", "i", "i", "f", "d"], 1)) | {

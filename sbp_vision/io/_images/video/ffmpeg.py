@@ -15,7 +15,7 @@ SCALING = "flags=accurate_rnd+full_chroma_int+full_chroma_inp+bicubic"
 
 
 def opening(container: str, path: str) -> list[str]:
-    """Return the arguments for an input. Naming its container keeps playlists from being followed."""
+    """Return the arguments for an input. With its container named, no playlist is followed."""
     limit = "-max_pixels:v", str(MAX_PIXELS)
     return ["-protocol_whitelist", "file", *limit, "-f", container, "-i", f"file:{path}"]
 

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -165,7 +166,7 @@ def _times(
     stamps: list, last: Fraction, rate: Fraction | None, tick: Fraction
 ) -> tuple[list[Fraction], Fraction | None]:
     """Return each frame's start and the end of the last, and the rate if that is steady."""
-    is_rising = None not in stamps and all(a < b for a, b in zip(stamps, stamps[1:], strict=False))
+    is_rising = None not in stamps and all(a < b for a, b in pairwise(stamps))
     steady = [(stamps[0] or 0) + n / (rate or Fraction(25)) for n in range(len(stamps) + 1)]
     if not is_rising:
         left_out(f"{TIMING} of single frames", "their times are out of order, so they are evened")

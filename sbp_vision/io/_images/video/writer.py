@@ -39,11 +39,12 @@ def write(container: str, file: BinaryIO, stacks: Sequence[Stack]) -> None:
     clip = stack.metadata.native.get(CLIP)
     rate, stamps = _stamps(stack, container)
     # IVF is the simplest stream that gives each frame its own time.
-    arguments = ["-itsoffset", f"{clip.delay if clip else 0:.6f}"]
+    arguments = ["-r", str(rate)] if rate != _FINE_RATE else []
     arguments += ["-f", "ivf", "-c:v", "pam", "-i", "pipe:0"]
     if clip:
         arguments += ffmpeg.opening(clip.container, clip.path)
-    arguments += ["-map", "0:v", *_coding(stack, container), *_timing(rate, stamps)]
+    arguments += ["-map", "0:v", *_coding(stack, container)]
+    arguments += _timing(rate, stamps, clip.delay if clip else 0)
     arguments += _accompaniment(stack, container, clip) if clip else []
     arguments += ["-f", container, "-y", f"file:{file.name}"]
     with ffmpeg.running(*arguments, stdin=subprocess.PIPE) as (process, log):
@@ -87,13 +88,17 @@ def _stamps(stack: Stack, container: str) -> tuple[Fraction, np.ndarray]:
     return rate, np.arange(count + 1)
 
 
-def _timing(rate: Fraction, stamps: np.ndarray) -> list[str]:
+def _timing(rate: Fraction, stamps: np.ndarray, delay: float) -> list[str]:
+    """Return arguments that neither drop nor repeat a frame, and start in step with the sound."""
     arguments = ["-enc_time_base:v", f"{rate.denominator}/{rate.numerator}"]
-    if rate != _FINE_RATE:
-        return [*arguments, "-r", f"{rate.numerator}/{rate.denominator}"]
-    # No later frame says how long the last one lasts.
-    last = f"setts=duration=if(eq(N\\,{len(stamps) - 2})\\,{stamps[-1] - stamps[-2]}/{rate}/TB\\,DURATION)"
-    return [*arguments, "-fps_mode", "passthrough", "-bf", "0", "-bsf:v", last]
+    arguments += ["-fps_mode", "passthrough"]
+    shift = f"round({delay:.6f}/TB)"
+    changes = f"setts=pts=PTS+{shift}:dts=DTS+{shift}"
+    if rate == _FINE_RATE:  # no later frame says how long the last one lasts
+        last, ticks = len(stamps) - 2, stamps[-1] - stamps[-2]
+        changes += rf":duration=if(eq(N\,{last})\,{ticks}/{rate}/TB\,DURATION)"
+        arguments += ["-bf", "0"]
+    return [*arguments, "-bsf:v", changes]
 
 
 def _stream(stack: Stack, rate: Fraction, stamps: np.ndarray) -> Iterator[bytes | memoryview]:
@@ -145,8 +150,10 @@ def _coding(stack: Stack, container: str) -> list[str]:
         codec = ["libx264", "-crf", "14", *(["-bf", "0"] if container == "avi" else [])]
     if is_deep and "10" in pixels and _bits(clip) > 10:
         left_out("the depth beyond 10 bits", "use .mkv, from a lossless source, to keep it")
-    filters = _colour_filters(pixels, colour) + f",setsar={clip.aspect if clip else 1}:max=65535"
-    return ["-vf", filters.replace("setsar=", "setsar=sar="), "-c:v", *codec, "-pix_fmt", pixels]
+    filters = (
+        _colour_filters(pixels, colour) + f",setsar=sar={clip.aspect if clip else 1}:max=65535"
+    )
+    return ["-vf", filters, "-c:v", *codec, "-pix_fmt", pixels]
 
 
 def _colour_filters(pixels: str, colour: dict[str, str]) -> str:

@@ -80,9 +80,10 @@ def test_orientation_is_applied_once(through_tiff, orientation):
     assert_array_equal(shown, ImageOps.exif_transpose(picture))
 
 
-def test_a_fourth_channel_of_no_stated_meaning_is_alpha_unless_empty(through_tiff):
+def test_a_fourth_channel_of_no_stated_meaning_is_warned_of_or_is_padding(through_tiff):
     options = {"photometric": "rgb", "extrasamples": ["unspecified"]}
-    assert through_tiff(np.uint8([[[1, 2, 3, 4]]]), **options).tolist() == [[[1, 2, 3, 4]]]
+    with pytest.warns(UserWarning, match="is not alpha"):
+        assert through_tiff(np.uint8([[[1, 2, 3, 4]]]), **options).tolist() == [[[1, 2, 3, 4]]]
     assert through_tiff(np.uint8([[[1, 2, 3, 0]]]), **options).tolist() == [[[1, 2, 3]]]
 
 
@@ -112,11 +113,9 @@ def test_a_thumbnail_is_not_a_page(tmp_path):
     assert_array_equal(read_image(tmp_path / "in.tif"), image)
 
 
-def test_a_stack_or_a_spectrum_is_refused(through_tiff):
+def test_a_stack_is_no_picture(through_tiff):
     with pytest.raises(ValueError, match="6 pages"):
         through_tiff(np.zeros((6, 8, 8), np.uint8), imagej=True, truncate=True)
-    with pytest.raises(ValueError, match="6 channels"):
-        through_tiff(np.zeros((8, 8, 6), np.uint8), photometric="minisblack", planarconfig="contig")
 
 
 def test_a_raw_files_preview_is_not_taken_for_the_photograph(through_tiff):

@@ -1,0 +1,140 @@
+"""The denoise command on stacks, bands, maps and folders."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+import sbp_vision as sv
+from sbp_vision.io import Metadata, Stack, read_image, read_stack, write_stack
+from tests.io.samples import read_all
+
+
+def flat(*shape, dtype="u2"):
+    return np.random.default_rng(0).normal(1000, 50, shape).astype(dtype)
+
+
+def test_a_hyperstack_is_denoised_along_its_own_axes_with_error_bars(cli):
+    noisy = flat(3, 2, 24, 32)
+    tifffile.imwrite("a.tif", noisy, imagej=True, metadata={"axes": "TCYX", "finterval": 2})
+    ran = cli("denoise", "a.tif", "--std", "std.tif", "--compare", "both.png")
+    assert (ran.code, ran.err) == (0, "")
+    assert "a_denoised.tif  3 × 2 × 24 × 32 TCYX, sigma" in ran.out
+    for name, expected in zip(
+        ("a_denoised.tif", "std.tif"), sv.denoise(noisy, axes="TCYX", return_std=True), strict=True
+    ):
+        (stack,) = read_stack(name)
+        assert (stack.axes, stack.metadata.spacing) == ("TCYX", {"T": (2, "s")})
+        assert_array_equal(stack.pixels, expected)
+
+
+def test_axes_override_the_files_own_and_the_file_keeps_them(cli):
+    tifffile.imwrite("a.tif", noisy := flat(5, 24, 32), metadata=None)
+    assert "--axes TYX" in cli("denoise", "a.tif", "--sigma", 50).out
+    cli("denoise", "a.tif", "-o", "b.tif", "--axes", "tyx", "--sigma", 50)
+    ((axes, values),) = read_all("b.tif")
+    assert axes == "IYX"
+    assert_array_equal(values, sv.denoise(noisy, 50, axes="TYX"))
+    assert "do not fit the shape (5, 24, 32)" in cli("denoise", "a.tif", "--axes", "TZYX").err
+    assert cli("denoise", "a.tif", "--axes", "T1X").code == 2
+
+
+@pytest.mark.parametrize(("option", "value"), [("quality", "best"), ("noise", "stripes")])
+def test_quality_and_stripes_reach_the_denoiser(cli, put, noisy, option, value):
+    cli("denoise", put("a.png", noisy), "-o", "b.png", f"--{option}", value)
+    assert_array_equal(read_image("b.png"), sv.denoise(noisy, **{option: value}))
+
+
+@pytest.mark.parametrize("leading", [(), (2,)])
+@pytest.mark.parametrize("bands", ["RGBLA", "LL", "LLLA"])
+def test_every_band_but_alpha_is_denoised(cli, bands, leading):
+    noisy = flat(*leading, 32, 32, len(bands))
+    write_stack("a.tif", Stack(noisy, "T" * len(leading) + "YXS", Metadata(bands=bands)))
+    assert (
+        cli("denoise", "a.tif", "-o", "b.tif", "--std", "std.npy", "--compare", "c.png").err == ""
+    )
+    clean, measured = tifffile.imread("b.tif"), len(bands.strip("A"))
+    assert clean.reshape(-1, len(bands)).std(0)[:measured].max() < 25
+    assert_array_equal(clean[..., measured:], noisy[..., measured:])
+    assert np.load("std.npy").shape == (*leading, 32, 32, measured)
+
+
+@pytest.mark.parametrize("shape", [(32, 32), (3, 32, 32)])
+@pytest.mark.parametrize(("dtype", "no_data"), [("f4", np.nan), ("i2", -9999)])
+def test_no_data_stays_and_pulls_no_neighbour(cli, dtype, no_data, shape):
+    noisy = flat(*shape, dtype=dtype)
+    noisy[..., :8] = no_data
+    write_stack("a.tif", Stack(noisy, "TYX"[-len(shape) :], Metadata(no_data=no_data)))
+    cli("denoise", "a.tif", "-o", "b.tif", "--std", "std.tif")
+    assert_array_equal(tifffile.imread("b.tif")[..., :8], noisy[..., :8])
+    assert abs(tifffile.imread("b.tif")[..., 8:] - 1000).max() < 60
+    assert_array_equal(np.isnan(tifffile.imread("std.tif")), np.indices(shape)[-1] < 8)
+
+
+def test_a_measured_pixel_never_becomes_no_data_and_a_mask_fills_gaps(cli, put):
+    noisy = flat(32, 32)
+    gaps = np.zeros((32, 32), bool)
+    gaps[:2, :2] = True
+    noisy[noisy == 1000] = 1001
+    noisy[:4, :4] = 1000
+    cli("denoise", put("a.tif", noisy, Metadata(no_data=1000)), "-o", "b.tif")
+    assert_array_equal(read_image("b.tif") == 1000, noisy == 1000)
+    noisy[:4, :4] = 0
+    cli(
+        "denoise",
+        put("a.tif", noisy, Metadata(no_data=0)),
+        "-o",
+        "b.tif",
+        "--mask",
+        put("m.png", gaps),
+    )
+    assert_array_equal(read_image("b.tif") == 0, (noisy == 0) & ~gaps)
+
+
+def test_a_tile_without_any_data_is_copied(cli, put):
+    assert cli("denoise", put("a.tif", np.zeros((8, 8, 3), "u2"), Metadata(no_data=0))).code == 0
+    assert not read_image("a_denoised.tif").any()
+
+
+def test_a_renders_light_is_denoised_and_its_depth_is_copied(cli):
+    exr = pytest.importorskip("OpenEXR")
+    names = "R", "G", "B", "A", "Z", "ao"
+    noisy = dict(zip(names, flat(6, 32, 32, dtype="f2"), strict=True))
+    exr.File({"type": exr.scanlineimage}, dict(noisy)).write("a.exr")
+    assert "1 of 6 channels" in cli("denoise", "a.exr").out
+    clean = exr.File("a_denoised.exr", separate_channels=True).channels()
+    assert [name for name in names if clean[name].pixels.astype(float).std() > 25] == ["A", "Z"]
+
+
+def test_a_folder_run_names_whatever_it_leaves_out(cli, put, noisy):
+    put("shots/a.ome.tif", noisy)
+    put("shots/b.png", noisy).rename("shots/scan")
+    put("shots/c.tif", noisy).rename("shots/c.nef")
+    put("shots/deeper/d.png", noisy)
+    for name, content in {
+        "e.cr3": b"\0\0\0\x18ftypcrx ",
+        "f.czi": b"ZISRAWFILE",
+        "g.txt": b".",
+    }.items():
+        Path("shots", name).write_bytes(content)
+    ran = cli("denoise", "shots", "-o", "out", "--sigma", 20)
+    assert (ran.code, sorted(os.listdir("out"))) == (0, ["a.ome.tif", "scan.png"])
+    named = [line.split(" is left out")[0].split("/")[-1] for line in ran.err.splitlines()]
+    assert named == ["c.nef", "deeper", "e.cr3", "f.czi"]
+    assert "raw file" in ran.err
+
+
+def test_a_store_is_an_input_and_is_never_written_over_or_into(cli):
+    pytest.importorskip("zarr")
+    write_stack("a.zarr", [Stack(flat(16, 16), "YX")] * 2)
+    for _ in range(2):
+        assert "a_denoised.zarr  2 series" in cli("denoise", "a.zarr/").out
+    for source, output in (
+        ("a.zarr/0", "a.zarr"),
+        ("a.zarr", "a.zarr/new.zarr"),
+        ("a.zarr", "a.zarr"),
+    ):
+        assert "choose another output" in cli("denoise", source, "-o", output).err

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from sbp_vision.io import Stack, read_stack, write_stack
+from tests.io.samples import NO_LOSSES, copied, random_image, read_all
+
+pytestmark = NO_LOSSES
+zarr = pytest.importorskip("zarr")
+VERSIONS = [{"zarr_format": 2}, {"zarr_format": 3}] if hasattr(zarr, "create_array") else [{}]
+
+
+def put(path, values, **options):
+    array = zarr.create(values.shape, dtype=values.dtype, store=str(path), **options)
+    array[...] = values
+    return array
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_an_array_keeps_its_chunks_and_attributes_and_needs_its_axes_named(tmp_path, version):
+    values = random_image("u2", size=(7, 9, 8))
+    put(tmp_path / "in.zarr", values, chunks=(3, 4, 8), **version).attrs["gain"] = 2
+    with pytest.raises(ValueError, match="--axes"):
+        read_stack(tmp_path / "in.zarr")
+    write_stack(tmp_path / "out.zarr", read_stack(tmp_path / "in.zarr", axes="TYX"))
+    result = zarr.open(str(tmp_path / "out.zarr"), mode="r")
+    assert (result.chunks, result.attrs["gain"]) == ((3, 4, 8), 2)
+    assert read_stack(tmp_path / "out.zarr")[0].axes == "TYX"
+    assert_array_equal(result[...], values)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_an_ome_image_keeps_its_scale_and_labels_and_names_its_lost_levels(tmp_path, version):
+    root, values = tmp_path / "in.zarr", random_image("u2", size=(2, 8, 8))
+    axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+    levels = [
+        {"path": str(n), "coordinateTransformations": [{"type": "scale", "scale": [2, 2**n, 2**n]}]}
+        for n in (0, 1)
+    ]
+    zarr.open_group(str(root), mode="w", **version).attrs["multiscales"] = [
+        {"axes": axes, "datasets": levels}
+    ]
+    zarr.open_group(str(root / "labels"), mode="w", **version)
+    for name, array in {"0": values, "1": values[:, ::2, ::2], "labels/cells": values // 9}.items():
+        put(root / name, array, **version)
+    with pytest.warns(UserWarning, match="reduced copies"):
+        (stack,) = read_stack(copied(root, "out.zarr"))
+    assert (stack.axes, stack.metadata.spacing["Z"]) == ("ZYX", (2, "µm"))
+    result = zarr.open_group(str(tmp_path / "out.zarr"), mode="r")
+    assert result.attrs["multiscales"] == [{"axes": axes, "datasets": levels[:1]}]
+    assert_array_equal(result["labels/cells"][...], values // 9)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", VERSIONS)
+def test_an_xarray_data_set_comes_back_identical(tmp_path, version):
+    xarray = pytest.importorskip("xarray")
+    heat = random_image("f4", size=(3, 5, 7))
+    heat[0, 0, 0] = np.nan
+    original = xarray.Dataset(
+        {"heat": (("time", "lat", "lon"), heat, {"units": "K"})}, {"lon": np.arange(7.0)}
+    )
+    original.to_zarr(tmp_path / "in.zarr", encoding={"heat": {"_FillValue": -9999.0}}, **version)
+    (stack,) = read_stack(tmp_path / "in.zarr")
+    assert (stack.axes, stack.metadata.no_data) == ("TYX", -9999)
+    assert xarray.open_zarr(copied(tmp_path / "in.zarr", "out.zarr")).identical(original)
+
+
+def test_a_store_is_replaced_whole_or_not_at_all_and_no_other_folder_is(tmp_path):
+    stack = Stack(random_image(size=(3, 5, 7)), "ZYX")
+    write_stack(tmp_path / "a.zarr", Stack(np.zeros((2, 2)), "YX"))
+    write_stack(tmp_path / "a.zarr", stack)
+    with pytest.raises(ValueError, match="planes end after 1"):
+        write_stack(tmp_path / "a.zarr", stack.with_planes([stack.pixels[1]]))
+    assert_array_equal(read_all(tmp_path / "a.zarr")[0][1], stack.pixels)
+    (tmp_path / "notes.zarr/kept").mkdir(parents=True)
+    with pytest.raises(ValueError, match="not a Zarr store"):
+        write_stack(tmp_path / "notes.zarr", stack)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.zarr", "notes.zarr"]
