@@ -47,6 +47,11 @@ class Calibration:
     focal_y: float | None = None
     skew: float = 0.0
 
+    def max_disparity(self, width: int) -> int | None:
+        """Return the bound that `ndisp` sets, unless it is for another width or is the whole."""
+        is_bound = self.ndisp and self.width in (None, width) and self.ndisp < width
+        return self.ndisp - 1 if self.ndisp and is_bound else None
+
 
 @dataclass(frozen=True, eq=False)
 class Camera:

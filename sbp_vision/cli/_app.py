@@ -6,6 +6,7 @@ import typer
 
 from .. import __version__
 from . import _console
+from ._calibrate import command as _calibrate
 from ._demo import command as _demo
 from ._denoise import command as _denoise
 from ._score import command as _score
@@ -29,6 +30,7 @@ app = typer.Typer(
 app.command(epilog=_demo.EXAMPLES)(_demo.demo)
 app.command(epilog=_denoise.EXAMPLES)(_denoise.denoise)
 app.command(epilog=_stereo.EXAMPLES)(_stereo.stereo)
+app.command(epilog=_calibrate.EXAMPLES)(_calibrate.calibrate)
 app.command(epilog=_score.EXAMPLES)(_score.score)
 
 

@@ -39,7 +39,7 @@ def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Print rows under a header, with text to the left and numbers to the right."""
     cells = [[f"{v:.2f}" if isinstance(v, float) else printable(v) for v in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(columns, *cells, strict=True)]
-    sides = [">" if isinstance(value, float) else "<" for value in rows[0]]
+    sides = [">" if isinstance(value, int | float) else "<" for value in rows[0]]
     for row in columns, *cells:
         padded = (f"{c:{side}{width}}" for c, side, width in zip(row, sides, widths, strict=True))
         say("  ".join(padded).rstrip())

@@ -13,6 +13,8 @@ from ._images.pictures import read_image, write_image
 from ._images.planes import Stack
 from ._images.stacks import read_stack, write_stack
 from ._outputs import check_output
+from ._pairs import holds_pair, read_pair
+from ._recordings import Recording, find_recording
 from ._reports import write_csv, write_figure, write_points
 from ._rigs.calibration import read_calibration
 from ._rigs.rigs import read_rig, write_rig
@@ -23,17 +25,21 @@ __all__ = [
     "Camera",
     "FileKind",
     "Metadata",
+    "Recording",
     "Rig",
     "Scene",
     "Stack",
     "check_output",
     "discard_partials",
+    "find_recording",
     "find_scene",
+    "holds_pair",
     "identify",
     "read_calibration",
     "read_disparity",
     "read_image",
     "read_mask",
+    "read_pair",
     "read_rig",
     "read_scene",
     "read_stack",

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._cameras import Calibration
 from .._runtime.text import printable
 from ._disparity import check_scale, folder_info, in_pixels, read_mask, read_stored
 from ._files import PathLike, naming
 from ._images.formats import SUFFIXES
 from ._images.pictures import read_image
-from ._rigs.calibration import Calibration, read_calibration
+from ._rigs.calibration import read_calibration
+from ._rigs.rigs import find_rig
 
 # The left and right views, then their truths. A folder of all nine or seven views of a
 # Middlebury scene has an im0 and an im1 too, but its truth is for the pairs that come first.
@@ -65,6 +67,7 @@ class SceneFiles:
     right_truth: Path | None = None
     mask: Path | None = None
     calibration: Path | None = None
+    rig: tuple[Path, ...] = ()
 
 
 def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
@@ -100,7 +103,8 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
         check_same_size(files.left, left, files.truth, truth)
         visible = _visible(files, truth, scale)
     calibration = read_calibration(files.calibration) if files.calibration else None
-    largest = largest_disparity(calibration, left.shape) or folder_info(Path(folder))[1]
+    stated = calibration.max_disparity(left.shape[1]) if calibration else None
+    largest = stated or folder_info(Path(folder))[1]
     name = Path(os.path.abspath(folder)).name
     return Scene(name, left, right, truth, visible, calibration, largest)
 
@@ -109,7 +113,8 @@ def find_scene(folder: PathLike) -> SceneFiles:
     """Return the files that `read_scene` would read, without opening them.
 
     The result has the paths `left` and `right`, and `truth`, `right_truth`, `mask` and
-    `calibration`, each of which may be None.
+    `calibration`, each of which may be None. A folder with neither truth nor a ``calib.txt`` may
+    hold a rig's files under their usual names, which `rig` lists for `read_rig`.
     """
     folder = Path(folder)
     with naming("read", folder):
@@ -124,16 +129,10 @@ def find_scene(folder: PathLike) -> SceneFiles:
             if (left := first(left_name)) and (right := first(right_name)):
                 truths = first(*_TRUTHS, left_truth), first("disp1gt", right_truth)
                 calibration = next((p for p in paths if p.name.lower() == "calib.txt"), None)
-                return SceneFiles(left, right, *truths, first(*_MASKS), calibration)
+                rig = () if calibration or truths[0] else find_rig(folder)
+                return SceneFiles(left, right, *truths, first(*_MASKS), calibration, rig)
         pairs = ", ".join(sorted(f"{left}/{right}" for left, right, *_ in _LAYOUTS))
         raise ValueError(f"it holds no stereo pair with known names ({pairs})")
-
-
-def largest_disparity(calibration: Calibration | None, shape: tuple[int, ...]) -> int | None:
-    """Return the bound that `ndisp` sets, unless it is for another size or is the whole width."""
-    if calibration and calibration.ndisp and calibration.width in (None, shape[1]):
-        return calibration.ndisp - 1 if calibration.ndisp < shape[1] else None
-    return None
 
 
 def check_same_size(path: Path, image: np.ndarray, other_path: Path, other: np.ndarray) -> None:

@@ -1,5 +1,7 @@
 """``sbp-vision stereo``."""
 
+import os
+import re
 from enum import Enum
 from pathlib import Path
 from typing import Annotated
@@ -22,6 +24,9 @@ from .._options import (
 EXAMPLES = """\b
 Examples:
   sbp-vision stereo left.png right.png -o disparity.pfm
+  sbp-vision stereo left.png right.png --calib rig.yml --points cloud.ply --min-confidence 0.8
+  sbp-vision stereo photo.mpo
+  sbp-vision stereo left.mp4 right.mp4 --rectify -o maps/
   sbp-vision stereo Motorcycle/ --depth depth.pfm --points cloud.ply
   sbp-vision stereo trainingQ/ -o results/ --scores scores.csv
 """
@@ -35,15 +40,17 @@ class StereoModel(str, Enum):
 class Quality(str, Enum):
     fast = "fast"
     accurate = "accurate"
+    best = "best"
 
 
 def stereo(
     inputs: Annotated[
         list[str],
         typer.Argument(
-            metavar="LEFT RIGHT | SCENE_DIR",
+            metavar="LEFT RIGHT | FILE... | FOLDER...",
             callback=refuse_empty,
-            help="Two rectified views, scene folders, or a folder of scene folders.",
+            help="Two views, videos or folders of frames; files that hold both views; or folders "
+            "of scenes or recordings.",
         ),
     ],
     output: Annotated[
@@ -53,7 +60,7 @@ def stereo(
             "-o",
             metavar="OUT",
             help="The disparity map (.pfm, .tif, .npy, or .png as in KITTI). By default, "
-            "LEFT_disparity.pfm. With several scenes, this and the other outputs are folders.",
+            "LEFT_disparity.pfm. With several pairs, this and the other outputs are folders.",
         ),
     ] = None,
     min_disparity: Annotated[
@@ -76,18 +83,50 @@ def stereo(
         ),
     ] = None,
     calib: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A calib.txt. By default, the scene folder's."),
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="The cameras' calibration, by which the views are rectified: a file of OpenCV, "
+            "ROS, Kalibr, EuRoC, KITTI, Middlebury, Luxonis or ZED. Repeat it for several files. "
+            "By default, the folder's own.",
+        ),
     ] = None,
+    cameras: Annotated[
+        str | None,
+        typer.Option(metavar="0,1", help="Which two cameras, of a calibration that has more."),
+    ] = None,
+    rectify: Annotated[
+        bool, typer.Option("--rectify", help="With no calibration, align the rows from the pair.")
+    ] = False,
+    side_by_side: Annotated[
+        bool,
+        typer.Option("--side-by-side", help="Each input shows the left view beside the right."),
+    ] = False,
     depth: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write depth in mm (.pfm, .tif, .npy).")
     ] = None,
     points: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write a coloured point cloud (.ply).")
     ] = None,
+    min_confidence: Annotated[
+        float | None,
+        typer.Option(
+            metavar="P", help="Keep only the depths and points that are this sure: 0 to 1."
+        ),
+    ] = None,
+    rectified: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write the rectified left view, which the maps overlay."),
+    ] = None,
     preview: Annotated[
-        bool, typer.Option(help="Draw the map in colour beside it, as OUT_preview.png.")
-    ] = True,
+        bool | None,
+        typer.Option(
+            "--preview/--no-preview",
+            show_default=False,
+            help="Draw the map in colour beside it, as OUT_preview.png. By default every pair's, "
+            "but only a sequence's first.",
+        ),
+    ] = None,
     scale: Scale = None,
     scores: Annotated[
         Path | None,
@@ -103,24 +142,39 @@ def stereo(
     """Find the disparity of each pixel of a left view.
 
     A scene folder holds im0/im1, im2/im6, view1/view5, imL/imR or left/right. If it has ground
-    truth too, the result is scored.
+    truth too, the result is scored. A recording is EuRoC's or KITTI's, or has the folders left
+    and right. MPO and JPS files hold both views.
     """
     if min_disparity is not None and max_disparity is not None and min_disparity > max_disparity:
         raise typer.BadParameter(
             f"--min-disparity {min_disparity} is above --max-disparity {max_disparity}"
         )
+    if min_confidence is not None and not (0 <= min_confidence <= 1 and (depth or points)):
+        raise typer.BadParameter("--min-confidence is from 0 to 1, and is for --depth or --points")
+    chosen = re.fullmatch(r"\s*(\d\d?)\s*,\s*(?!\1\s*$)(\d\d?)\s*", cameras or "")
+    if cameras is not None and not chosen:
+        raise typer.BadParameter("--cameras is the numbers of two cameras, like 0,1")
     from .._batch.batch import Batch, conclude
     from .._batch.jobs import Resources
-    from .job import StereoSettings
     from .plan import StereoOutputs, plan, report_scores
+    from .steps import StereoSettings
 
     method = model.value, quality.value, solver.value if solver else None, seed
-    settings = StereoSettings(min_disparity, max_disparity, *method, scale)
-    wanted = StereoOutputs(output, preview, confidence, depth, points, scores)
-    paths = list(map(Path, inputs))
+    here = os.getcwd() if scheduler else ""  # workers have working folders of their own
+    output, *extras = (
+        name and os.path.join(here, name) for name in (output, confidence, depth, points, rectified)
+    )
+    rig = (
+        tuple(Path(here, path) for path in calib or ()),
+        (int(chosen[1]), int(chosen[2])) if chosen else None,
+    )
+    geometry = *rig, rectify, side_by_side, min_confidence or 0.0
+    settings = StereoSettings(min_disparity, max_disparity, *method, scale, *geometry)
+    wanted = StereoOutputs(output, preview, tuple(extras), scores)
+    paths = [Path(here, name) for name in inputs]
     batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)
     with _console.session(quiet):
-        jobs, folders = plan(paths, calib, wanted, settings)
+        jobs, folders = plan(paths, wanted, settings, batch)
         outcomes = batch.run("Scenes", jobs, folders)
         report_scores(outcomes, scores)
         raise typer.Exit(conclude(jobs, outcomes))

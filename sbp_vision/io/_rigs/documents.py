@@ -15,8 +15,10 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNO
 _SEPARATORS = re.compile(r"[\s;,\[\]()\"']+")
 _COMMENT = re.compile(r"(#|//).*")
 
-# What OpenCV writes or accepts, and YAML does not: its header, comments, and no space after a key.
-_OPENCV_LINE = re.compile(r"^ *(%YAML|//).*", re.MULTILINE | re.IGNORECASE)
+# What YAML does not accept: OpenCV's header and comments, a web page's code fence, no space after a
+# key, and the halves in which JSON spells a rare letter.
+_SURROGATE = re.compile(r"\\ud[89a-f][\da-f]{2}", re.IGNORECASE)
+_FOREIGN_LINE = re.compile(r"^ *(%YAML|//|```).*", re.MULTILINE | re.IGNORECASE)
 _CRAMPED_KEY = re.compile(r"^( *[A-Za-z_][\w.]*:)(?=[^\s:/])", re.MULTILINE)
 
 
@@ -45,7 +47,8 @@ def numbers(name: str, node: Tree, counts: Sequence[int] = ()) -> np.ndarray:
     text = " ".join(_leaves(node)).strip()
     values = numbers_in(text)
     if isinstance(node, dict) and {"rows", "cols"} <= node.keys():
-        stated = math.prod(
+        channels = re.match(r"\d{1,3}", word(node.get("dt")))  # as in "3d"
+        stated = int(channels[0] if channels else 1) * math.prod(
             numbers(f"{name}'s {key}", node[key], [1])[0] for key in ("rows", "cols")
         )
         if values and stated != len(values):
@@ -82,9 +85,8 @@ def _parse_yaml(text: str) -> list[Tree]:
     """Build trees from the parser's events, so that no tag can construct anything."""
     import yaml
 
-    text = _CRAMPED_KEY.sub(
-        r"\1 ", _OPENCV_LINE.sub("", "\n".join(text.splitlines()).expandtabs(4))
-    )
+    text = _SURROGATE.sub("?", "\n".join(text.splitlines()).expandtabs(4))
+    text = _CRAMPED_KEY.sub(r"\1 ", _FOREIGN_LINE.sub("", text))
     open_nodes: list[tuple[Any, int, list[Tree]]] = [(None, 0, [])]
     anchors: dict[str, tuple[Tree, int]] = {}
     count = 0

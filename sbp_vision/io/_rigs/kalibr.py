@@ -1,4 +1,4 @@
-"""Kalibr's camera chains and EuRoC's ``sensor.yaml``, which describe a lens alike. Both use metres."""
+"""Kalibr's camera chains and EuRoC's ``sensor.yaml``, which are alike, and in metres."""
 
 import re
 import warnings

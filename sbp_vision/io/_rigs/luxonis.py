@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._cameras import Camera, Rig
-from .documents import Tree, number, numbers, word
+from .documents import Tree, number, numbers
 from .parts import pose, rig_of_poses
 
-_CENTIMETRE = 10.0
-_UNITS = {"0": 1000.0, "1": _CENTIMETRE, "2": 1.0}  # by lengthUnit, which only newer files have
+_UNITS = {0.0: 1000.0, 1.0: 10.0, 2.0: 1.0}  # by lengthUnit; older files are in centimetres
 _LEFT, _RIGHT = 1, 2  # the sockets CAM_B and CAM_C
 _CROPS = {(1280, 800): 720, (640, 480): 400, (1920, 1200): 1080}  # the height of a mode's middle
 
@@ -47,13 +46,13 @@ def _stereo_sockets(stereo: Tree) -> list[int]:
 
 
 def _camera(entry: dict[str, Tree], owner: str) -> Camera:
-    kind = word(entry.get("cameratype")) or "0"
-    if kind not in ("0", "1"):
+    kind = number(f"{owner} cameraType", entry.get("cameratype", "0"))
+    if kind not in (0, 1):
         raise ValueError(f"{owner} cameraType is neither perspective (0) nor fisheye (1)")
     size: Tree = [number(f"{owner} {key}", entry.get(key)) for key in ("width", "height")]
     matrix = numbers(f"{owner} intrinsicMatrix", entry.get("intrinsicmatrix"), [9])
     distortion = numbers(f"{owner} distortionCoeff", entry.get("distortioncoeff"))
-    return Camera(matrix, distortion, kind == "1", size)
+    return Camera(matrix, distortion, kind == 1, size)
 
 
 def _links(sockets: dict[int, Tree], socket: int) -> dict[int, np.ndarray]:
@@ -63,7 +62,7 @@ def _links(sockets: dict[int, Tree], socket: int) -> dict[int, np.ndarray]:
         target = int(number("toCameraSocket", link.get("tocamerasocket", "-1")))
         if target < 0 or target in reached:
             break
-        unit = _UNITS.get(word(link.get("lengthunit", "1")))
+        unit = _UNITS.get(number("lengthUnit", link.get("lengthunit", "1")))
         if unit is None:
             raise ValueError(
                 f"socket {socket}'s lengthUnit is not metres, centimetres or millimetres"

@@ -1,25 +1,29 @@
 """OpenCV's storage files, under the names that its samples and tutorials give the matrices."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from ..._cameras import Rig
-from .documents import Tree, numbers_in
-from .parts import Part
+import numpy as np
+
+from ..._cameras import Camera, Rig
+from .documents import Tree, numbers, numbers_in
+from .parts import Part, pose, rig_of_poses
 
 _CAMERA = "(?:stereo|cam(?:era)?|calib(?:ration)?|intrinsics?|extrinsics?|param(?:eter)?s)*"
 _MATRIX = "(?:mat(?:rix|rices)?|mtx|vec(?:tor)?)?"
+_COEFFICIENTS = "(?:coe(?:f+(?:icient)?)?|param(?:eter)?)?s?"
+_FIRST_TO_SECOND = "(?:12|1to2|lefttoright)?(?:mm)?"
 _IMAGE = "(?:image|img|im|frame)?"
 
 # Keys are compared in lower case, without punctuation and without the mark of their side.
 _OF_THE_RIG = {
-    "rotation": f"{_CAMERA}(?:r|rot|rotation|om){_MATRIX}",
-    "translation": f"{_CAMERA}(?:t|trans|translation|trns){_MATRIX}",
+    "rotation": f"{_CAMERA}(?:r|rot|rotation|om){_MATRIX}{_FIRST_TO_SECOND}",
+    "translation": f"{_CAMERA}(?:t|trans|translation|trns){_MATRIX}{_FIRST_TO_SECOND}",
     "error": f"{_CAMERA}(?:rms|(?:avg|mean|rms)?(?:reproj(?:ection)?)?err(?:or)?)",
 }
 _OF_A_CAMERA = {
     "matrix": f"{_CAMERA}(?:m|k|kk|a|cm|cam(?:era)?|intrinsics?|mat(?:rix)?|mtx){_MATRIX}",
-    "distortion": f"{_CAMERA}(?:d|dc|kc|dist(?:ort(?:ion)?)?(?:coe\\w*|param\\w*|s)?){_MATRIX}",
+    "distortion": f"{_CAMERA}(?:d|dc|kc|dist(?:or(?:t|[ts]ion))?{_COEFFICIENTS}){_MATRIX}",
     "fisheye distortion": "dfe",  # Stereolabs' name
     "rectification": f"{_CAMERA}(?:r|rect(?:ification)?){_MATRIX}",
     "projection": f"{_CAMERA}(?:p|proj(?:ection)?){_MATRIX}",
@@ -46,7 +50,30 @@ def parse(document: dict[str, Tree]) -> Part | None:
             part.add("lens", sides.get(mark), key, "fisheye")
         part.add(role.removeprefix("fisheye "), sides.get(mark), key, node)
     roles = {role for role, _ in part.entries}
-    return part if roles & {"matrix", "rotation", "translation", "projection"} else None
+    return part if roles - {*_SCALARS, "size"} else None
+
+
+def parse_multiview(document: dict[str, Tree], cameras: Sequence[int] | None) -> Rig | None:
+    """Return two cameras of the multi-view tutorial's file, or None for any other document."""
+    if not {"ks", "rs", "ts", "models"} <= document.keys():
+        return None
+    is_fisheye = numbers("models", document["models"]) == 1
+    count, pair = len(is_fisheye), cameras or (0, 1)
+    if not all(0 <= n < count for n in pair):
+        raise ValueError(f"it has {count} cameras, which do not include {pair[0]} and {pair[1]}")
+
+    def each(key: str, *lengths: int) -> np.ndarray:
+        counts = [count * length for length in lengths]
+        return numbers(key, document.get(key.lower()), counts).reshape(count, -1)
+
+    matrices, turns, shifts = each("Ks", 9), each("Rs", 9, 3), each("Ts", 3)
+    sizes: Tree = each("image_sizes", 2)
+    # All the lenses' coefficients stand in one row.
+    layouts = {int(a.sum()): a for a in (np.where(is_fisheye, 4, n) for n in (4, 5, 8, 12, 14))}
+    row = numbers("distortions", document.get("distortions"), list(layouts))
+    lenses = np.split(row, np.cumsum(layouts[len(row)]))
+    first, second = (Camera(matrices[n], lenses[n], bool(is_fisheye[n]), sizes[n]) for n in pair)
+    return rig_of_poses(first, second, (pose(turns[n], shifts[n]) for n in pair))
 
 
 def encode(rig: Rig, suffix: str) -> bytes:

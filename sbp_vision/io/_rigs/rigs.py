@@ -16,6 +16,17 @@ from .parts import Part, assemble
 RIG_SUFFIXES = ".yml", ".yaml", ".xml", ".json"
 
 _FORMATS = "OpenCV, ROS, Kalibr, EuRoC, KITTI, Middlebury, Luxonis or ZED"
+_USUAL_NAMES = (
+    ("rig.[xy]*ml",),
+    ("cam0/sensor.yaml", "cam1/sensor.yaml"),
+    ("*camchain*.yaml",),
+    ("calib_cam_to_cam.txt",),
+    ("intrinsics.[xy]*ml", "extrinsics.[xy]*ml"),
+    ("left.yaml", "right.yaml"),
+    ("ost.txt",),
+    ("SN*.conf",),
+    ("calib.txt",),
+)
 
 
 def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
@@ -28,8 +39,8 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
         ``ost.txt``), Kalibr's, EuRoC's, KITTI's, Middlebury's, Luxonis's or ZED's. Their content
         decides the format.
     cameras : (int, int), optional
-        Which two of a Kalibr chain, of KITTI's four cameras or of a Luxonis's sockets. By default
-        the first two, KITTI's colour cameras, or the Luxonis's stereo pair.
+        Which two of a Kalibr chain or an OpenCV multi-view file, of KITTI's four cameras or of a
+        Luxonis's sockets. By default the first two, KITTI's colour cameras, or the Luxonis's pair.
 
     Returns
     -------
@@ -63,9 +74,7 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
             parts.append(part)
     with naming("read", " and ".join(map(printable, files))):
         if cameras:
-            raise ValueError(
-                "only Kalibr's, KITTI's and Luxonis's files have cameras to choose from"
-            )
+            raise ValueError("there are no cameras to choose from: it describes two at most")
         return assemble(parts)
 
 
@@ -88,6 +97,16 @@ def write_rig(path: PathLike, rig: Rig) -> None:
         file.write(opencv.encode(rig, suffix))
 
 
+def find_rig(*folders: Path) -> tuple[Path, ...]:
+    """Return a rig's files from the first folder that has exactly one set under the usual names."""
+    for folder in folders:
+        for patterns in _USUAL_NAMES:
+            found = [list(folder.glob(pattern)) for pattern in patterns]
+            if all(len(paths) == 1 for paths in found):
+                return tuple(path for (path,) in found)
+    return ()
+
+
 def _parse(text: str, cameras: Sequence[int] | None) -> Rig | list[Part]:
     if zed.is_zed(text) and not cameras:
         return zed.parse(text)
@@ -107,6 +126,7 @@ def _parse(text: str, cameras: Sequence[int] | None) -> Rig | list[Part]:
         found = (
             luxonis.parse(document, cameras)
             or kalibr.parse_chain(document, cameras)
+            or opencv.parse_multiview(document, cameras)
             or kalibr.parse_sensor(document)
             or ros.parse(document)
             or opencv.parse(document)
@@ -118,6 +138,6 @@ def _parse(text: str, cameras: Sequence[int] | None) -> Rig | list[Part]:
     if not parts:
         raise ValueError(
             f"it is no calibration of {_FORMATS}: it has no camera matrix (M1, K1, "
-            "camera_matrix) and no pose (R, T)"
+            "camera_matrix) and no pose (R, T); rectification maps alone will not do"
         )
     return parts

@@ -15,7 +15,10 @@ _KEYS = {  # in a camera_info file, in a message, and in ost.txt
     "distortion": ("distortion_coefficients", "d", "distortion"),
     "rectification": ("rectification_matrix", "r", "rectification"),
     "projection": ("projection_matrix", "p", "projection"),
-    "lens": ("distortion_model",),
+    "lens": (
+        "distortion_model",
+        "camera_model",
+    ),  # some releases of the calibrator write the latter
     "width": ("image_width", "width"),
     "height": ("image_height", "height"),
 }
@@ -27,7 +30,7 @@ def parse(document: dict[str, Tree]) -> Part | None:
     frame = header.get("frame_id") if isinstance(header, dict) else None
     part = Part(name=word(document.get("camera_name") or frame), unit=_METRE)
     for role, keys in _KEYS.items():
-        for key in document.keys() & keys:
+        for key in filter(document.__contains__, keys):
             part.add(role, None, key, document[key])
     return part if {("matrix", None), ("projection", None)} <= part.entries.keys() else None
 

@@ -70,7 +70,9 @@ def _value(sections: Sections, section: str, *keys: str, default: float | None =
 
 def _rig(sections: Sections, mode: str) -> Rig:
     def stereo(key: str, default: float | None = 0.0) -> float:
-        return _value(sections, "stereo", key, f"{key}_{mode}", default=default)
+        # The cameras do not move with the resolution, so any other's figure stands in.
+        keys = (f"{key}_{each}" for each in (mode, *_SIZES))
+        return _value(sections, "stereo", key, *keys, default=default)
 
     # CV, the convergence, is the Rodrigues vector's y. Baseline is the length of OpenCV's −T[0].
     rotation = np.array([stereo("rx"), stereo("cv"), stereo("rz")])

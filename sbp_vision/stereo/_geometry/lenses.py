@@ -37,7 +37,7 @@ def unproject(camera: Camera, pixels: np.ndarray) -> np.ndarray:
 
 
 def source_map(camera: Camera, to_rays: np.ndarray, size: Size) -> np.ndarray:
-    """Return [2, H, W]: the camera's x and y for each pixel of a view, whose rays a matrix gives."""
+    """Return [2, H, W]: the camera's x and y for a view's pixels, whose rays a matrix gives."""
     import cv2
 
     make = (cv2.fisheye if camera.fisheye else cv2).initUndistortRectifyMap

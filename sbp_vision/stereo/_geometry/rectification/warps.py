@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cameras import Calibration, Size
+from ...._cameras import Calibration, Size
 
 _NATIVE = np.uint8, np.uint16, np.int16, np.float32, np.float64  # what OpenCV can resample
 _OUTSIDE = -8  # a place whose neighbours are all border

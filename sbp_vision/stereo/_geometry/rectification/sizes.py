@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cameras import Camera, Rig, Size
+from ...._cameras import Camera, Rig, Size
 
 _STRETCH = 0.005  # the change of aspect ratio that counts as none, besides a pixel of rounding
 
@@ -16,14 +16,14 @@ _USUAL_SCALES = {
 }
 
 
-class Reading(NamedTuple):
+class SizedRig(NamedTuple):
     """A rig at the views' size, and what the user should know if it is used."""
 
     rig: Rig
     notes: list[str]
 
 
-def readings(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[Reading]:
+def readings(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[SizedRig]:
     """Return the ways in which the rig may describe the views, the likeliest first."""
     rigs = [rig, *rig.alternatives]
     has_both = len({each.grey for each in rigs}) > 1
@@ -45,12 +45,12 @@ def readings(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[Reading]
     return found
 
 
-def _reading(rig: Rig, sizes: tuple[Size, Size]) -> Reading | None:
+def _reading(rig: Rig, sizes: tuple[Size, Size]) -> SizedRig | None:
     notes, cameras = [], []
     guess = None if rig.first.size else _guessed_scale(rig.first, sizes[0])
     for camera, size in zip((rig.first, rig.second), sizes, strict=True):
         scale = np.divide(size, camera.size) if camera.size else np.full(2, guess or 1.0)
-        if abs(scale[0] / scale[1] - 1) > _STRETCH + 1 / min(size):
+        if abs(scale[0] / scale[1] - 1) > _STRETCH + 1 / max(min(size), 50):
             return None
         if camera.size and camera.size != size:
             name = f" ({rig.name})" if rig.name else ""
@@ -60,7 +60,9 @@ def _reading(rig: Rig, sizes: tuple[Size, Size]) -> Reading | None:
             )
         cameras.append(_resized(camera, scale, size))
     centre = rig.first.matrix[:2, 2]
-    where = f"the calibration states no size, and its principal point ({centre[0]:.0f}, {centre[1]:.0f})"
+    where = "the calibration states no size, and its principal point ({:.0f}, {:.0f})".format(
+        *centre
+    )
     allowed = 0.5 if rig.calibration else 0.2  # rectifying moves it
     if guess:
         notes.append(
@@ -72,7 +74,7 @@ def _reading(rig: Rig, sizes: tuple[Size, Size]) -> Reading | None:
             f"{where} is far from the middle of views of {_words(sizes[0])} pixels: it may not fit "
             "them, if they are of another size or aspect ratio"
         )
-    return Reading(replace(rig, first=cameras[0], second=cameras[1]), list(dict.fromkeys(notes)))
+    return SizedRig(replace(rig, first=cameras[0], second=cameras[1]), list(dict.fromkeys(notes)))
 
 
 def _guessed_scale(camera: Camera, size: Size) -> float | None:

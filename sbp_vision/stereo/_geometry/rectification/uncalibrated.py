@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cameras import Size
-from .features import LEAST_POINTS, fit_rows, misfit, row_error
+from ...._cameras import Size
+from .features import LEAST_POINTS, SharedPoints
+from .rows import fit_rows, misfit, row_error
 from .warps import Rectification, Warp
 
 _ENOUGH = 1.1, 0.02  # a simpler warp will do within this factor of the best, plus these pixels
 _TOLERANCE = 0.002  # of the longer side: a match that is further off is wrong
+_STRAYS = 0.08  # with a larger share of such matches, the cameras may not be side by side
 _NEGATIVE = 0.95  # the share of negative disparities that shows the views to be swapped
 
 
@@ -68,25 +70,28 @@ _SPREADS = np.array(Warping(0.2, 0.1, 0.05, 0.03, 0.03, 0.03, 0.02, 0.1, 0.01, *
 _STAGES = 1, 3, 5, 7, 13  # how many of the parameters are free; up to 5, the first view is kept
 
 
-def alignment(points: np.ndarray, size: Size, keep_order: bool) -> Rectification | None:
+def alignment(shared: SharedPoints, size: Size, keep_order: bool) -> Rectification | None:
     """Return the warps that align the rows of the shared points, or None if none does."""
-    if points.shape[1] < LEAST_POINTS:
+    if shared.sure.shape[1] < LEAST_POINTS:
         return None
     half = max(size) / 2
-    places = (points - np.subtract(size, 1) / 2) / half
+    sure, likely = ((points - np.subtract(size, 1) / 2) / half for points in shared)
     tolerance = max(1.0, 2 * half * _TOLERANCE)
-    warping, drops = _least_warping(places, half, tolerance)
+    warping, drops = _least_warping(sure, half, tolerance)
     # One camera above the other: the views are turned on their sides, so that columns become rows.
     is_turned = False
-    if misfit(drops, tolerance) > 0.4 * tolerance:
-        turned = places[..., ::-1] * (1, -1)
-        other, others = _least_warping(turned, half, tolerance)
+    if np.mean(abs(drops) > tolerance) > _STRAYS:
+        turned = [places[..., ::-1] * (1, -1) for places in (sure, likely)]
+        other, others = _least_warping(turned[0], half, tolerance)
         if is_turned := misfit(others, tolerance) < 0.7 * misfit(drops, tolerance):
-            places, warping, drops = turned, other, others
+            (sure, likely), warping, drops = turned, other, others
     agreeing = abs(drops) < tolerance
     if agreeing.sum() < max(LEAST_POINTS, 0.3 * len(drops)):
         return None
-    first, second = (warping.forward(side, places[side, agreeing])[:, 0] * half for side in (0, 1))
+    first, second = (warping.forward(side, likely[side])[:, 1] * half for side in (0, 1))
+    more = SharedPoints(sure, likely).joined(abs(first - second) < 1.5 * tolerance)
+    warping, drops = _least_warping(more, half, tolerance)
+    first, second = (warping.forward(side, sure[side, agreeing])[:, 0] * half for side in (0, 1))
     is_negative = np.mean(first - second < 0.5) > _NEGATIVE and np.median(first - second) < -1
     exchanged = bool(is_negative and (is_turned or not keep_order))
     notes = []

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .features import grey_bytes
+from ..pictures import grey_bytes, small_grey
 
 Board = tuple[int, int]  # inner corners across and down
 
 _SEARCH_SIDE = 1280  # pixels; the search is slow on larger pictures, and no surer
+_SMALLEST = 16  # pixels on a side
 _WINDOW = 0.3  # of the distance to the nearest corner: how far around each one its edges are used
 
 
@@ -14,10 +15,8 @@ def find_corners(view: np.ndarray, board: Board) -> np.ndarray | None:
     """Return [N, 2]: x and y of each corner, row by row; or None unless all are found."""
     import cv2
 
-    grey = grey_bytes(view)
-    scale = min(1.0, _SEARCH_SIDE / max(grey.shape))
-    small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-    if min(small.shape) < 16:
+    small = small_grey(view, _SEARCH_SIDE)
+    if min(small.shape) < _SMALLEST:
         return None
     flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
     is_found, corners = cv2.findChessboardCorners(small, board, flags=flags)
@@ -25,16 +24,17 @@ def find_corners(view: np.ndarray, board: Board) -> np.ndarray | None:
         is_found, corners = cv2.findChessboardCornersSB(small, board)
     if not is_found:
         return None
-    return _sharpened(grey, (corners.reshape(-1, 2) + 0.5) / scale - 0.5)
+    scale = np.divide(view.shape[1::-1], small.shape[::-1])
+    return _sharpened(grey_bytes(view), (corners.reshape(-1, 2) + 0.5) * scale - 0.5)
 
 
 def board_seen(view: np.ndarray) -> Board | None:
     """Return the size of whatever board a view shows."""
     import cv2
 
-    grey = grey_bytes(view)
-    scale = min(1.0, _SEARCH_SIDE / max(grey.shape))
-    small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    small = small_grey(view, _SEARCH_SIDE)
+    if min(small.shape) < _SMALLEST:
+        return None
     is_found, _, grid = cv2.findChessboardCornersSBWithMeta(small, (3, 3), cv2.CALIB_CB_LARGER)
     return (max(grid.shape), min(grid.shape)) if is_found else None
 
@@ -61,7 +61,7 @@ def _sharpened(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
     until = cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 40, 1e-3
     sharp = corners.astype(np.float32)
     for window in np.unique(windows).tolist():
-        some = sharp[windows == window][:, None]
+        some = sharp[windows == window].reshape(-1, 1, 2).copy()
         sharp[windows == window] = cv2.cornerSubPix(
             grey, some, (window, window), (-1, -1), until
         ).reshape(-1, 2)

@@ -6,10 +6,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._cameras import Calibration, Rig, Size
-from .._survey.mistakes import StereoWarning
+from ...._cameras import Calibration, Rig, Size
+from ..._survey.mistakes import StereoWarning
+from ..pictures import checked_view
 from .calibrated import rectification
-from .features import checked_view, shared_points
+from .features import SharedPoints, shared_points
 from .sizes import readings
 from .uncalibrated import alignment
 from .warps import Rectification
@@ -126,7 +127,7 @@ class Rectifier:
             return alignment(shared_points(*views), sizes[0], self._keep_order)
         options = readings(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
         looks = self._refine and not options[0].rig.calibration
-        return rectification(options, shared_points(*views) if looks else np.empty((2, 0, 2)))
+        return rectification(options, shared_points(*views) if looks else SharedPoints())
 
 
 _kept_rectifier = lru_cache(maxsize=4)(Rectifier)

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._cameras import Rig, Size
-from ...mrf._checks import check_number
-from .._survey.mistakes import StereoWarning
+from ...._cameras import Rig, Size
+from ....mrf._checks import check_number
+from ..._survey.mistakes import StereoWarning
+from ..lenses import reach_in_pixels
+from ..pictures import checked_view
 from .adjustment import (
     LENSES,
     Bundle,
@@ -20,8 +22,6 @@ from .adjustment import (
     focal_uncertainty,
 )
 from .boards import Board, board_points, board_seen, find_corners, numberings
-from .features import checked_view
-from .lenses import reach_in_pixels
 
 _LEAST_PAIRS = 3
 _OUTLIER = 3.0, 0.5  # a pair is bad beyond this many times the median error, and these pixels
@@ -157,7 +157,10 @@ def _find_boards(
     if whole < _LEAST_PAIRS or (
         other and other[0] * other[1] > len(nothing) and len(set(seen)) == 1
     ):
-        problem = f"is found in both views of {whole} of the {len(corners)} pairs, and {_LEAST_PAIRS} are needed"
+        problem = (
+            f"is found in both views of {whole} of the {len(corners)} pairs, "
+            f"and {_LEAST_PAIRS} are needed"
+        )
         advice = "count the corners where four squares meet, and keep the whole board in both views"
         if other:
             advice = "the pictures seem to show one of {} × {}".format(*other)
@@ -274,7 +277,7 @@ def _reasons(
             yield (
                 n,
                 (
-                    f"its corners are {outliers[n]:.1f} pixels off, against {error:.2f} in the others; "
+                    f"its corners are {outliers[n]:.1f} pixels off, against {error:.2f} overall; "
                     "the board may have moved between the two shots, or be blurred"
                 ),
             )

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
-from ..._cameras import Calibration, Camera, Rig, Size
-from .features import LEAST_POINTS, fit_rows, misfit, row_error
-from .lenses import project, source_map, unproject
-from .sizes import Reading
+from ...._cameras import Calibration, Camera, Rig, Size
+from ..lenses import project, source_map, unproject
+from .features import LEAST_POINTS, SharedPoints
+from .rows import fit_rows, misfit, row_error
+from .sizes import SizedRig
 from .warps import Rectification, Warp
 
 _WIDEST = np.tan(np.radians(60))  # half of a rectified view's longer side, in focal lengths
@@ -19,11 +21,12 @@ _TOE_IN = 0.1  # of the width; cameras that converge more get a principal point 
 # The rows' differences, in pixels for each 1000 of the longer side and never less than in all.
 _POOR_FIT = 1.5  # beyond this the user is told
 _NO_FIT = 25.0  # beyond this no small correction is the right one
+_NEAR = 2.0  # a likely match is believed within this
 _LEAST_GAIN = 0.97  # a correction must leave less than this share, on points that it was not shown
 
-# How far a calibration is expected to be off, in units of the pair's row error. First the right
-# camera's pitch and roll, then the baseline's roll and yaw, and then `_bends`.
-_SPREADS = np.array([2, 2, 4, 4, 1, 1, 0.5, 0.5, 0.3, 0.3, 0.3, 0.3])
+# The lenses' own errors are made up for by moving the right view's pixels up or down, by a
+# polynomial with these powers of x and y. Pitch and roll stand for the two that are left out.
+_POWERS = [(i, j) for i in range(5) for j in range(5 - i) if (i, j) not in ((0, 0), (1, 0))]
 
 
 class Framing(NamedTuple):
@@ -50,8 +53,9 @@ class Framing(NamedTuple):
         return self.rotations[side].T @ np.array([[1, 0, -cx], [0, 1, -cy], [0, 0, f]]) / f
 
 
-def rectification(options: Sequence[Reading], points: np.ndarray) -> Rectification:
-    """Return the maps of the reading that fits the shared `points`, corrected by them."""
+def rectification(options: Sequence[SizedRig], shared: SharedPoints) -> Rectification:
+    """Return the maps of the reading that fits the shared points, corrected by them."""
+    points = shared.sure
     rig, notes = _best(options, points) if points.shape[1] >= LEAST_POINTS else options[0]
     if rig.calibration:
         return Rectification(calibration=rig.calibration, notes=notes)
@@ -61,7 +65,10 @@ def rectification(options: Sequence[Reading], points: np.ndarray) -> Rectificati
         framing = _converged(framing, rays)
         before = row_error(_drops(framing, rays))
         if before < _NO_FIT * _unit(framing):
-            framing, bend = _refined(framing, rays, before)
+            rough, bend = _refined(framing, rays, before)
+            is_near = abs(_drops(rough, rough.rays(shared.likely), bend)) < _NEAR * _unit(framing)
+            more = _in_view(framing, shared.joined(is_near))
+            framing, bend = _refined(framing, more, before)
         if before > _POOR_FIT * _unit(framing):
             after = row_error(_drops(framing, rays, bend))
             notes = [*notes, _complaint(rig, points, before, after)]
@@ -75,7 +82,7 @@ def rectification(options: Sequence[Reading], points: np.ndarray) -> Rectificati
     )
 
 
-def _best(options: Sequence[Reading], points: np.ndarray) -> Reading:
+def _best(options: Sequence[SizedRig], points: np.ndarray) -> SizedRig:
     """Keep the likeliest reading, unless the rows clearly speak for another."""
     if len(options) == 1:
         return options[0]
@@ -170,10 +177,11 @@ def _drops(
 
 
 def _bent(bend: np.ndarray, size: Size, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Return how far the right view's pixels move down, to make up for errors of the lenses."""
+    """Return how far the right view's pixels move down."""
     u, v = ((2 * values - (n - 1)) / max(size) for values, n in zip((x, y), size, strict=True))
-    a, b, c, d, e, f, g, h = bend.tolist()
-    return u * u * (c + g * u) + v * (a + u * (b + e * u) + v * (d + h * u + f * v))
+    terms = np.zeros((5, 5), v.dtype)
+    terms[tuple(np.transpose(_POWERS))] = bend
+    return polyval(u, polyval(v, terms.T), tensor=False)
 
 
 def _refined(
@@ -190,9 +198,13 @@ def _refined(
         left, right = framing.rotations
         return framing._replace(rotations=(both @ left, both @ own @ right))
 
+    # How far each parameter is expected to be off, in pixels. A knock bends no lens.
+    size = max(error, 0.2)
+    bends = [3 * (size if i + j < 2 else min(size, 0.7 * _unit(framing))) for i, j in _POWERS]
+    spreads = np.r_[2 * size, 2 * size, 4 * size, 4 * size, bends]
+
     def fitted(chosen: slice) -> np.ndarray:
         some = [ray[chosen] for ray in rays]
-        spreads = _SPREADS * max(error, 0.2)
         return fit_rows(
             lambda p: _drops(turned(p), some, p[4:]), 0 * spreads, spreads, 4 * error + 0.2
         )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._cameras import Camera, Size
-from .lenses import unproject
+from ...._cameras import Camera, Size
+from ..lenses import unproject
 
 #: The number of distortion coefficients of each lens model.
 LENSES = {"pinhole": 5, "rational": 8, "fisheye": 4}

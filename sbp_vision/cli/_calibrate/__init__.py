@@ -1,0 +1,1 @@
+"""``sbp-vision calibrate``."""

@@ -1,0 +1,163 @@
+"""What ``stereo`` does with any pair: rectify it, match it, and write the results."""
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+import sbp_vision as sv
+
+from ...io import Calibration, check_output
+from .._batch.jobs import Resources
+
+if TYPE_CHECKING:
+    from ...stereo import StereoResult
+
+_FLOAT_SUFFIXES = ".pfm", ".tif", ".tiff", ".npy"
+_SHORTEST_BASELINE = 1.5  # millimetres; even an endoscope's is longer
+
+
+class StereoSettings(NamedTuple):
+    min_disparity: int | None
+    max_disparity: int | None
+    model: str
+    quality: str
+    solver: str | None
+    seed: int
+    scale: float | None
+    rig_files: tuple[Path, ...]
+    cameras: tuple[int, int] | None
+    rectify: bool
+    side_by_side: bool
+    min_confidence: float
+
+
+class RectifiedPair(NamedTuple):
+    left: np.ndarray
+    right: np.ndarray
+    calibration: Calibration | None
+
+
+class PairOutputs(NamedTuple):
+    """The files to write for one pair."""
+
+    disparity: Path
+    preview: Path | None
+    confidence: Path | None
+    depth: Path | None
+    points: Path | None
+    rectified: Path | None
+
+    def paths(self) -> list[Path]:
+        return [path for path in self if path]
+
+    def check(self, settings: StereoSettings, view: np.ndarray) -> None:
+        ends = settings.min_disparity or 0, settings.max_disparity or 0
+        check_output(self.disparity, disparities=(min(ends), max(ends)))
+        for path, suffixes in (
+            (self.preview, (".png",)),
+            (self.confidence, (*_FLOAT_SUFFIXES, ".png")),
+            (self.depth, _FLOAT_SUFFIXES),
+            (self.points, (".ply",)),
+        ):
+            if path:
+                check_output(path, suffixes)
+        if self.rectified:
+            check_output(self.rectified, image=view)
+
+    def write(self, name: str, pair: RectifiedPair, result: "StereoResult", least: float) -> None:
+        """Depth and points are kept where the confidence is at `least` this."""
+        left = np.ma.getdata(pair.left)
+        disparity, confidence = result.disparity, result.confidence
+        if np.ma.is_masked(pair.left):
+            unseen = np.atleast_3d(np.ma.getmaskarray(pair.left))[..., 0]
+            disparity = np.where(unseen, np.float32(np.inf), disparity)
+        sv.io.write_disparity(self.disparity, disparity)
+        if self.confidence:
+            is_png = self.confidence.suffix.lower() == ".png"
+            values = np.rint(confidence * 65535).astype(np.uint16) if is_png else confidence
+            sv.io.write_image(self.confidence, values)
+        if pair.calibration and (self.depth or self.points):
+            trusted = np.where(confidence >= least, disparity, np.float32(np.inf))
+            if self.depth:
+                sv.io.write_image(self.depth, sv.stereo.depth(trusted, pair.calibration))
+            if self.points:
+                sv.io.write_points(self.points, sv.stereo.points(trusted, pair.calibration), left)
+        if self.rectified:
+            sv.io.write_image(self.rectified, left)
+        if self.preview:
+            sv.io.write_figure(self.preview, sv.plotting.disparity_map(disparity, title=name))
+
+
+class Cameras:
+    """Rectifies the pairs of one source, by its rig or else, if asked, from the first pair."""
+
+    def __init__(
+        self, settings: StereoSettings, outputs: PairOutputs, *, is_one_file: bool = False
+    ) -> None:
+        files, needs_depth = settings.rig_files, bool(outputs.depth or outputs.points)
+        rig = sv.io.read_rig(*files, cameras=settings.cameras) if files else None
+        if needs_depth and not rig:
+            raise ValueError(
+                "--depth and --points need a calibration: give --calib FILE, or a scene folder "
+                "with a calib.txt; `sbp-vision calibrate` makes one"
+            )
+        if needs_depth and rig and rig.baseline < _SHORTEST_BASELINE:
+            warnings.warn(
+                f"the baseline is {rig.baseline:.3g}, so the calibration is not in millimetres; "
+                "depth and points are in its own unit, probably metres",
+                stacklevel=1,
+            )
+        only_states_depth = bool(rig and rig.calibration and not rig.alternatives)
+        self._by_rig = self._by_pair = None
+        if rig and (needs_depth or not only_states_depth):
+            self._by_rig = sv.stereo.Rectifier(rig)
+        if (settings.rectify or (is_one_file and not rig)) and (not rig or only_states_depth):
+            is_known = is_one_file or bool(rig) or (settings.min_disparity or 0) < 0
+            self._by_pair = sv.stereo.Rectifier(keep_order=is_known)
+        self._stated = _stated_calibration(files) if only_states_depth else None
+
+    def rectify(self, first: np.ndarray, second: np.ndarray) -> RectifiedPair:
+        pair = RectifiedPair(first, second, None)
+        if self._by_rig:
+            pair = RectifiedPair(*self._by_rig(first, second))
+        if self._by_pair:
+            pair = RectifiedPair(*self._by_pair(pair.left, pair.right)[:2], pair.calibration)
+        return pair
+
+    def max_disparity(self, width: int) -> int | None:
+        return self._stated.max_disparity(width) if self._stated else None
+
+
+def with_range(settings: StereoSettings, stated: int | None, output: Path) -> StereoSettings:
+    """Return the settings with the bounds that the scene's files and the output's format set."""
+    least, most = settings.min_disparity, settings.max_disparity
+    if least is None and output.suffix.lower() == ".png":
+        least = 0  # the format holds nothing less, and a range that is found may start below
+    most = stated if most is None and stated and stated > (least or 0) else most
+    return settings._replace(min_disparity=least, max_disparity=most)
+
+
+def match(pair: RectifiedPair, settings: StereoSettings, resources: Resources) -> "StereoResult":
+    return sv.match_stereo(
+        pair.left,
+        pair.right,
+        min_disparity=settings.min_disparity,
+        max_disparity=settings.max_disparity,
+        model=settings.model,
+        quality=settings.quality,
+        solver=settings.solver,
+        seed=settings.seed,
+        max_memory=resources.max_memory,
+        workers=resources.workers,
+    )
+
+
+def _stated_calibration(files: Sequence[Path]) -> Calibration | None:
+    """Only a ``calib.txt`` states a range of disparities."""
+    with suppress(ValueError):
+        return sv.io.read_calibration(files[0])
+    return None

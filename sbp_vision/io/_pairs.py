@@ -1,0 +1,147 @@
+"""Both views in one file: MPO, JPS, and pictures side by side."""
+
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._runtime.text import printable
+from ._files import PathLike, reading
+from ._images.photos.pillow import open_image
+from ._images.pictures import read_image
+from ._images.stacks import read_stack
+
+Pair = tuple[np.ndarray, np.ndarray]
+
+_JPEG = b"\xff\xd8\xff"
+_JPS_MARK = b"_JPSJPS_"
+_INTERLEAVED, _SIDE_BY_SIDE, _OVER_UNDER = 1, 2, 3  # a JPS descriptor's layouts
+_HALF_HEIGHT, _HALF_WIDTH, _LEFT_FIRST = 1, 2, 4  # and its flags
+_MP_ENTRIES = 0xB002
+_ALIKE = 0.55  # the correlation from which a picture's halves are two views of one scene
+
+
+def read_pair(path: PathLike, *, side_by_side: bool = False) -> Pair:
+    """Read the left and right views from one file.
+
+    Parameters
+    ----------
+    path : str or path
+        An MPO or a JPS file, whatever its name. A JPS has the right view first, unless its
+        descriptor says otherwise.
+    side_by_side : bool
+        Take any other picture as the left view beside the right.
+
+    Returns
+    -------
+    left, right : ndarray
+        As `read_image` gives them. Their rows seldom agree: see `sbp_vision.stereo.rectify`.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is damaged, or holds only one view.
+    """
+    with reading(path) as data:
+        is_mpo, descriptor = _marks(data)
+    if is_mpo:  # its views are stored from left to right
+        stack = read_stack(path)[0]
+        if stack.axes[0] == "Y":
+            raise ValueError(f"cannot read {printable(path)}: the MPO's second view is missing")
+        return stack.pixels[0], stack.pixels[1]
+    image = read_image(path)
+    if descriptor:
+        return _jps_views(path, image, *descriptor)
+    if Path(path).suffix.lower() in (".jps", ".pns"):
+        return halves(image)[::-1]
+    if side_by_side:
+        return halves(image)
+    # Many programs write a JPS without its descriptor, so that only the picture shows it.
+    if data.startswith(_JPEG) and _likeness(*halves(image)) > _ALIKE:
+        warnings.warn(
+            f"{printable(path)} shows two views, and is read as a JPS, with the right view first; "
+            "if the left view is first, give --side-by-side",
+            stacklevel=2,
+        )
+        return halves(image)[::-1]
+    raise ValueError(
+        f"{printable(path)} is neither an MPO nor a JPS file; give two views, or --side-by-side if "
+        "it shows the left view beside the right"
+    )
+
+
+def holds_pair(path: PathLike) -> bool:
+    """Return whether a file's name or its header says that it holds both views of a pair."""
+    with suppress(OSError, ValueError), open(path, "rb") as file:
+        head = file.read(len(_JPEG))
+        is_mpo, descriptor = _marks(head + file.read()) if head == _JPEG else (False, None)
+        return is_mpo or bool(descriptor) or Path(path).suffix.lower() in (".jps", ".pns")
+    return False
+
+
+def halves(image: np.ndarray) -> Pair:
+    """Return the left and right halves of a picture, without an odd column between them."""
+    half = image.shape[1] // 2
+    return image[:, :half].copy(), image[:, image.shape[1] - half :].copy()
+
+
+def _marks(data: bytes) -> tuple[bool, tuple[int, int] | None]:
+    """Return whether a file is a stereo MPO, and the layout and flags of a JPS's descriptor."""
+    try:
+        image: Any = open_image("Jpeg", data)
+    except ValueError:  # no JPEG, or a damaged one: reading it will say which
+        return False, None
+    descriptor = None
+    for name, content in image.applist:
+        if name == "APP3" and content.startswith(_JPS_MARK) and content[13:14] == b"\1":
+            descriptor = content[12], content[11]
+    entries = getattr(image, "mpinfo", {}).get(_MP_ENTRIES, [])
+    if any("Disparity" in entry["Attribute"]["MPType"] for entry in entries[1:]):
+        return True, descriptor
+    # Some writers state no type. Previews and gain maps are stored alike, but are less.
+    first = image.size, image.mode
+    with suppress(Exception):  # there is no second picture, or an editor cut it off
+        image.seek(1)
+        return (image.size, image.mode) == first, descriptor
+    return False, descriptor
+
+
+def _jps_views(path: PathLike, image: np.ndarray, layout: int, flags: int) -> Pair:
+    half = len(image) // 2
+    layouts = {
+        _INTERLEAVED: (image[0::2][:half], image[1::2]),
+        _SIDE_BY_SIDE: halves(image),
+        _OVER_UNDER: (image[:half], image[len(image) - half :]),
+    }
+    if layout not in layouts:
+        raise ValueError(f"{printable(path)} is an anaglyph, whose views cannot be told apart")
+    first, second = (_stretched(view, flags) for view in layouts[layout])
+    return (first, second) if flags & _LEFT_FIRST else (second, first)
+
+
+def _stretched(view: np.ndarray, flags: int) -> np.ndarray:
+    import cv2
+
+    across, down = (2 if flags & flag else 1 for flag in (_HALF_WIDTH, _HALF_HEIGHT))
+    return cv2.resize(view, None, fx=across, fy=down, interpolation=cv2.INTER_CUBIC)
+
+
+def _likeness(first: np.ndarray, second: np.ndarray) -> float:
+    """Return how well the detail in the middle of one picture is found near that of the other."""
+    import cv2
+
+    if min(first.shape[:2]) < 32:
+        return 0.0
+    small = (
+        cv2.resize(np.float32(v), (32, 32), interpolation=cv2.INTER_AREA) for v in (first, second)
+    )
+    one, other = (view - cv2.GaussianBlur(view, (0, 0), 2) for view in small)
+    if one.std() < 1:
+        return 0.0
+    scores = cv2.matchTemplate(other, one[2:-2, 5:-5], cv2.TM_CCOEFF_NORMED)
+    # Stripes and a horizon are alike at every shift, and two views at only one.
+    return float(scores.max() - max(0, scores.max(0).min()))

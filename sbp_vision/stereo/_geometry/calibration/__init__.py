@@ -1,0 +1,1 @@
+"""Finding a rig from pictures of a chessboard."""
