@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._files import PathLike, check_writable, naming, reading
+from ._files import PathLike, check_writable, naming
 from ._images.channels import has_alpha, is_grey, without_alpha
 from ._images.photos.png import SIGNATURE
-from ._images.pictures import decode, read_image, write_image
+from ._images.pictures import only_picture, read_image, write_image
+from ._images.source import InputFile
 from ._text import decode_text
 
 _KITTI_SCALE = 256
@@ -23,8 +24,8 @@ def read_disparity(path: PathLike, scale: float | None = None) -> np.ndarray:
     Parameters
     ----------
     path : str or path
-        A file of floats (PFM, TIFF, NumPy), in which infinity and NaN mean unknown, or of
-        integers, in which 0 does.
+        A file of floats (PFM, TIFF, NumPy, OpenEXR, FITS), in which infinity and NaN mean
+        unknown, or of integers, in which 0 does. So does a no-data value that the file states.
     scale : float, optional
         Stored units for each pixel of disparity. By default 1 for floats and 256 for a 16-bit
         PNG, as in KITTI. Other integers need it, unless an ``info.txt`` beside them gives it.
@@ -129,8 +130,11 @@ def check_disparity_output(path: PathLike, least: float, most: float) -> None:
 
 def read_stored(path: PathLike) -> tuple[np.ndarray, float | None]:
     """Return a map's values as stored, and the scale that its format or its folder states."""
-    with reading(path) as data:
-        stored = decode(data)[0]
+    with naming("read", path):
+        source = InputFile(path, as_shown=True)
+        stored, metadata = only_picture(source)
+        if (missing := metadata.missing(stored)) is not None:
+            stored[missing] = np.nan if stored.dtype.kind == "f" else 0
         if not is_grey(stored):
             raise ValueError(
                 "it is a colour picture, such as a preview, and not a disparity map; "
@@ -139,7 +143,7 @@ def read_stored(path: PathLike) -> tuple[np.ndarray, float | None]:
     stored = without_alpha(stored)[..., 0]
     if stored.dtype.kind == "f":
         return stored, 1
-    if stored.dtype == np.uint16 and data.startswith(SIGNATURE):
+    if stored.dtype == np.uint16 and source.head.startswith(SIGNATURE):
         return stored, _KITTI_SCALE
     return stored, folder_info(Path(path).parent)[0]
 

@@ -9,6 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import sbp_vision as sv
+from sbp_vision.cli._denoise import job
 from sbp_vision.io import Metadata, Stack, read_image, read_stack, write_stack
 from tests.io.samples import read_all
 
@@ -114,6 +115,7 @@ def test_a_folder_run_names_whatever_it_leaves_out(cli, put, noisy):
     put("shots/b.png", noisy).rename("shots/scan")
     put("shots/c.tif", noisy).rename("shots/c.nef")
     put("shots/deeper/d.png", noisy)
+    put("shots/.hidden.png", noisy)
     for name, content in {
         "e.cr3": b"\0\0\0\x18ftypcrx ",
         "f.czi": b"ZISRAWFILE",
@@ -123,7 +125,7 @@ def test_a_folder_run_names_whatever_it_leaves_out(cli, put, noisy):
     ran = cli("denoise", "shots", "-o", "out", "--sigma", 20)
     assert (ran.code, sorted(os.listdir("out"))) == (0, ["a.ome.tif", "scan.png"])
     named = [line.split(" is left out")[0].split("/")[-1] for line in ran.err.splitlines()]
-    assert named == ["c.nef", "deeper", "e.cr3", "f.czi"]
+    assert named == [".hidden.png", "c.nef", "deeper", "e.cr3", "f.czi"]
     assert "raw file" in ran.err
 
 
@@ -138,3 +140,40 @@ def test_a_store_is_an_input_and_is_never_written_over_or_into(cli):
         ("a.zarr", "a.zarr"),
     ):
         assert "choose another output" in cli("denoise", source, "-o", output).err
+
+
+def test_depth_within_a_plane_is_denoised_as_if_it_came_first(cli):
+    np.save("a.npy", noisy := flat(24, 32, 5))
+    assert cli("denoise", "a.npy", "--axes", "YXZ", "--sigma", 50, "--std", "s.npy").code == 0
+    expected = sv.denoise(np.moveaxis(noisy, -1, 0), 50, axes="ZYX", return_std=True)
+    for name, each in zip(("a_denoised.npy", "s.npy"), expected, strict=True):
+        assert_array_equal(np.load(name), np.moveaxis(each, 0, -1))
+
+
+def test_each_series_gets_its_own_error_bars(cli):
+    pictures = [flat(24, 32), flat(20, 28) // 4]
+    write_stack("a.tif", [Stack(picture, "YX") for picture in pictures])
+    assert cli("denoise", "a.tif", "--std", "s.tif", "--compare", "c.png").code == 0
+    for picture, (_, std) in zip(pictures, read_all("s.tif"), strict=True):
+        assert_array_equal(std, sv.denoise(picture, return_std=True)[1])
+
+
+@pytest.mark.parametrize("axes", ["TYX", "YXS"])
+def test_a_plane_or_a_band_without_any_data_stays_so(cli, axes):
+    noisy = flat(3, 32, 32)
+    noisy[1] = 0
+    order = (0, 1, 2) if axes == "TYX" else (1, 2, 0)
+    write_stack("a.tif", Stack(noisy.transpose(order), axes, Metadata(no_data=0)))
+    assert cli("denoise", "a.tif", "-o", "b.tif").err == ""
+    clean = tifffile.imread("b.tif").transpose(np.argsort(order))
+    assert not clean[1].any()
+    assert clean[::2].std() < 25
+
+
+def test_a_stores_large_plane_is_read_in_tiles(cli, monkeypatch):
+    pytest.importorskip("zarr"), pytest.importorskip("dask.array")
+    monkeypatch.setattr(job, "_LARGE_PLANE", 100)
+    monkeypatch.delattr(job, "StreamedSeries")
+    write_stack("a.zarr", Stack(noisy := flat(32, 40), "YX"))
+    assert cli("denoise", "a.zarr", "--sigma", 50).code == 0
+    assert_array_equal(read_all("a_denoised.zarr")[0][1], sv.denoise(noisy, 50))

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from sbp_vision.io import read_image
+from sbp_vision.io import Metadata, read_image
 
 RAMP = np.tile(np.arange(1, 21, dtype=np.float32), (20, 1))
 
@@ -77,3 +77,10 @@ def test_the_wrong_file_is_refused(cli, put, estimate, cause):
     ran = cli("score", put("e.png", estimate), put("t.pfm", RAMP))
     assert (ran.code, ran.out) == (1, "")
     assert cause in ran.err
+
+
+def test_pixels_without_data_in_a_true_picture_do_not_count(cli, put):
+    truth = np.where(RAMP > 15, -9999, RAMP).astype("i2")
+    files = put("e.tif", (RAMP + 1).astype("i2")), put("t.tif", truth, Metadata(no_data=-9999))
+    found = scores(cli("score", *files, "--json"))
+    assert (found["pixels"], found["psnr"]) == (300, pytest.approx(20 * np.log10(32767)))

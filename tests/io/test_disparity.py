@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
 
-from sbp_vision.io import read_disparity, read_mask, write_disparity, write_image
+from sbp_vision.io import Metadata, read_disparity, read_mask, write_disparity, write_image
 from tests.io.samples import random_image
 
 INF = np.inf
@@ -70,3 +70,15 @@ def test_a_palette_mask_is_read_by_grey_value_not_by_index(tmp_path):
 def test_masks_of_ones_of_paint_and_of_alpha_all_count(tmp_path, pixels):
     write_image(tmp_path / "mask.png", np.uint8(pixels))
     assert read_mask(tmp_path / "mask.png").tolist() == [[True, False]]
+
+
+@pytest.mark.parametrize("dtype", ["f4", "i2"])
+def test_a_stated_no_data_value_is_unknown(tmp_path, dtype):
+    write_image(tmp_path / "d.tif", np.array([[-9999, 8]], dtype), Metadata(no_data=-9999))
+    assert read_disparity(tmp_path / "d.tif", 2).tolist() == [[INF, 4]]
+
+
+def test_a_renderers_map_is_read(tmp_path):
+    pytest.importorskip("OpenEXR")
+    write_image(tmp_path / "d.exr", np.float32([[1.5, INF]]))
+    assert read_disparity(tmp_path / "d.exr").tolist() == [[1.5, INF]]

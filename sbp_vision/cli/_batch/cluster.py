@@ -71,12 +71,19 @@ def _run_together(
 def _spread(client: Any, job: Job, asked: Resources) -> Outcome:
     """Run a job here, with the tasks of its arrays on the workers."""
     import dask
+    from distributed import KilledWorker
+
+    def compute(*graph: Any, **options: Any) -> Any:
+        try:
+            return client.get(*graph, **options)
+        except KilledWorker:
+            raise OSError(_DEADLY) from None
 
     client.wait_for_workers(1)
     client.run(keep_freed_memory)
     shares = filter(None, client.run(_memory_share).values())
     resources = Resources(asked.workers, asked.max_memory or min(shares, default=None), True)
-    with dask.config.set(scheduler=client.get):
+    with dask.config.set(scheduler=compute):
         return attempt(job, resources)
 
 

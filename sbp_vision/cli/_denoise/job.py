@@ -1,8 +1,11 @@
 """What ``denoise`` does with one file."""
 
+import math
 import os
+import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +14,14 @@ import sbp_vision as sv
 
 from .._batch.jobs import Report, Resources
 from .._paths import FIGURE_SUFFIXES, check_same_size
-from .series import DenoiseSettings, LazySeries, Series, StreamedSeries
+from .lazy import LazySeries
+from .series import DenoiseSettings, Series
+from .streamed import StreamedSeries
 
 _MISSING_ABOVE = 0.25  # of a mask's white, so that the soft edge of a brush counts
 _STD_SUFFIXES = ".tif", ".tiff", ".pfm", ".npy", ".fits", ".exr", ".zarr"
+# A store's plane is read in tiles if it has more bytes than this, or than this share of the budget.
+_LARGE_PLANE, _LARGE_SHARE = 2**27, 1 / 16
 
 
 @dataclass(frozen=True)
@@ -44,10 +51,8 @@ class DenoiseJob:
     def run(self, resources: Resources) -> Report:
         axes, budget = self.settings.axes, resources.max_memory
         stacks = sv.io.read_stack(self.source, axes=axes, max_memory=budget)
-        missing = self._missing(stacks)
-        kind = LazySeries if resources.has_cluster else StreamedSeries
-        with ExitStack() as files:
-            series = [kind(s, missing, self.settings, resources, self.std, files) for s in stacks]
+        with ExitStack() as cleanup:
+            series = self._series(stacks, resources, cleanup)
             self._check_outputs(series)
             sv.io.write_stack(self.output, [each.clean() for each in series])
             if self.std:
@@ -60,6 +65,25 @@ class DenoiseJob:
             summaries[0] if len(series) == 1 else f"{len(series)} series; the first: {summaries[0]}"
         )
         return Report(f"{self.source} -> {self.output}  {summary}".rstrip())
+
+    def _series(
+        self, stacks: "list[sv.io.Stack]", resources: Resources, cleanup: ExitStack
+    ) -> list[Series]:
+        shared = self._missing(stacks), self.settings, resources, bool(self.std)
+        if resources.has_cluster:
+            return [LazySeries(stack, *shared) for stack in stacks]
+        if self.spreads and _has_large_planes(stacks, resources) and find_spec("dask"):
+            import dask
+
+            cleanup.enter_context(dask.config.set(scheduler="synchronous"))  # one piece's memory
+            return [LazySeries(stack, *shared) for stack in stacks]
+        spool = None
+        if self.std and os.access(self.std.parent, os.W_OK):  # or else its check will say why not
+            spool = cleanup.enter_context(tempfile.TemporaryFile(dir=self.std.parent))  # noqa: SIM115
+        return [
+            StreamedSeries(stack, *shared, spool, keeps_middle=bool(self.comparison) and not number)
+            for number, stack in enumerate(stacks)
+        ]
 
     def _missing(self, stacks: "list[sv.io.Stack]") -> np.ndarray | None:
         if not self.mask:
@@ -84,3 +108,8 @@ class DenoiseJob:
         is_store = self.std and self.std.suffix.lower() == ".zarr"
         unnamed = "".join(axis if axis in "YXS" else "Q" for axis in std.axes)
         return replace(std, axes=std.axes if is_store else unnamed, metadata=sv.io.Metadata())
+
+
+def _has_large_planes(stacks: "list[sv.io.Stack]", resources: Resources) -> bool:
+    sizes = (math.prod(s.pixels.shape[len(s.leading) :]) * s.pixels.dtype.itemsize for s in stacks)
+    return max(sizes) > min(_LARGE_PLANE, _LARGE_SHARE * (resources.max_memory or math.inf))

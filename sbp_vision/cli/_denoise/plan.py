@@ -68,6 +68,9 @@ def _sources(inputs: list[Path], outputs: DenoiseOutputs, resuming: bool) -> lis
 def _pictures(folder: Path, targets: set[str]) -> list[Path]:
     """Return what a folder holds to denoise, and name whatever else might be a picture."""
     found = []
+    for path in sorted(folder.glob(".*")):
+        if not path.name.startswith("._") and path.suffix != ".part" and sv.io.identify(path):
+            _console.warn(f"{path} is left out: it is hidden; name it as an input to have it read")
     for path in listing(folder):
         if _is_folder(path):
             if os.path.realpath(path) not in targets:

@@ -117,6 +117,10 @@ def _image_scores(
             )
         estimate, truth = estimate[..., :1], truth[..., :1]
     peak = true.full_scale()
+    if (gaps := _gaps(true)).any():
+        _console.note(f"{gaps.sum()} pixels of the truth hold no data, and do not count")
+        mask = ~gaps if mask is None else mask & ~gaps
+        estimate, truth = (np.where(gaps[..., None], 0, each) for each in (estimate, truth))
     if estimate.dtype != truth.dtype and (own := estimated.full_scale()) != peak:
         _console.note(f"the estimate's scale of 0 to {own:g} is taken as the truth's 0 to {peak:g}")
         estimate = estimate * np.float32(peak / own)
@@ -126,6 +130,11 @@ def _image_scores(
     except ValueError as error:  # too small
         warnings.warn(str(error), stacklevel=2)
     return {**scores, "pixels": truth[..., 0].size if mask is None else int(mask.sum())}
+
+
+def _gaps(picture: "sv.io.Stack") -> np.ndarray:
+    missing = picture.metadata.missing(picture.pixels)
+    return np.zeros(picture.pixels.shape[:2], bool) if missing is None else missing.any(axis=2)
 
 
 def warn_of_factor(estimate: np.ndarray, truth: np.ndarray) -> None:

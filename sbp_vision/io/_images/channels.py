@@ -59,5 +59,13 @@ def stretched(values: np.ndarray, white: int) -> np.ndarray:
     return levels.round().astype(dtype).take(values, mode="clip")
 
 
+def in_bytes(metadata: Metadata) -> Metadata:
+    """Return the metadata of a picture of fewer than 8 bits, once that is stretched to 255."""
+    white, no_data = metadata.white or 255, metadata.no_data
+    if no_data is not None and 0 <= no_data <= white:
+        no_data = int(stretched(np.array([int(no_data)]), white)[0])
+    return replace(metadata, white=None, no_data=no_data)
+
+
 def as_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return (values if dtype.kind == "f" else values.round()).astype(dtype)

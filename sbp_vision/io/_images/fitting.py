@@ -11,8 +11,8 @@ import numpy as np
 from ..._runtime.text import printable
 from .._files import PathLike
 from .formats import FORMATS, SUFFIXES, Format, recognise
-from .metadata import AXES, contents
-from .planes import Stack, count_planes, is_upright
+from .metadata import AXES, TIMING, contents
+from .planes import Stack, count_planes, is_upright, with_samples_last
 from .source import InputFile, is_zarr
 
 _BANDS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
@@ -78,19 +78,20 @@ def for_writing(path: PathLike, stacks: Sequence[Stack]) -> tuple[Format, list[S
     named = [format for format in _WRITABLE if _suffix(Path(path)).lower() in format.suffixes]
     cause = "the extension picks the format"
     for format in named:
-        given = [_without_idle_alpha(stack, format) for stack in stacks]
+        given = list(stacks if format.leading == np.inf else map(with_samples_last, stacks))
+        given = [_without_idle_alpha(stack, format) for stack in given]
         if not (lack := _lack(format, given)):
             return format, given
         cause = f"{format.name} cannot hold {lack}"
     moving = "T" in stacks[0].axes
     able = [f for f in _WRITABLE if not _lack(f, stacks) and (moving or not f.is_video)]
-    fitting = [format.suffixes[0] for format in able]
+    fitting = [format.suffixes[0] for format in able if format.signature]
     raise ValueError(f"{cause}; use {', '.join(fitting[:-1])} or {fitting[-1]}")
 
 
 def warn_of_losses(path: PathLike, format: Format, stacks: Sequence[Stack]) -> None:
     """Name all that the stacks say about themselves and the format does not store."""
-    stated = {name: None for stack in stacks for name in _stated(stack)}
+    stated = {name: None for stack in stacks for name in _stated(stack, format)}
     if not (lost := [name for name in stated if name not in format.keeps]):
         return
     keepers = [f for f in _WRITABLE if set(stated) <= set(f.keeps) and not _lack(f, stacks)]
@@ -103,16 +104,16 @@ def warn_of_losses(path: PathLike, format: Format, stacks: Sequence[Stack]) -> N
     )
 
 
-def _stated(stack: Stack) -> list[str]:
-    is_named = set(stack.axes[: len(stack.leading)]) - set("IQ")
-    return contents(stack.metadata) + [AXES] * bool(
-        is_named and "_guessed" not in stack.metadata.native
-    )
+def _stated(stack: Stack, format: Format) -> list[str]:
+    implied = "IQT" if TIMING in format.keeps else "IQ"  # frames follow each other in time
+    named = set(stack.axes[: len(stack.leading)]) - set(implied)
+    is_stated = bool(named) and "_guessed" not in stack.metadata.native
+    return contents(stack.metadata) + [AXES] * is_stated
 
 
 def _suffix(path: Path) -> str:
     double = "".join(path.suffixes[-2:])
-    return double if double.lower() in SUFFIXES or double.lower() == ".fits.fz" else path.suffix
+    return double if double.lower() in SUFFIXES else path.suffix
 
 
 def _is_animated(path: Path) -> bool:
@@ -151,9 +152,7 @@ def _lack_of_one(format: Format, stack: Stack) -> str | None:
     if format.bands and {"LLL": "RGB"}.get(bands, bands) not in format.bands:
         return _BANDS.get(bands, f"these {len(bands)} bands")
     if format.leading < np.inf:
-        if not is_upright(stack) or sum(size > 1 for size in stack.leading) > max(
-            format.leading, 1
-        ):
+        if not is_upright(stack) or sum(size > 1 for size in stack.leading) > 1:
             return f"the axes {stack.axes}"
         if count_planes(stack) > 1 and not format.leading:
             return f"{count_planes(stack)} planes"

@@ -10,9 +10,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from . import metadata as said
-from .arrays import exr, fits, npy, zarr
+from .animations import apng, avif, gif, webp
+from .arrays import exr, npy, zarr
+from .fits import reader as fits_reader
+from .fits import writer as fits_writer
 from .metadata import Metadata, Picture
-from .photos import animations, apng, heic, jpeg, jpeg2000, netpbm, pillow, png
+from .photos import bmp, heic, jpeg, jpeg2000, netpbm, pillow, png
 from .planes import Stack, picture_stack
 from .source import InputFile
 from .tiff import imagej, ome, tags
@@ -31,6 +34,7 @@ class Format:
 
     name: str
     suffixes: tuple[str, ...]
+    #: Empty for a variant that only its extension tells from the format before it.
     signature: bytes
     read: Reader
     write: Writer | None = None
@@ -78,7 +82,7 @@ _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _FLOATS = "float32", "float64", "float16"
 _OPAQUE, _SHOWN = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
 _PHOTO = said.EXIF, said.PROFILE, said.XMP
-_MOVING = said.TIMING, said.LOOPS, said.AXES
+_MOVING = said.TIMING, said.LOOPS
 _ANY = math.inf
 _PNM = _reader(netpbm.decode)
 
@@ -88,7 +92,11 @@ _TIFF = Format(
     partial(tiff_writer.write, False), leading=_ANY, series=_ANY,
     keeps=(*_PHOTO, said.RESOLUTION, said.WHITE, said.BANDS, said.NO_DATA, said.AXES,
            said.PIXEL_SIZE, said.PLANE_SPACING, said.TIMING, said.GEOREFERENCE, said.VALIDITY,
-           said.LOOKUP, tags.TAGS, tags.SHAPED, imagej.IMAGEJ, ome.OME))
+           said.LOOKUP, *tags.KEEPS, imagej.IMAGEJ, ome.OME))
+_FITS = Format(
+    "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits_reader.read, fits_writer.write,
+    fits_writer.DTYPES, keeps=(said.NO_DATA, fits_reader.HEADER, fits_reader.OTHERS), leading=_ANY,
+    series=_ANY, lack=fits_writer.lack)
 
 FORMATS = (
     Format("PNG", (".png", ".apng"), re.escape(png.SIGNATURE), apng.read, apng.write, _WORDS,
@@ -109,23 +117,23 @@ FORMATS = (
     Format("PFM", (".pfm",), rb"P[fF]\s", _reader(netpbm.decode_floats),
            _writer(netpbm.encode_floats), (*_FLOATS, *_WORDS), _OPAQUE),
     Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write, leading=_ANY),
-    Format("WebP", (".webp",), rb"RIFF....WEBP", partial(animations.read, "WebP"),
-           animations.write_webp, _BYTES, _SHOWN, (*_PHOTO, *_MOVING), leading=1,
-           longest_side=16383),
-    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", partial(animations.read, "Bmp"),
-           _writer(pillow.encode_bmp), _BYTES, _OPAQUE, (said.RESOLUTION,)),
-    Format("GIF", (".gif",), rb"GIF8[79]a", partial(animations.read, "Gif"), animations.write_gif,
-           _BYTES, _SHOWN, (*_MOVING, pillow.COMMENT), leading=1, longest_side=65535),
-    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1....(....){0,3}avi[fs])",
-           partial(animations.read, "Avif")),
+    Format("WebP", (".webp",), rb"RIFF....WEBP", webp.read, webp.write, _BYTES, _SHOWN,
+           (*_PHOTO, *_MOVING), leading=1, longest_side=16383),
+    Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", _reader(bmp.decode),
+           _writer(bmp.encode), _BYTES, _OPAQUE, (said.RESOLUTION,)),
+    Format("GIF", (".gif",), rb"GIF8[79]a", gif.read, gif.write, _BYTES, _SHOWN,
+           (*_MOVING, pillow.COMMENT), leading=1, longest_side=65535),
+    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1....(....){0,3}avi[fs])", avif.read),
     Format("JPEG 2000", (".jp2", ".j2k", ".jpx", ".jpf"), rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
            jpeg2000.read),
     Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(hei|hev|mif1|msf1)", heic.read,
            heic.write, _WORDS, _SHOWN, (*_PHOTO, *heic.KEEPS), series=_ANY, longest_side=16384,
            lack=heic.lack),
-    Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits.read, fits.write,
-           fits.DTYPES, keeps=(said.NO_DATA, fits.HEADER, fits.OTHERS), leading=_ANY, series=_ANY,
-           lack=fits.lack),
+    _FITS,
+    replace(_FITS, suffixes=(".fits.gz", ".fit.gz", ".fts.gz"), signature=b"",
+            write=fits_writer.write_gzipped),
+    replace(_FITS, suffixes=(".fits.fz", ".fit.fz", ".fz"), signature=b"",
+            write=partial(fits_writer.write, is_packed=True)),
     Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
            keeps=(said.BANDS, *exr.KEEPS), series=_ANY),
     Format("Zarr", (".zarr",), rb"\Z", zarr.read, zarr.write,
@@ -140,12 +148,11 @@ FORMATS = (
     _video("Windows Media", (".wmv",), rb"0&\xb2u\x8ef\xcf\x11", "asf"),
     _video("Flash video", (".flv",), rb"FLV\x01", "flv"),
     _video("Ogg video", (".ogv",), rb"OggS.{0,200}(theora|fishead)", "ogg"),
+    _video("MXF", (".mxf",), rb"\x06\x0e\+4\x02\x05\x01\x01", "mxf"),
     _video("YUV4MPEG", (".y4m",), rb"YUV4MPEG2 ", "yuv4mpegpipe"),
 )
 # fmt: on
-SUFFIXES = frozenset(
-    {".pbm", ".mpo", ".fz", ".fits.gz", ".lsm", ".stk"}.union(*(f.suffixes for f in FORMATS))
-)
+SUFFIXES = frozenset({".pbm", ".mpo", ".lsm", ".stk"}.union(*(f.suffixes for f in FORMATS)))
 
 _EXPORT = "export it as OME-TIFF first, with Fiji or Bio-Formats"
 _RAW = rb"....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|FOVb|\0MRM"
@@ -164,12 +171,12 @@ _OTHERS = {
 
 def recognise(head: bytes) -> Format:
     """Return the format that the first bytes of a file announce. A Zarr folder has none."""
-    head = fits.unzipped(head)
+    head = fits_reader.unzipped(head)
     for format in FORMATS:
-        if re.match(format.signature, head, re.DOTALL):
+        if format.signature and re.match(format.signature, head, re.DOTALL):
             return format
     for signature, remark in _OTHERS.items():
         if re.match(signature, head, re.DOTALL):
             raise ValueError(remark)
-    names = ", ".join(format.name for format in FORMATS if not format.is_video)
+    names = ", ".join(f.name for f in FORMATS if f.signature and not f.is_video)
     raise ValueError(f"it is not an image in a known format ({names}), nor a video")

@@ -15,6 +15,8 @@ BANDS, NO_DATA, AXES = "the meaning of the bands", "the no-data value", "the nam
 PIXEL_SIZE, PLANE_SPACING, TIMING = "the pixel size", "the plane spacing", "the timing"
 GEOREFERENCE, VALIDITY, LOOKUP = "the georeference", "the validity mask", "the lookup table"
 LOOPS, PYRAMID = "the number of loops", "the reduced copies (overviews)"
+#: A hint: the value of each band, or None for any, that together mark a pixel without data.
+BLANK_PIXEL = "_blank"
 
 _PLACEHOLDER_DPI = 72, 96  # what programs write when they know no resolution
 _SECONDS = {"ns": 1e-9, "µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
@@ -74,6 +76,10 @@ class Metadata:
         if (valid := self.native.get(VALIDITY)) is not None:
             hidden = ~valid.reshape(valid.shape + (1,) * (pixels.ndim - 2))
             marks.append(np.broadcast_to(hidden, pixels.shape))
+        blank = self.native.get(BLANK_PIXEL, ())
+        if blank and pixels.shape[2:] == (len(blank),):
+            agree = [pixels[..., [n]] == each for n, each in enumerate(blank) if each is not None]
+            marks.append(np.broadcast_to(np.logical_and.reduce(agree), pixels.shape))
         return np.logical_or.reduce(marks) if marks else None
 
     def geometry(self) -> "Metadata":

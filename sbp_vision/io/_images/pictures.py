@@ -1,14 +1,13 @@
 """Reading and writing one picture, in any format."""
 
 import warnings
-from dataclasses import replace
 from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._files import PathLike, naming
-from .channels import stretched
+from .channels import in_bytes, stretched
 from .metadata import Metadata, Picture
 from .planes import Stack, count_planes, is_upright, picture_stack
 from .source import InputFile
@@ -50,9 +49,9 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
         If the format needs an extra that is not installed.
     """
     with naming("read", path):
-        pixels, metadata = _only_picture(InputFile(path, as_shown=True))
+        pixels, metadata = only_picture(InputFile(path, as_shown=True))
     if metadata.white and metadata.white < 255:
-        pixels, metadata = stretched(pixels, metadata.white), replace(metadata, white=None)
+        pixels, metadata = stretched(pixels, metadata.white), in_bytes(metadata)
     if metadata.bands == "RGBL" and not return_metadata and not pixels[..., 3].any():
         return np.ascontiguousarray(pixels[..., :3])  # padding; as alpha it would hide all
     if metadata.bands in ("LL", "RGBL", "LLLL") and not return_metadata:
@@ -94,13 +93,8 @@ def check_image_output(path: PathLike, like: np.ndarray) -> None:
     check_stack_output(path, _as_stack(like, Metadata()))
 
 
-def decode(data: bytes) -> Picture:
-    """Return a file's values as it stores them, in an array of their own."""
-    return _only_picture(InputFile("", data=data, as_shown=True))
-
-
-def _only_picture(source: InputFile) -> Picture:
-    """Refuse a file of several pictures, rather than use only its first."""
+def only_picture(source: InputFile) -> Picture:
+    """Return a file's values, unstretched. One of several pictures is refused."""
     stacks = read_series(source)
     stack, count = stacks[0], sum(map(count_planes, stacks))
     if stack.metadata.native.get("_unnamed") or not is_upright(stack):

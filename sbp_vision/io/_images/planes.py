@@ -5,6 +5,7 @@ import operator
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -25,8 +26,8 @@ class Planes:
         self.ndim = len(self.shape)
         self._leading = self.shape[: self.ndim - plane_ndim]
         self.plane_shape = self.shape[self.ndim - plane_ndim :]
-        self._read, self._lock = read, threading.Lock()
-        self._latest: tuple[int, Any] = -1, None
+        self._read, self._lock, self._name = read, threading.RLock(), object()
+        self._latest: dict[tuple[object, int], np.ndarray] = {}
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -55,6 +56,11 @@ class Planes:
             result[where] = self._plane(int(number))[inner]
         return result
 
+    def share_with(self, other: "Planes") -> None:
+        """Hold one plane between the two, and never read at the same time."""
+        other._latest.update(self._latest)
+        self._latest, self._lock = other._latest, other._lock
+
     def _spelled_out(self, key: Any) -> tuple[Any, ...]:
         parts = list(key) if isinstance(key, tuple) else [key]
         gap = next((n for n, part in enumerate(parts) if part is ...), len(parts))
@@ -66,13 +72,13 @@ class Planes:
 
     def _plane(self, number: int) -> np.ndarray:
         with self._lock:
-            if self._latest[0] != number:
-                self._latest = -1, None  # so that two planes are never held
+            if (self._name, number) not in self._latest:
+                self._latest.clear()  # so that two planes are never held
                 plane = np.ascontiguousarray(self._read(number), self.dtype)
                 plane = plane.reshape(self.plane_shape)
                 plane.flags.writeable = False
-                self._latest = number, plane
-            return self._latest[1]
+                self._latest[self._name, number] = plane
+            return self._latest[self._name, number]
 
 
 class Rewinding:
@@ -146,13 +152,18 @@ class Stack:
 
         They come in the order of `planes`, and can be read once.
         """
-        pending = [iter(planes)]
+        pending, count = [iter(planes)], count_planes(self)
 
         def start() -> Iterator[np.ndarray]:
             if not pending:
                 raise ValueError("these planes come from an iterator, and have been read already")
             try:
-                yield from pending.pop()
+                rest = pending.pop()
+                yield from islice(rest, count - 1)
+                last = list(islice(rest, 1))
+                del rest  # which frees whatever made the planes, before the next series begins
+                while last:
+                    yield last.pop()
             except (OSError, ValueError) as error:
                 complete(error)
                 raise
@@ -204,3 +215,29 @@ def count_planes(stack: Stack) -> int:
 def is_upright(stack: Stack) -> bool:
     """Say whether each plane is a picture: rows, columns, and perhaps samples."""
     return stack.axes[len(stack.leading) :] in ("YX", "YXS")
+
+
+def with_samples_last(stack: Stack) -> Stack:
+    """Return a stack whose planes are ``SYX`` as one of pictures, and any other as it is."""
+    leading = stack.leading
+    if stack.axes[len(leading) :] != "SYX":
+        return stack
+    samples, *size = stack.pixels.shape[-3:]
+
+    def read(number: int) -> np.ndarray:
+        return np.moveaxis(np.asarray(plane_of(stack, number)), 0, -1)
+
+    plane, dtype = (*size, samples), stack.pixels.dtype
+    return lazy_stack(stack.axes[:-3], leading, plane, dtype, read, stack.metadata)
+
+
+def plane_of(stack: Stack, number: int) -> Any:
+    index = np.unravel_index(number, stack.leading) if stack.leading else ()
+    return stack.pixels[tuple(map(int, index))]
+
+
+def hold_one_plane(stacks: Iterable[Stack]) -> None:
+    """Keep a file of a thousand series from holding a plane of each."""
+    lazy = [stack.pixels for stack in stacks if isinstance(stack.pixels, Planes)]
+    for planes in lazy[1:]:
+        planes.share_with(lazy[0])

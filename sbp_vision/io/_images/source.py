@@ -25,18 +25,17 @@ class InputFile:
     """
 
     def __init__(
-        self,
-        path: PathLike,
-        max_memory: float | str | None = None,
-        data: bytes | None = None,
-        as_shown: bool = False,
+        self, path: PathLike, max_memory: float | str | None = None, as_shown: bool = False
     ) -> None:
-        self.path, self._max_memory, self._data = Path(os.path.abspath(path)), max_memory, data
+        self.path, self._max_memory = Path(os.path.abspath(path)), max_memory
         self._name, self.as_shown = path, as_shown
-        if data is None and is_zarr(self.path):
+        #: Take pages for one stack although each calls itself a series, as appended ones do.
+        self.joins_pages = False
+        self._data: bytes | None = None
+        if is_zarr(self.path):
             self.head, self.size = b"", 0
             return
-        if data is None and not self.path.is_file():
+        if not self.path.is_file():
             self._data = self.path.read_bytes()
         with self.open() as file:
             self.head, self.size = file.read(_HEAD), file.seek(0, os.SEEK_END)
@@ -62,17 +61,20 @@ class InputFile:
         """Close a file once nothing is left that reads planes from it."""
         weakref.finalize(self, file.close)
 
+    def budget(self) -> int:
+        return budget(self._max_memory)
+
     def check_memory(self, shape: tuple[int, ...], dtype: Any) -> None:
         """Refuse to decode, in one piece, more than the budget holds."""
         needed = math.prod(shape) * np.dtype(dtype).itemsize
-        require(needed, budget(self._max_memory), f"decoding {' × '.join(map(str, shape))} values")
+        require(needed, self.budget(), f"decoding {' × '.join(map(str, shape))} values")
 
-    def guarded(self, kind: str, read: Callable[[int], np.ndarray]) -> Callable[[int], np.ndarray]:
+    def guarded(self, kind: str, read: Callable[[Any], np.ndarray]) -> Callable[[Any], np.ndarray]:
         """Return `read` with errors that name this file, however much later it is called."""
 
-        def named(number: int) -> np.ndarray:
+        def named(which: Any) -> np.ndarray:
             with naming("read", self._name), decoding(kind):
-                return read(number)
+                return read(which)
 
         return named
 

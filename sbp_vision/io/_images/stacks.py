@@ -9,11 +9,11 @@ import numpy as np
 
 from .._files import PathLike, check_writable, naming, writing
 from .arrays import zarr
-from .channels import stretched
+from .channels import in_bytes, stretched
 from .fitting import for_writing, warn_of_losses
 from .formats import recognise
-from .metadata import with_native
-from .planes import Planes, Stack
+from .metadata import GEOREFERENCE, with_native
+from .planes import Planes, Stack, hold_one_plane, plane_of
 from .source import InputFile
 
 
@@ -51,7 +51,11 @@ def read_stack(
     """
     with naming("read", path):
         source = InputFile(path, max_memory)
-        stacks = [_in_bytes(stack) for stack in read_series(source)]
+        stacks = read_series(source)
+        if axes is not None and stacks[1:] and all(s.pixels.ndim < len(axes) for s in stacks):
+            source.joins_pages = True
+            stacks = read_series(source)
+        stacks = list(map(_in_bytes, stacks))
         if axes is not None:
             fitting = [s for s in stacks if s.pixels.ndim == len(axes)] or stacks
             return [_renamed(stack, axes) if stack in fitting else stack for stack in stacks]
@@ -72,9 +76,10 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
     Parameters
     ----------
     path : str or path
-        The extension picks the format. ``.tif``, ``.ome.tif``, ``.fits``, ``.zarr`` and ``.npy``
-        hold any axes; ``.png``, ``.webp``, ``.gif``, ``.mp4``, ``.mov``, ``.mkv``, ``.webm`` and
-        ``.avi`` hold frames; the others that `write_image` lists hold a picture.
+        The extension picks the format. ``.tif``, ``.ome.tif``, ``.fits`` (also with ``.gz`` or
+        ``.fz``), ``.zarr`` and ``.npy`` hold any axes; ``.png``, ``.webp``, ``.gif``, ``.mp4``,
+        ``.mov``, ``.mkv``, ``.webm`` and ``.avi`` hold frames;
+        the others that `write_image` lists hold a picture.
     stacks : Stack or sequence of Stack
         A Dask array is computed as it is written; into Zarr, by the workers of Dask's scheduler.
 
@@ -98,6 +103,7 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
     with naming("write", path):
         format, given = for_writing(path, _checked(stacks))
     assert format.write
+    hold_one_plane(given)
     with zarr.writing(path) if format.name == "Zarr" else writing(path) as target:
         format.write(target, given)
     warn_of_losses(path, format, given)
@@ -116,6 +122,7 @@ def check_stack_output(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
 def read_series(source: InputFile) -> list[Stack]:
     """Return a file's series with the values that it stores."""
     stacks = recognise(source.head).read(source)
+    hold_one_plane(stacks)
     for stack in stacks:
         if isinstance(stack.pixels, Planes):
             source.check_memory(stack.pixels.plane_shape, stack.pixels.dtype)
@@ -134,17 +141,16 @@ def _sidecars(path: Path) -> list[Path]:
 
 
 def _in_bytes(stack: Stack) -> Stack:
-    """Stretch depths below 8 bits, as a viewer does."""
+    """Stretch depths below 8 bits, as a viewer does. A map's values are measurements."""
     white, pixels = stack.metadata.white, stack.pixels
-    if not white or white >= 255:
+    if not white or white >= 255 or GEOREFERENCE in stack.metadata.native:
         return stack
-    leading = stack.leading
 
     def read(number: int) -> np.ndarray:
-        return stretched(pixels[np.unravel_index(number, leading) if leading else ()], white)
+        return stretched(plane_of(stack, number), white)
 
-    lazy = Planes(pixels.shape, np.uint8, pixels.ndim - len(leading), read)
-    return Stack(lazy, stack.axes, replace(stack.metadata, white=None))
+    lazy = Planes(pixels.shape, np.uint8, pixels.ndim - len(stack.leading), read)
+    return Stack(lazy, stack.axes, in_bytes(stack.metadata))
 
 
 def _renamed(stack: Stack, axes: str) -> Stack:

@@ -1,8 +1,10 @@
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given
 from hypothesis.extra.numpy import basic_indices
 from numpy.testing import assert_array_equal
@@ -97,3 +99,31 @@ def test_a_png_loads_none_of_the_extras(tmp_path):
     ).split()
     extras = {"astropy", "pillow_heif", "OpenEXR", "imageio", "imageio_ffmpeg", "zarr", "tifffile"}
     assert not extras & set(loaded)
+
+
+def test_a_series_that_is_written_leaves_nothing_held(tmp_path):
+    for page in VALUES[0]:
+        tifffile.imwrite(tmp_path / "a.tif", page, append=True)
+    seen, alive = [], []
+
+    def planes(stack):
+        alive.append(sum(each() is not None for each in seen))
+        plane, work = np.array(stack.pixels), np.zeros(9)
+        seen.extend(map(weakref.ref, (work, stack.pixels[()].base)))
+        yield plane
+
+    write_stack(
+        tmp_path / "b.tif", [s.with_planes(planes(s)) for s in read_stack(tmp_path / "a.tif")]
+    )
+    assert alive == [0, 1, 1, 1]
+
+
+def test_colour_before_the_rows_goes_last_in_a_photograph(tmp_path):
+    write_stack(tmp_path / "a.png", Stack(VALUES[:, 0], "SYX"))
+    assert_array_equal(read_all(tmp_path / "a.png")[0][1], np.moveaxis(VALUES[:, 0], 0, -1))
+
+
+def test_depth_that_becomes_time_is_named(tmp_path):
+    volume = Stack(VALUES[0], "ZYX", Metadata(times=(0, 1, 2, 3, 4)))
+    with pytest.warns(UserWarning, match="the names of the axes"):
+        write_stack(tmp_path / "a.png", volume)

@@ -1,7 +1,9 @@
 """Zarr: one array, an OME-Zarr image, or a group of arrays as xarray writes."""
 
+import json
 import math
 import shutil
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -12,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..._files import PathLike, writing_folder
-from ..limits import Refusal, check_real, check_size, decoding, optional
+from ..limits import Refusal, check_size, decoding, optional
 from ..metadata import PYRAMID, Metadata
 from ..planes import Stack
 from ..source import InputFile, is_zarr
+from .chunks import ChunkedArray
 from .npy import guess_axes
 
 ATTRIBUTES = "the Zarr attributes and coordinates"
@@ -31,7 +34,10 @@ _NAMES = {
 _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names}
 _UNITS = {"micrometer": "µm", "nanometer": "nm", "millimeter": "mm", "second": "s"}
 _UNITS |= {"millisecond": "ms", "minute": "min", "hour": "h"}
+_FLAGS = {"flag_values", "flag_masks"}  # by which the CF conventions mark classes
+_NO_DATA = "_FillValue", "missing_value", "nodata"
 _CHUNK = 1024  # pixels on a side, for a stack that had no chunks
+_LONGEST_RUN = 2**25  # bytes of planes that are written at once
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,8 @@ def read(source: InputFile) -> list[Stack]:
         stacks = []
         for path, array in arrays.items():
             is_label = "labels" in path.split("/")[:-1]
-            is_picture = array.ndim > 1 and not is_label and path not in coordinates
+            is_measured = array.dtype.kind in "uif" and not _FLAGS & set(array.attrs)
+            is_picture = array.ndim > 1 and is_measured and not (is_label or path in coordinates)
             names = _dimension_names(array)
             if path in reduced and not is_label:
                 continue
@@ -108,12 +115,20 @@ def write(folder: Path, stacks: Sequence[Stack]) -> None:
             library.open_group(str(folder), mode="a", **options)
     for stack, place, path in zip(stacks, places, paths, strict=True):
         _fill(_create(library, folder / path, stack, place, options), stack)
-    if is_whole and (first.root / ".zmetadata").exists():
-        library.consolidate_metadata(str(folder))
+    if is_whole and _is_consolidated(first.root):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata")  # not yet in the standard
+            library.consolidate_metadata(str(folder))
 
 
 def _library() -> Any:
     return optional("zarr", "Zarr", "zarr")
+
+
+def _is_consolidated(root: Path) -> bool:
+    own = root / "zarr.json"
+    stated = own.is_file() and json.loads(own.read_bytes()).get("consolidated_metadata")
+    return bool(stated) or (root / ".zmetadata").exists()
 
 
 def _walk(node: Any, path: str, arrays: dict[str, Any], groups: dict[str, dict[str, Any]]) -> None:
@@ -155,7 +170,8 @@ def _letters(names: Sequence[Any]) -> str:
 
 def _stack(source: InputFile, place: _Place, scale: Any, has_pyramid: bool) -> Stack:
     array, spacing = place.array, {}
-    check_real(np.dtype(object) if array.dtype.kind == "b" else array.dtype)
+    if array.dtype.kind not in "uif":
+        raise Refusal(f"it holds {array.dtype} values, not real numbers")
     axes = _letters(_dimension_names(array))
     if scale:
         axes = _letters([axis["name"] if isinstance(axis, dict) else axis for axis in scale[0]])
@@ -170,13 +186,14 @@ def _stack(source: InputFile, place: _Place, scale: Any, has_pyramid: bool) -> S
     native = {**metadata.native, _LAYOUT: place} | ({PYRAMID: None} if has_pyramid else {})
     if set(array.attrs) - {_DIMENSIONS} or place.others or any(place.groups.values()):
         native[ATTRIBUTES] = spacing  # which they state
-    fill = array.attrs.get("_FillValue")
+    fill = next((array.attrs[name] for name in _NO_DATA if name in array.attrs), None)
     if fill is None and _DIMENSIONS in array.attrs and place.path:  # xarray's way in version 2
         fill = array.fill_value
     no_data = fill if isinstance(fill, int | float | np.number) else None
-    if no_data is None and fill is not None and array.dtype.kind == "f":
+    if isinstance(fill, str) and array.dtype.kind == "f":
         no_data = _decoded(fill)
-    return Stack(array, axes, replace(metadata, no_data=no_data, spacing=spacing, native=native))
+    metadata = replace(metadata, no_data=no_data, spacing=spacing, native=native)
+    return Stack(ChunkedArray(array, source), axes, metadata)
 
 
 def _decoded(fill: Any) -> float:
@@ -227,7 +244,8 @@ def _fill(array: Any, stack: Stack) -> None:
         array[...] = next(planes)
         return
     step = array.chunks[len(leading) - 1]
-    step = max(1, min(step, 2**26 // math.prod(array.shape[len(leading) :])))
+    plane_bytes = math.prod(array.shape[len(leading) :]) * array.dtype.itemsize
+    step = max(1, min(step, _LONGEST_RUN // plane_bytes))
     for outer in np.ndindex(leading[:-1]):
         for start in range(0, leading[-1], step):
             run = np.stack([next(planes) for _ in range(min(step, leading[-1] - start))])

@@ -19,12 +19,16 @@ _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 _LARGEST_SEGMENT = 65533  # bytes
 # Segments that are read into fields of their own, or that describe how the pixels are coded.
 _HANDLED = b"JFIF\0", b"JFXX\0", EXIF_PREFIX, _XMP_PREFIX, b"ICC_PROFILE\0", b"MPF\0", b"Adobe"
+_FRAME_HEADERS = 0xC0, 0xC1, 0xC2, 0xC3
 _GAIN_MAP = b"urn:iso:std:iso:ts:21496"
 _SIGNED = "APP11"  # content credentials, which sign the pixels
 
 
 def read(source: InputFile) -> list[Stack]:
-    image = pillow.open_image("Jpeg", source.read())
+    data = source.read()
+    if (bits := _precision(data)) != 8:
+        raise ValueError(f"it is a JPEG file of {bits} bits; convert it to a 16-bit TIFF first")
+    image = pillow.open_image("Jpeg", data)
     with decoding("JPEG"):
         metadata = _metadata(image)
         views, has_lesser = _views(image)
@@ -69,6 +73,16 @@ def _fitting(content: bytes | None, what: str) -> bytes | None:
     return content or None
 
 
+def _precision(data: bytes) -> int:
+    """Return the bits of a sample, from the first frame header."""
+    position = 2
+    while position + 4 < len(data) and data[position] == 0xFF:
+        if data[position + 1] in _FRAME_HEADERS:
+            return data[position + 4]
+        position += 2 + int.from_bytes(data[position + 2 : position + 4], "big")
+    return 8
+
+
 def _metadata(image: Any) -> Metadata:
     metadata, native = pillow.read_metadata(image), dict[str, Any]()
     for name, content in image.applist:
@@ -80,6 +94,8 @@ def _metadata(image: Any) -> Metadata:
             native.setdefault(SEGMENTS, []).append((int(name[3:]), content))
         elif content.startswith(b"MPF\0") and image.format != "MPO":
             native["the embedded previews, depth and gain maps"] = None
+    if image.info.get("jfif_unit") == 0 and len(set(image.info.get("jfif_density", ()))) > 1:
+        native[pillow.RATIO] = None
     if comments := [content for name, content in image.applist if name == "COM"]:
         native[pillow.COMMENT] = b"\n".join(comments)
     return with_native(metadata, native)

@@ -10,17 +10,17 @@ import numpy as np
 from ..channels import without_ink_profile
 from ..exif import EXIF_PREFIX
 from ..limits import check_size, decoding
-from ..metadata import Metadata, dpi_within, plausible_dpi
+from ..metadata import Metadata, plausible_dpi
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
-COMMENT = "the comment"
+COMMENT, RATIO = "the comment", "the ratio of a pixel's sides"
 # The most pixels that a byte can stand for: a JPEG block takes a bit, and so on.
 _PIXELS_PER_BYTE = {"Jpeg": 512, "Gif": 4096, "Bmp": 2**15}
 
 
-def open_image(plugin: str, data: bytes) -> "Image":
+def open_image(plugin: str, data: bytes | BinaryIO) -> "Image":
     """Read a header, and check its size against our limits, which are wider than Pillow's."""
     from PIL import Image
 
@@ -28,10 +28,12 @@ def open_image(plugin: str, data: bytes) -> "Image":
         module = import_module(f"PIL.{plugin}ImagePlugin")
     except ImportError:
         raise ValueError(f"this Pillow cannot read {plugin.upper()}; upgrade it") from None
+    file = io.BytesIO(data) if isinstance(data, bytes) else data
+    length, _ = file.seek(0, io.SEEK_END), file.seek(0)
     with decoding(plugin.upper()):
         factory = Image.OPEN[getattr(module, f"{plugin}ImageFile").format][0]
-        image = factory(io.BytesIO(data), "")
-    check_size(*image.size, len(data) * _PIXELS_PER_BYTE.get(plugin, math.inf))
+        image = factory(file, "")
+    check_size(*image.size, length * _PIXELS_PER_BYTE.get(plugin, math.inf))
     return image
 
 
@@ -63,10 +65,6 @@ def save(plugin: str, file: BinaryIO, pixels: np.ndarray, **options: Any) -> Non
 
     given = {name: value for name, value in options.items() if value is not None}
     Image.fromarray(pixels).save(file, plugin, **given)
-
-
-def encode_bmp(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
-    save("BMP", file, pixels, dpi=dpi_within(metadata, 0.0254, 0.0254 * (2**31 - 1)))
 
 
 def _as_bytes(text: str | bytes | None) -> bytes | None:

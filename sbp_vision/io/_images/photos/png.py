@@ -1,10 +1,11 @@
 """PNG: libpng for the pixels, at any depth, and the chunks around them for the metadata."""
 
+import io
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -57,8 +58,9 @@ def encode(pixels: np.ndarray) -> tuple[Any, list[Any]]:
 
     # On photographs, higher levels take several times as long to save a few per cent.
     plain = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
-    chunks = list(split(imagecodecs.png_encode(plain, level=1)))
-    return chunks[0][1], [content for name, content in chunks if name == b"IDAT"]
+    data = imagecodecs.png_encode(plain, level=1)
+    chunks = list(split(io.BytesIO(data)))
+    return chunks[0][1], [memoryview(data)[place] for name, place in chunks if name == b"IDAT"]
 
 
 def packed(name: bytes, content: Any) -> bytes:
@@ -66,18 +68,19 @@ def packed(name: bytes, content: Any) -> bytes:
     return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
 
 
-def split(data: Any) -> Iterator[Chunk]:
-    """Yield the name and the content of each chunk."""
-    start, view = len(SIGNATURE), memoryview(data)
-    while start + 12 <= len(data):
-        length, name = struct.unpack_from(">I4s", data, start)
+def split(file: BinaryIO) -> Iterator[Chunk]:
+    """Yield each chunk's name and content. Pixels stay in the file: theirs is a slice of it."""
+    size, start = file.seek(0, io.SEEK_END), file.seek(len(SIGNATURE))
+    while start + 12 <= size:
+        length, name = struct.unpack(">I4s", file.read(8))
         end = start + 8 + length
         if name == b"IEND":
             return
-        if end + 4 > len(data):
+        if end + 4 > size:
             break
-        if zlib.crc32(view[start + 4 : end]) == int.from_bytes(view[end : end + 4], "big"):
-            yield name, view[start + 8 : end]
+        content = file.read(length)
+        if zlib.crc32(content, zlib.crc32(name)) == int.from_bytes(file.read(4), "big"):
+            yield name, slice(start + 8, end) if name in (b"IDAT", b"fdAT") else content
         elif name[:1].isupper():  # viewers pass over a damaged optional chunk
             raise ValueError(f"the PNG file is damaged: wrong checksum in {name.decode('latin-1')}")
         start = end + 4

@@ -1,8 +1,6 @@
-"""One page of a TIFF file: tifffile for the samples as stored, then what the tags say they mean."""
+"""One page of a TIFF file: what its tags say that its samples mean."""
 
-import io
 import math
-import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +12,13 @@ from ..exif import ORIENTATION, turned
 from ..limits import Refusal, check_real, check_size
 from ..photos import pillow
 from ..source import InputFile
+from .samples import stored_samples
 
 WHITE_IS_ZERO, GREY, RGB, PALETTE, CMYK, _YCBCR, LAB = 0, 1, 2, 3, 5, 6, 8
 _COLOURS = {WHITE_IS_ZERO: 1, GREY: 1, RGB: 3, PALETTE: 1, CMYK: 4, _YCBCR: 3, LAB: 3}
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 _PHOTOMETRIC, _INK_SET = 262, 332
-_UNCOMPRESSED, _LZW, _JPEG, _FAX_AND_OLD_JPEG = 1, 5, 7, (2, 3, 4, 6)
+_UNCOMPRESSED, _JPEG, _FAX_AND_OLD_JPEG = 1, 7, (2, 3, 4, 6)
 # The most that each compression can shrink data: none, LZW, Deflate twice, PackBits.
 _BEST_RATIO = {1: 1, 5: 4096, 8: 1032, 32946: 1032, 32773: 64}
 
@@ -34,12 +33,6 @@ def check_page(page: Any, length: int) -> None:
     check_real(page.dtype)
     if _needs_pillow(page) and np.max(page.bitspersample) > 8:
         raise Refusal("its colour coding is read only at 8 bits; export it as an RGB TIFF")
-
-
-def stored_samples(page: Any) -> np.ndarray:
-    if page.keyframe.compression == _LZW:
-        _check_lzw(page)
-    return page.asarray(maxworkers=1)
 
 
 @dataclass
@@ -183,33 +176,3 @@ def _room(page: Any, length: int) -> float:
     samples = 1 if page.photometric == _YCBCR else page.samplesperpixel
     bits = max(1, int(np.min(page.bitspersample)) * samples)
     return empty + length * 8 / bits * _BEST_RATIO.get(page.compression, math.inf)
-
-
-def _check_lzw(page: Any) -> None:
-    """Let libtiff refuse damaged LZW codes, on some of which tifffile's decoder would crash."""
-    import imagecodecs
-
-    key, file = page.keyframe, page.parent.filehandle
-    bits = np.sum(np.broadcast_to(key.bitspersample, key.shaped[4]))
-    row = math.ceil((key.tilewidth or key.imagewidth) * bits / 8)
-    step = key.tilelength * key.tiledepth or key.rowsperstrip
-    strips = math.ceil(key.imagelength / step)
-    for index, (offset, count) in enumerate(
-        zip(page.dataoffsets, page.databytecounts, strict=True)
-    ):
-        if offset and count:
-            rows = step if key.is_tiled else min(step, key.imagelength - index % strips * step)
-            file.seek(offset)
-            imagecodecs.tiff_decode(_lone_strip(file.read(count), row, rows, key.fillorder))
-
-
-def _lone_strip(codes: bytes, width: int, height: int, fill_order: int) -> bytes:
-    """Return a TIFF file whose grey pixels are the bytes that some LZW codes stand for."""
-    tags = {256: width, 257: height, 258: 8, 259: _LZW, 262: GREY, 266: fill_order}
-    tags |= {273: 8, 278: height, 279: len(codes)}
-    file = io.BytesIO()
-    file.write(
-        struct.pack("<2sHI", b"II", 42, 8 + len(codes)) + codes + struct.pack("<H", len(tags))
-    )
-    file.writelines(struct.pack("<HHII", code, 4, 1, value) for code, value in tags.items())
-    return file.getvalue() + bytes(4)

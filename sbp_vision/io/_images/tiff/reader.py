@@ -15,10 +15,12 @@ from ..limits import Refusal, decoding
 from ..planes import Planes, Stack, lazy_stack
 from ..source import InputFile
 from . import imagej, ome, tags
-from .pages import PALETTE, Rendering, check_page, is_plain, stored_samples
+from .pages import PALETTE, Rendering, check_page, is_plain
+from .samples import stored_samples
 
 RAW = "it is a camera's raw file; develop it to a 16-bit TIFF first, with darktable for example"
 _DNG_VERSION, _CFA_PATTERN, _SONY_RAW, _MOSAICS = 50706, 33422, 50740, (32803, 34892)
+_SHAPE_KEYS = "shape", "axes", "truncated"
 _ROUGH = 16 * 257  # the mean step between the colours of a table that is no ramp
 
 
@@ -36,7 +38,7 @@ def read(source: InputFile) -> list[Stack]:
                 "it is truncated: its ImageJ description counts more planes than it holds"
             )
         kind = tiff.series[0].kind if tiff.series else "generic"
-        if kind in ("generic", "uniform") or (kind == "shaped" and _is_mere_pages(tiff)):
+        if kind in ("generic", "uniform") or (kind == "shaped" and _is_mere_pages(tiff, source)):
             return _runs_of_pages(tiff, source)
         stacks = [_series(series, source) for series in tiff.series]
         return _with_dialect(stacks, tiff, kind)
@@ -69,11 +71,15 @@ def _check_file(tiff: Any, source: InputFile) -> None:
         raise Refusal(f"it is truncated or damaged: it breaks off after page {len(tiff.pages)}")
 
 
-def _is_mere_pages(tiff: Any) -> bool:
-    """Say whether tifffile wrote single pages, some of which are previews, masks or rows."""
+def _is_mere_pages(tiff: Any, source: InputFile) -> bool:
+    """Say whether tifffile wrote single pages: to be joined, or with previews, masks or rows."""
     keys = [(series.keyframe, series) for series in tiff.series]
     is_odd = any(key.is_reduced or key.is_mask or series.ndim < 2 for key, series in keys)
-    return is_odd and all(series.size == key.size for key, series in keys)
+    if not (is_odd or source.joins_pages) or any(series.size != key.size for key, series in keys):
+        return False
+    if any(set(stated) - set(_SHAPE_KEYS) for stated in tiff.shaped_metadata):
+        said.left_out("each page's set of attributes", "its pages are read as plain ones")
+    return True
 
 
 def _has_every_plane(tiff: Any) -> bool:
@@ -135,8 +141,8 @@ def _run(tiff: Any, source: InputFile, indices: list[int]) -> Stack:
         return _as_stored(rendering, shape, axes, lambda number: stored_samples(page(number)))
     stack = _stack(rendering, "I" * len(leading), leading, lambda n: rendering.picture(page(n)))
 
-    def tags_of(number: int) -> list[tags.Tag]:
-        return tags.descriptive_tags(page(number), not is_measurement)
+    def tags_of(number: int) -> list[tags.Tag]:  # through `rendering`, it keeps the file open
+        return tags.descriptive_tags(page(number), not rendering.is_measurement)
 
     metadata = tags.with_layout(stack.metadata, tags_of=tags_of if leading else None, is_plain=True)
     return replace(stack, metadata=metadata)
@@ -198,6 +204,8 @@ def _stack(
     dtype = np.dtype(dtype or shown_type)
     shape = leading + (plane[:2] if plane[2] == 1 else plane)
     metadata = replace(tags.read_metadata(rendering, shape, dtype), bands=bands)
+    if blank := tags.blank_pixel(rendering.key, bands):
+        metadata = said.with_native(metadata, {said.BLANK_PIXEL: blank})
     table = metadata.native.get(said.LOOKUP)
     if table is not None and abs(np.diff(table.astype(int))).mean() > _ROUGH:
         warnings.warn(
@@ -238,9 +246,7 @@ def _with_dialect(stacks: list[Stack], tiff: Any, kind: str) -> list[Stack]:
             metadata = imagej.read_metadata(metadata, tiff.pages.first)
         elif kind == "shaped":
             stated = dict(tiff.shaped_metadata[number])
-            attributes = {
-                k: v for k, v in stated.items() if k not in ("shape", "axes", "truncated")
-            }
+            attributes = {key: value for key, value in stated.items() if key not in _SHAPE_KEYS}
             more = {"_shaped": True} | ({tags.SHAPED: attributes} if attributes else {})
         elif kind == "lsm":
             steps = {axis: tiff.lsm_metadata.get(f"VoxelSize{axis}", 0) * 1e6 for axis in "XYZ"}

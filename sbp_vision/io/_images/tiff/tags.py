@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +20,8 @@ from .pages import CMYK, LAB, PALETTE, WHITE_IS_ZERO, Rendering
 Tag = tuple[int, int, int, Any]
 
 TAGS, SHAPED, LAYOUT = "the description and other TIFF tags", "the array's attributes", "_tiff"
+_TURN, _RATIO = "the orientation tag", "the resolution without a unit"
+KEEPS = TAGS, SHAPED, _TURN, _RATIO
 DESCRIPTION, MAXIMUM, XMP, PROFILE, NO_DATA = 270, 281, 700, 34675, 42113
 _GDAL_METADATA = 42112
 _GEOREFERENCE = 33550, 33920, 33922, 34264, 34735, 34736, 34737, 50844
@@ -41,6 +44,7 @@ _FORMATS = dict(enumerate(["B", "B", "H", "I", "I", "b", "B", "h", "i", "i", "f"
     16: "Q",
     17: "q",
 }
+_BLANK_VALUES = re.compile(rb'<Item name="NODATA_VALUES">([^<]*)<')
 _STATISTICS = re.compile(rb'\s*<Item name="STATISTICS_[^<]*</Item>')
 
 
@@ -109,6 +113,10 @@ def read_metadata(rendering: Rendering, shape: tuple[int, ...], dtype: np.dtype)
     }
     if {tag[0] for tag in tags} - _TRIVIAL:
         native[TAGS] = None
+    if rendering.is_measurement and page.tags.valueof(ORIENTATION, 1) != 1:
+        native[_TURN] = None
+    if resolution and not dpi and resolution[0] != resolution[1] and not page.parent.is_imagej:
+        native[_RATIO] = None
     if place := [raw_tag(page.tags[code]) for code in _GEOREFERENCE if code in page.tags]:
         native[said.GEOREFERENCE] = place
     if rendering.is_measurement and page.photometric in (PALETTE, WHITE_IS_ZERO):
@@ -129,6 +137,16 @@ def read_metadata(rendering: Rendering, shape: tuple[int, ...], dtype: np.dtype)
     if not rendering.is_measurement:
         metadata = reset_orientation(metadata)[0]
     return without_ink_profile(metadata) if page.photometric == CMYK else metadata
+
+
+def blank_pixel(page: Any, bands: str) -> tuple[float | None, ...]:
+    """Return what marks the gaps of a map, as GDAL reads it: one colour, or an alpha of 0."""
+    stated = _BLANK_VALUES.search(_bytes_of(page, _GDAL_METADATA) or b"")
+    with suppress(ValueError):
+        if stated and len(values := tuple(map(float, stated[1].split()))) == len(bands):
+            return values
+    has_gaps = "A" in bands and is_georeferenced(page)
+    return tuple(0 if band == "A" else None for band in bands) if has_gaps else ()
 
 
 def with_layout(metadata: Metadata, **changes: Any) -> Metadata:

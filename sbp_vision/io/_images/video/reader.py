@@ -33,10 +33,19 @@ _TRIVIAL_TAGS = {"encoder", "software", "major_brand", "minor_version", "compati
 _SHOWN = r"\[Parsed_showinfo_\d+ @ \w+\] \[info\] "
 _CONFIG = re.compile(_SHOWN + r"config in time_base: (\d+/\d+), frame_rate: (\d+)/(\d+)")
 _FRAME = re.compile(
-    _SHOWN
-    + r"n: *\d+ pts: *(\S+) .*?duration: *(-?\d+) .*?fmt:(\w+) .*?sar:(\S+) s:(\d+)x(\d+) i:(\w)"
+    _SHOWN + r"n: *\d+ pts: *(\S+) .*?duration: *(-?\d+) .*?fmt:(\w+) "
+    r".*?sar:(\d+/\d+) s:(\d+)x(\d+) i:(\w)"
 )
 _COLOUR = re.compile(r"color_(range|space|primaries|trc):([\w-]+)")
+_SIDE_DATA = re.compile(rf"(?:{_SHOWN} *side data - |\[info\] {{7,}})([^:]*)")
+# What a stream or its frames may carry beside the pixels, and new frames do not.
+_UNCARRIED = {
+    "mastering display|content light|ambient viewing|dolby|dovi|hdr": "the HDR metadata",
+    "spherical": "the 360° projection",
+    "stereo ?3d": "the stereo layout",
+    "closed captions": "the closed captions",
+    "icc profile": "the video's colour profile",
+}
 _BROADCAST = "mpegts", "mpeg"  # recordings that may begin in the middle of a picture
 
 
@@ -54,6 +63,8 @@ class Clip:
     #: Seconds from the start of the sound to the first frame.
     delay: float
     has_makers_tags: bool
+    #: The kind of each stream, such as "Audio".
+    streams: list[str]
 
 
 class _Frames(NamedTuple):
@@ -61,6 +72,7 @@ class _Frames(NamedTuple):
     rate: Fraction | None
     first: tuple[str, ...]
     colour: dict[str, str]
+    side_data: set[str]
 
 
 def read(container: str, source: InputFile) -> list[Stack]:
@@ -81,18 +93,9 @@ def read(container: str, source: InputFile) -> list[Stack]:
     codec = next(codec for kind, codec in streams if kind == "Video")
     is_makers = any(tag.startswith("com.") for tag in tags)
     start = frames.times[0]
-    clip = Clip(
-        path,
-        container,
-        codec,
-        pixel_format,
-        frames.colour,
-        aspect,
-        frames.rate,
-        float(start),
-        is_makers,
-    )
     kinds = [kind for kind, _ in streams]
+    coding = codec, pixel_format, frames.colour, aspect, frames.rate
+    clip = Clip(path, container, *coding, float(start), is_makers, kinds)
     stated = {
         SOUND: "Audio" in kinds,
         SUBTITLES: "Subtitle" in kinds,
@@ -102,6 +105,7 @@ def read(container: str, source: InputFile) -> list[Stack]:
         "the further video streams": kinds.count("Video") > 1,
         "the data streams and attachments": {"Data", "Attachment"} & set(kinds),
         "the order of the interlaced fields": scan != "P",
+        **dict.fromkeys(sorted(frames.side_data), True),
     }
     native = {CLIP: clip, **{name: None for name, value in stated.items() if value}}
     metadata = Metadata(times=tuple(float(time - start) for time in frames.times), native=native)
@@ -144,9 +148,11 @@ def _survey(opening: list[str], forgives: bool) -> _Frames:
         if problem:
             warnings.warn(f"parts of the recording are damaged ({problem})", stacklevel=2)
         tick, rate, first, colour = Fraction(1), None, (), dict[str, str]()
-        stamps, last = [], 0
+        stamps, last, carried = [], 0, set()
         for line in ffmpeg.lines(log):
-            if match := _CONFIG.match(line):
+            if match := _SIDE_DATA.match(line):
+                carried.add(match[1].lower())
+            elif match := _CONFIG.match(line):
                 tick = Fraction(match[1])
                 rate = Fraction(int(match[2]), int(match[3])) if int(match[2]) else None
             elif match := _FRAME.match(line):
@@ -159,7 +165,8 @@ def _survey(opening: list[str], forgives: bool) -> _Frames:
     if not stamps:
         raise Refusal("it holds no frames")
     known = {key: value for key, value in colour.items() if value not in ("unknown", "reserved")}
-    return _Frames(*_times(stamps, last * tick, rate, tick), first, known)
+    lost = {what for sign, what in _UNCARRIED.items() if re.search(sign, "\n".join(carried))}
+    return _Frames(*_times(stamps, last * tick, rate, tick), first, known, lost)
 
 
 def _times(

@@ -14,12 +14,12 @@ from typing import BinaryIO
 import numpy as np
 
 from ..._files import writing_programs
-from ..metadata import AXES, TIMING, frame_times, left_out
+from ..metadata import TIMING, frame_times, left_out
 from ..planes import Stack, count_planes
 from . import ffmpeg
 from .reader import ASPECT, CLIP, COLOUR, SOUND, SUBTITLES, TAGS, Clip
 
-KEEPS = TIMING, AXES, SOUND, SUBTITLES, TAGS, COLOUR, ASPECT
+KEEPS = TIMING, SOUND, SUBTITLES, TAGS, COLOUR, ASPECT
 #: For each container, the codecs for sound and subtitles that cannot be copied.
 CONTAINERS = {
     "mp4": ("aac", "mov_text"),
@@ -176,6 +176,11 @@ def _accompaniment(stack: Stack, container: str, clip: Clip) -> list[str]:
     """Return the arguments that take the sound, subtitles and tags from the second input."""
     native, (sound, subtitles) = stack.metadata.native, CONTAINERS[container]
     arguments = ["-map_metadata", "1", "-map_chapters", "1"]
+    # Once the frames are given the tags of their stream, no other stream gets its own unasked.
+    arguments += ["-map_metadata:s:v:0", "1:s:V:0"]
+    for kind, letter in ("Audio", "a"), ("Subtitle", "s"):
+        for number in range(clip.streams.count(kind)):
+            arguments += [f"-map_metadata:s:{letter}:{number}", f"1:s:{letter}:{number}"]
     if TAGS in native and container != clip.container:
         warnings.warn("another container may not hold all of the video's tags", stacklevel=2)
     if container in ("mp4", "mov"):
@@ -198,8 +203,6 @@ def _is_accepted(clip: Clip, container: str, choice: list[str]) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         trial = [option.replace("1:", "0:") for option in choice] + ["-t", "0.2", "-f", container]
         opening = ffmpeg.opening(clip.container, clip.path)
-        with ffmpeg.running(*opening, *trial, f"file:{os.path.join(folder, 'trial')}") as (
-            process,
-            _,
-        ):
+        target = f"file:{os.path.join(folder, 'trial')}"
+        with ffmpeg.running(*opening, *trial, target) as (process, _):
             return not process.wait()

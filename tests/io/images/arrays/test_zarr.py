@@ -1,9 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from sbp_vision.io import Stack, read_stack, write_stack
-from tests.io.samples import NO_LOSSES, copied, random_image, read_all
+from tests.io.samples import NO_LOSSES, copied, cut_short, random_image, read_all
 
 pytestmark = NO_LOSSES
 zarr = pytest.importorskip("zarr")
@@ -77,3 +79,46 @@ def test_a_store_is_replaced_whole_or_not_at_all_and_no_other_folder_is(tmp_path
     with pytest.raises(ValueError, match="not a Zarr store"):
         write_stack(tmp_path / "notes.zarr", stack)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.zarr", "notes.zarr"]
+
+
+@pytest.mark.parametrize("chunks", [(1, 1, 5, 7), (1, 3, 2, 7), (4, 1, 5, 4), (2, 2, 2, 2)])
+def test_planes_are_the_same_however_chunks_span_them(tmp_path, chunks):
+    put(tmp_path / "a.zarr", values := random_image("u2", size=(5, 4, 5, 7)), chunks=chunks)
+    (stack,) = read_stack(tmp_path / "a.zarr", axes="TCYX")
+    indices = list(np.ndindex(5, 4))
+    for index in indices + indices[::-3]:
+        assert_array_equal(stack.pixels[index], values[index])
+
+
+def test_a_plane_beyond_the_budget_is_refused_and_its_tiles_are_not(tmp_path):
+    zarr.create((3000, 3000), chunks=(100, 100), dtype="u1", store=str(tmp_path / "a.zarr"))
+    (stack,) = read_stack(tmp_path / "a.zarr", max_memory="1MB")
+    assert stack.pixels[:200, :300].shape == (200, 300)
+    with pytest.raises(MemoryError, match="needs 9MB"):
+        next(stack.planes())
+
+
+def test_a_damaged_chunk_is_named_and_nothing_is_written(tmp_path):
+    write_stack(tmp_path / "a.zarr", Stack(random_image("u2", size=(40, 50)), "YX"))
+    cut_short(tmp_path / "a.zarr" / "0.0", 0.002)
+    with pytest.raises(ValueError, match=r"cannot read .*a\.zarr: .* damaged"):
+        copied(tmp_path / "a.zarr", "b.zarr")
+    assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
+
+
+def test_flags_are_carried_along_and_a_missing_value_is_no_data(tmp_path):
+    xarray = pytest.importorskip("xarray")
+    values, size = random_image("i2"), ("y", "x")
+    original = xarray.Dataset(
+        {
+            "heat": (size, values, {"nodata": -1}),
+            "land": (size, values > 0),
+            "quality": (size, values % 2, {"flag_values": [0, 1]}),
+        }
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that consolidation is not yet standard
+        original.to_zarr(tmp_path / "a.zarr")
+    assert [stack.metadata.no_data for stack in read_stack(tmp_path / "a.zarr")] == [-1]
+    copy = xarray.open_zarr(copied(tmp_path / "a.zarr", "b.zarr"), consolidated=True)
+    assert copy.identical(original)

@@ -103,3 +103,38 @@ def test_avif_keeps_ten_bits(file_of):
 def test_camera_raw_is_called_by_its_name(file_of, head):
     with pytest.raises(ValueError, match="raw file"):
         read_image(file_of(head + bytes(64)))
+
+
+def test_an_hdr_avif_keeps_its_curve_in_png(tmp_path):
+    pytest.importorskip("PIL._avif")
+    coding = {"bitspersample": 10, "primaries": 9, "transfer": 16}
+    (tmp_path / "a.avif").write_bytes(imagecodecs.avif_encode(random_image("u2", 3) >> 6, **coding))
+    assert b"cICP\x09\x10\0\1" in copied(tmp_path / "a.avif", "b.png").read_bytes()
+
+
+def test_a_bmps_own_profile_is_read(tmp_path):
+    header = struct.pack("<IiiHH40x4s52xII4x", 124, 1, 1, 1, 24, b"DEBM", 128, 7)
+    start = b"BM" + struct.pack("<I4xI", 149, 138)
+    (tmp_path / "a.bmp").write_bytes(start + header + b"\1\2\3\0profile")
+    pixels, metadata = read_image(tmp_path / "a.bmp", return_metadata=True)
+    assert (pixels.tolist(), metadata.icc_profile) == ([[[3, 2, 1]]], b"profile")
+
+
+def test_what_a_gif_or_a_jpeg_says_beyond_pillows_reading_is_named(tmp_path):
+    write_image(tmp_path / "a.gif", random_image())
+    gif = (tmp_path / "a.gif").read_bytes()
+    (tmp_path / "a.gif").write_bytes(gif[:-1] + b"!\xff\x0bXMP DataXMP\1x\0;")
+    write_image(tmp_path / "a.jpg", random_image())
+    jpeg = (tmp_path / "a.jpg").read_bytes()
+    (tmp_path / "a.jpg").write_bytes(jpeg[:13] + b"\0\0\2\0\1" + jpeg[18:])
+    for name, lost in ("a.gif", "XMP"), ("a.jpg", "ratio of a pixel's sides"):
+        with pytest.warns(UserWarning, match=lost):
+            copied(tmp_path / name, "b.png")
+
+
+def test_a_twelve_bit_jpeg_is_not_called_damaged(tmp_path):
+    write_image(tmp_path / "a.jpg", random_image())
+    jpeg = (tmp_path / "a.jpg").read_bytes()
+    (tmp_path / "a.jpg").write_bytes(jpeg.replace(b"\xff\xc0\0\x0b\x08", b"\xff\xc1\0\x0b\x0c"))
+    with pytest.raises(ValueError, match="JPEG file of 12 bits"):
+        read_image(tmp_path / "a.jpg")

@@ -1,6 +1,8 @@
 from dataclasses import replace
+from itertools import product
 from xml.etree import ElementTree
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -324,3 +326,64 @@ def test_a_mosaic_behind_a_preview_is_raw(tmp_path):
         file.write(random_image("u2"), photometric="cfa", metadata=None)
     with pytest.raises(ValueError, match="raw file"):
         read_stack(tmp_path / "in.tif")
+
+
+@pytest.mark.parametrize("storage", [{"tile": (16, 16)}, {"rowsperstrip": 8}])
+def test_lerc_keeps_its_nans(tmp_path, storage):
+    values = random_image("f4", size=(20, 24))
+    values[3:18, 15:19] = np.nan
+    height, width = storage.get("tile", (8, 24))
+
+    def parts():
+        for top, left in product(range(0, 20, height), range(0, 24, width)):
+            part = values[top : top + height, left : left + width]
+            if "tile" in storage:
+                part = np.pad(part, [(0, 16 - size) for size in part.shape])
+            yield imagecodecs.lerc_encode(np.nan_to_num(part), masks=np.isfinite(part))
+
+    options = {"shape": values.shape, "dtype": "f4", "compression": "lerc", **storage}
+    tifffile.imwrite(tmp_path / "a.tif", parts(), **options)
+    assert_array_equal(read_image(tmp_path / "a.tif"), values)
+
+
+def test_a_maps_gaps_may_be_one_colour_or_transparent(tmp_path):
+    pixels = np.uint8([[[0, 0, 0, 9], [0, 5, 0, 0], [7, 7, 7, 7]]])
+    colour = 42112, "s", 0, '<GDALMetadata><Item name="NODATA_VALUES">0 0 0</Item></GDALMetadata>'
+    tifffile.imwrite(tmp_path / "a.tif", pixels[..., :3], extratags=[*PLACE, colour], **RGB)
+    tifffile.imwrite(tmp_path / "b.tif", pixels, extratags=PLACE, extrasamples=[2], **RGB)
+    for name, gap in ("a.tif", 0), ("b.tif", 1):
+        picture, metadata = read_image(tmp_path / name, return_metadata=True)
+        assert_array_equal(metadata.missing(picture), np.indices(picture.shape)[1] == gap)
+
+
+def test_a_map_of_four_bits_keeps_its_values_and_its_gaps(tmp_path):
+    tags = [*PLACE, (42113, "s", 0, "15")]
+    tifffile.imwrite(tmp_path / "a.tif", np.uint8([[3, 15]]), extratags=tags, metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages[0].tags["BitsPerSample"].overwrite(4)
+        file.filehandle.seek(file.pages[0].dataoffsets[0])
+        file.filehandle.write(b"\x3f")
+    assert tifffile.imread(copied(tmp_path / "a.tif", "b.tif")).tolist() == [[3, 15]]
+    picture, metadata = read_image(tmp_path / "a.tif", return_metadata=True)
+    assert (picture.tolist(), metadata.no_data) == ([[51, 255]], 255)
+
+
+def test_appended_pages_become_one_stack_when_its_axes_are_named(tmp_path):
+    for page in (values := random_image("u2", size=(6, 5, 7))):
+        tifffile.imwrite(tmp_path / "a.tif", page, append=True)
+    assert len(read_stack(tmp_path / "a.tif")) == 6
+    ((axes, joined),) = read_all(tmp_path / "a.tif", axes="TYX")
+    assert (axes, joined.tolist()) == ("TYX", values.tolist())
+
+
+@pytest.mark.parametrize(
+    ("options", "lost"),
+    [
+        ({"imagej": True, "extratags": [(274, 3, 1, 6)]}, "the orientation tag"),
+        ({"resolution": (4, 8), "resolutionunit": 1}, "the resolution without a unit"),
+    ],
+)
+def test_a_turn_or_an_oblong_pixel_is_kept_or_named(tiff, options, lost):
+    again = copied(tiff((5, 7), **options), "again.tif")
+    with pytest.warns(UserWarning, match=lost):
+        copied(again, "out.png")

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 
 import numpy as np
@@ -170,3 +171,16 @@ def test_a_failure_of_the_frames_leaves_no_file(tmp_path):
     with pytest.raises(ValueError, match="planes end after 2"):
         write_stack(tmp_path / "a.mp4", stack.with_planes(stack.pixels[:2]))
     assert not os.listdir(tmp_path)
+
+
+def test_each_stream_keeps_its_own_tags(film):
+    tags = "-metadata:s:v title=Seen -metadata:s:a:0 language=deu -metadata:s:a:1 language=fra"
+    source = film("a.mkv", f"-map 0 -map 1 -map 1 {tags}", f"{PICTURE} {TONE}")
+    described = ffmpeg("-i", copied(source, "b.mkv")).stderr
+    assert re.findall(r"Seen|deu|fra(?=\))", described) == ["Seen", "deu", "fra"]
+
+
+def test_light_levels_that_new_frames_lack_are_named(film):
+    source = film("a.mp4", "-c:v libx265 -pix_fmt yuv420p10le -x265-params max-cll=1000,400")
+    with pytest.warns(UserWarning, match="no place for the HDR metadata"):
+        copied(source, "b.mp4")

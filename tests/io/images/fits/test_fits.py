@@ -5,7 +5,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sbp_vision.io import Metadata, Stack, read_image, read_stack, write_image, write_stack
+from sbp_vision.io import (
+    Metadata,
+    Stack,
+    identify,
+    read_image,
+    read_stack,
+    write_image,
+    write_stack,
+)
 from tests.io.samples import NO_LOSSES, copied, cut_short, random_image, read_all
 
 pytestmark = NO_LOSSES
@@ -132,3 +140,32 @@ def test_without_astropy_the_error_says_how_to_install_it(tmp_path, monkeypatch)
     monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     with pytest.raises(ImportError, match=r"pip install 'sbp-vision\[fits\]'"):
         read_image(source)
+
+
+@pytest.mark.parametrize("suffix", [".fits.gz", ".fits.fz"])
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i4", "f4"])
+def test_compressed_output_loses_nothing(tmp_path, dtype, suffix):
+    values = random_image(dtype, size=(2, 5, 7))
+    image = fits.PrimaryHDU(values, fits.Header([("OBJECT", "M 31")]))
+    output = copied(saved(tmp_path, image, table(), checksum=True), f"out{suffix}")
+    assert identify(output).suffix == suffix
+    with fits.open(output, checksum=True) as units:
+        image, catalogue = units[-2:]
+        assert isinstance(image, fits.CompImageHDU) == (suffix == ".fits.fz")
+        assert (image.header["OBJECT"], catalogue.data["flux"].tolist()) == ("M 31", [0, 1, 2])
+        assert_array_equal(image.data, values)
+    assert_array_equal(read_all(output)[0][1], values, strict=True)
+
+
+def test_scaled_values_and_blanks_survive_tile_compression(tmp_path):
+    image = fits.PrimaryHDU(np.int16([[-5, 4, 7]]))
+    image.header.update(BSCALE=0.5, BZERO=10.0, BLANK=7)
+    output = copied(saved(tmp_path, image), "out.fits.fz")
+    assert_array_equal(fits.getdata(output), [[7.5, 12, np.nan]])
+
+
+def test_a_colour_picture_comes_back_as_one_and_states_its_row_order(tmp_path):
+    write_image(tmp_path / "a.fits", picture := random_image("u2", 3))
+    assert_array_equal(read_image(tmp_path / "a.fits"), picture)
+    assert fits.getval(tmp_path / "a.fits", "ROWORDER") == "TOP-DOWN"
+    assert copied(tmp_path / "a.fits", "b.fits").read_bytes() == (tmp_path / "a.fits").read_bytes()

@@ -16,9 +16,9 @@ from ..channels import as_type
 from ..exif import reset_orientation, turned, upright
 from ..limits import Refusal, decoding
 from ..metadata import LOOPS, TIMING, frame_times, left_out, with_native
+from ..photos import png
 from ..planes import Rewinding, Stack, count_planes, lazy_stack, picture_stack
 from ..source import InputFile
-from . import png
 
 _CONTROL = struct.Struct(">IIIIIHHBB")
 _CLEAR, _RESTORE = 1, 2  # what becomes of a frame's area afterwards
@@ -34,16 +34,17 @@ class _Patch:
     seconds: float
     disposal: int
     blends: bool
-    data: list[Any] = field(default_factory=list)
+    #: Where its pixels lie in the file.
+    data: list[slice] = field(default_factory=list)
 
 
 def read(source: InputFile) -> list[Stack]:
-    data = source.read()
-    chunks = list(png.split(data))
-    width, height, depth, colour = png.check_header(chunks, len(data))
+    with source.open() as file:
+        chunks = list(png.split(file))
+    width, height, depth, colour = png.check_header(chunks, source.size)
     metadata, named = png.read_metadata(chunks), dict(chunks)
     if b"acTL" not in named:
-        return [picture_stack(*upright(png.decode(data), metadata))]
+        return [picture_stack(*upright(png.decode(source.read()), metadata))]
     with decoding("PNG"):
         count, loops = struct.unpack(">II", named[b"acTL"])
         patches, has_cover = _patches(chunks, width, height)
@@ -55,7 +56,7 @@ def read(source: InputFile) -> list[Stack]:
     times = tuple(accumulate((patch.seconds for patch in patches), initial=0.0))
     samples = (3 if colour & 2 else 1) + bool(colour & 4 or b"tRNS" in named)
     shape, dtype = (height, width, samples), np.uint16 if depth == 16 else np.uint8
-    frames = Rewinding(lambda: _painted(patches, named, np.zeros(shape, dtype)))
+    frames = Rewinding(lambda: _painted(source, patches, named, np.zeros(shape, dtype)))
     shown = turned(np.broadcast_to(0, shape), orientation).shape
     plane = source.guarded("PNG", lambda number: turned(frames(number), orientation))
     return [lazy_stack("T", (count,), shown, dtype, plane, replace(metadata, times=times))]
@@ -81,7 +82,7 @@ def write(file: BinaryIO, stacks: Sequence[Stack]) -> None:
             size = plane.shape[1], plane.shape[0], 0, 0
             chunks.append((b"fcTL", _CONTROL.pack(next(sequence), *size, *_delay(seconds), 0, 0)))
         if number:
-            chunks += [(b"fdAT", struct.pack(">I", next(sequence)) + bytes(p)) for p in parts]
+            chunks.append((b"fdAT", b"".join([struct.pack(">I", next(sequence)), *parts])))
         else:
             chunks += [(b"IDAT", part) for part in parts]
         file.writelines(png.packed(*chunk) for chunk in chunks)
@@ -108,23 +109,33 @@ def _patches(chunks: Sequence[png.Chunk], width: int, height: int) -> tuple[list
         elif name == b"IDAT" and not patches:
             has_cover = True
         elif name in (b"IDAT", b"fdAT"):
-            patches[-1].data.append(content[4:] if name == b"fdAT" else content)
+            numbering = 4 if name == b"fdAT" else 0
+            patches[-1].data.append(slice(content.start + numbering, content.stop))
     return patches, has_cover
 
 
 def _painted(
-    patches: Sequence[_Patch], named: dict[bytes, Any], canvas: np.ndarray
+    source: InputFile, patches: Sequence[_Patch], named: dict[bytes, Any], canvas: np.ndarray
 ) -> Iterator[np.ndarray]:
     palette = [(name, named[name]) for name in (b"PLTE", b"tRNS") if name in named]
     for patch in patches:
         header = b"IHDR", patch.size + bytes(named[b"IHDR"][8:])
-        chunks = header, *palette, (b"IDAT", b"".join(patch.data)), (b"IEND", b"")
+        chunks = header, *palette, (b"IDAT", _pixel_data(source, patch)), (b"IEND", b"")
         top = np.atleast_3d(png.decode(png.SIGNATURE + b"".join(png.packed(*c) for c in chunks)))
         before = canvas[patch.area].copy()
         canvas[patch.area] = _over(top, before) if patch.blends and top.shape[2] % 2 == 0 else top
         yield canvas.copy()
         if patch.disposal in (_CLEAR, _RESTORE):
             canvas[patch.area] = 0 if patch.disposal == _CLEAR else before
+
+
+def _pixel_data(source: InputFile, patch: _Patch) -> bytes:
+    parts = []
+    with source.open() as file:
+        for place in patch.data:
+            file.seek(place.start)
+            parts.append(file.read(max(place.stop - place.start, 0)))
+    return b"".join(parts)
 
 
 def _over(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

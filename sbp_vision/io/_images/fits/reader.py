@@ -1,11 +1,10 @@
-"""FITS: astropy for the headers and for tile compression; planes go straight to and from disk."""
+"""The images and cubes of a FITS file, and the units between them."""
 
-import math
 import re
 import tempfile
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, BinaryIO
@@ -13,14 +12,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..limits import Refusal, check_size, decoding, optional
-from ..metadata import NO_DATA, Metadata, left_out, with_native
-from ..planes import Stack, is_upright, lazy_stack
+from ..metadata import Metadata, with_native
+from ..planes import Stack, lazy_stack
 from ..source import InputFile
-from .fits_values import OFFSET, STORED, checksum, physical_type, spelled, to_physical, to_stored
+from .values import BLOCK, STORED, physical_type, to_physical
 
 HEADER, OTHERS = "the FITS header with its sky coordinates", "the other FITS extensions"
-DTYPES = *OFFSET, "uint8", "int16", "int32", "int64", "float16", "float32", "float64"
-_BLOCK, _GZIP = 2880, b"\x1f\x8b"
+_GZIP = b"\x1f\x8b"
 # Extensions that say how good the pixels are, and are no pictures.
 _ANCILLARY = re.compile(
     r"(?:.*[_.\- ])?(?:DQ|(?:PIXEL|GROUP)DQ|BPM|MASK|FLAGS?|QUAL(?:ITY)?|ERR(?:OR)?S?|UNCERT\w*"
@@ -54,7 +52,7 @@ def read(source: InputFile) -> list[Stack]:
     """Return each image and cube in physical units, with its rows in the file's order."""
     import gzip
 
-    fits = _library()
+    fits = library()
 
     def opened() -> Any:
         return gzip.open(source.name_or_stream()) if source.head[:2] == _GZIP else source.open()
@@ -93,30 +91,15 @@ def read(source: InputFile) -> list[Stack]:
     return stacks
 
 
-def write(file: BinaryIO, stacks: Sequence[Stack]) -> None:
-    for stack in stacks:
-        unit = stack.metadata.native.get(HEADER)
-        # The first of the units before is a primary one, which only a file's start can take.
-        for copy in unit.before[bool(file.tell()) :] if unit else ():
-            copy(file)
-        _write_image(file, stack, _header(stack, is_first=not file.tell()))
-        for copy in unit.after if unit else ():
-            copy(file)
-
-
-def lack(stack: Stack) -> str | None:
-    return "alpha" if set(stack.bands) & set("Aa") else None
-
-
-def _library() -> Any:
+def library() -> Any:
     return optional("astropy.io.fits", "FITS", "fits")
 
 
 def _check_complete(file: Any, last: Any, place: dict[str, Any]) -> None:
     """astropy leaves out a unit whose header is cut, and reads on past the end of the data."""
     length = file.seek(0, 2)
-    is_packed = isinstance(last, _library().CompImageHDU)
-    needed = place["datSpan"] - _BLOCK + 1 if is_packed else last.size  # some writers do not pad
+    is_packed = isinstance(last, library().CompImageHDU)
+    needed = place["datSpan"] - BLOCK + 1 if is_packed else last.size  # some writers do not pad
     file.seek(min(place["datLoc"] + place["datSpan"], length))
     rest = file.read(8)
     if place["datLoc"] + needed > length or (rest and b"XTENSION".startswith(rest)):
@@ -126,7 +109,7 @@ def _check_complete(file: Any, last: Any, place: dict[str, Any]) -> None:
 
 
 def _is_picture(unit: Any) -> bool:
-    is_image = unit.is_image and not isinstance(unit, _library().GroupsHDU)
+    is_image = unit.is_image and not isinstance(unit, library().GroupsHDU)
     if not is_image or len(unit.shape) < 2 or 0 in unit.shape:
         return False
     return not _ANCILLARY.fullmatch(unit.name.upper())
@@ -150,7 +133,7 @@ def _stack(
     check_size(width, height)
     stored = np.dtype(STORED[header["BITPIX"]])
     dtype, no_data = physical_type(header)
-    is_packed = isinstance(unit, _library().CompImageHDU)
+    is_packed = isinstance(unit, library().CompImageHDU)
 
     def read_plane(number: int) -> np.ndarray:
         if is_packed:
@@ -175,6 +158,12 @@ def _stack(
     native = {HEADER: _Unit(header, dtype, before, []), "_guessed": True}
     metadata = Metadata(no_data=no_data, native=native)
     sizes, plane = tuple(size for _, size in leading), source.guarded("FITS", read_plane)
+    if sizes == (3,) and kinds[-1].upper().startswith("RGB"):
+
+        def picture(_: int) -> np.ndarray:
+            return np.dstack([plane(band).reshape(height, width) for band in range(3)])
+
+        return lazy_stack("", (), (height, width, 3), dtype, picture, metadata)
     return lazy_stack(axes, sizes, (height, width), dtype, plane, metadata)
 
 
@@ -184,73 +173,3 @@ def _letter(kind: str, size: int) -> str:
     if kind in ("STOKES", "COMPLEX", "RGB") or (not kind and size == 3):
         return "C"
     return "T" if kind in _TIMES else "Z"
-
-
-def _header(stack: Stack, is_first: bool) -> Any:
-    """Return the stack's own header if it still describes the pixels, or else one that does."""
-    fits, unit = _library(), stack.metadata.native.get(HEADER)
-    dtype, shape = np.dtype(stack.pixels.dtype).newbyteorder("="), _shape(stack)
-    own = unit.header.copy() if unit else fits.Header()
-    sizes = tuple(own[f"NAXIS{n}"] for n in range(own.get("NAXIS", 0), 0, -1))
-    is_same = [size for size in sizes if size > 1] == [size for size in shape if size > 1]
-    if unit and is_same and unit.dtype == dtype and ("SIMPLE" in own) == is_first:
-        return own
-    bits = -8 * max(dtype.itemsize, 4) if dtype.kind == "f" else 8 * dtype.itemsize
-    shape = sizes if is_same else shape
-    cards: list[Any] = [("SIMPLE", True) if is_first else ("XTENSION", "IMAGE"), ("BITPIX", bits)]
-    cards += [("NAXIS", len(shape)), *((f"NAXIS{n}", s) for n, s in enumerate(shape[::-1], 1))]
-    cards += [("EXTEND", True)] if is_first else [("PCOUNT", 0), ("GCOUNT", 1)]
-    if zero := OFFSET.get(dtype.name, 0):
-        cards += [("BSCALE", 1), ("BZERO", zero)]
-    if (no_data := stack.metadata.no_data) is not None and not math.isnan(no_data):
-        if dtype.kind == "f":
-            left_out(NO_DATA, "FITS marks blank floats as NaN, so those pixels become NaN")
-        else:
-            cards.append(("BLANK", int(no_data) - zero))
-    own.strip()
-    own.remove("BLANK", ignore_missing=True)
-    return fits.Header(cards + list(own.cards))
-
-
-def _shape(stack: Stack) -> tuple[int, ...]:
-    """Colour goes before the rows, as astronomers' programs expect."""
-    shape = tuple(stack.pixels.shape)
-    return (*shape[:-3], shape[-1], *shape[-3:-1]) if _has_samples(stack) else shape
-
-
-def _has_samples(stack: Stack) -> bool:
-    return is_upright(stack) and stack.axes.endswith("S")
-
-
-def _planes(stack: Stack) -> Iterator[np.ndarray]:
-    for plane in stack.planes():
-        if plane.dtype.kind == "f" and (missing := stack.metadata.missing(plane)) is not None:
-            plane = np.where(missing, plane.dtype.type(np.nan), plane)
-        yield np.moveaxis(plane, -1, 0) if _has_samples(stack) else plane
-
-
-def _write_image(file: BinaryIO, stack: Stack, header: Any) -> None:
-    is_summed = "CHECKSUM" in header or "DATASUM" in header
-    if is_summed:
-        header["CHECKSUM"], header["DATASUM"] = "0" * 16, "0"
-    start = file.tell()
-    file.write(_text(header))
-    data_start = file.tell()
-    for plane in _planes(stack):
-        file.write(to_stored(plane, header).data)
-    file.write(bytes(-file.tell() % _BLOCK))
-    if is_summed:
-        end = file.tell()
-        file.seek(data_start)
-        data_sum = checksum(iter(lambda: file.read(2**22), b""))
-        header["DATASUM"] = str(data_sum)
-        header["CHECKSUM"] = spelled(~checksum([_text(header)], data_sum) & 0xFFFFFFFF)
-        file.seek(start)
-        file.write(_text(header))
-        file.seek(end)
-
-
-def _text(header: Any) -> bytes:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="astropy")  # of cards that bend the standard
-        return header.tostring().encode("ascii", "replace")

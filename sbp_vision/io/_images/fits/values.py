@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+BLOCK = 2880  # bytes, of which every header and every array takes a whole number
 STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # FITS has one sign for each width, and stores the other with this offset.
 OFFSET = {"int8": -128, "uint16": 2**15, "uint32": 2**31, "uint64": 2**63}

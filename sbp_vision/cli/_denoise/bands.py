@@ -1,0 +1,77 @@
+"""The samples of a stack that are denoised together, as the denoiser has to be given them."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+import sbp_vision as sv
+
+
+class BandGroup:
+    """Some bands of each plane, masked where they hold no data.
+
+    The denoiser streams along Z and T, so where those lie within a plane, they are moved before it.
+    """
+
+    def __init__(self, stack: "sv.io.Stack", where: tuple[Any, ...], axes: str) -> None:
+        self._stack, self.where = stack, where
+        self._outer = outer = len(stack.leading)
+        plane = np.broadcast_to(False, stack.pixels.shape[outer:])[where].shape
+        self._moved = [n for n, axis in enumerate(axes[outer:]) if axis in "ZT"]
+        self._order = self._moved + [n for n in range(len(plane)) if n not in self._moved]
+        self._plane_shape = tuple(plane[n] for n in self._order)
+        self.axes = axes[:outer] + "".join(axes[outer + n] for n in self._order)
+        self.shape = stack.leading + self._plane_shape
+        self.dtype, self.ndim = stack.pixels.dtype, len(self.shape)
+        self._latest: tuple[Any, Any] = None, None
+
+    def __getitem__(self, index: tuple[int, ...]) -> np.ndarray:
+        outer, inner = index[: self._outer], index[self._outer :]
+        plane = self._latest[1] if self._latest[0] == outer else self._masked(outer)
+        self._latest = (outer, plane) if inner else (None, None)
+        return plane[inner]
+
+    def has_data(self) -> bool:
+        """A tile of a map may lie wholly outside of it."""
+        return bool(self._outer) or not np.ma.getmaskarray(self[()]).all()
+
+    def denoised(self, **options: Any) -> Iterator["sv.denoising.Denoised"]:
+        """Return the result for each of the stack's planes."""
+        source = self if self._outer or self._moved else self[()]
+        results = iter(sv.denoising.denoise_planes(source, axes=self.axes, **options))
+        return self._joined(results) if self._moved else results
+
+    def _masked(self, index: tuple[int, ...]) -> np.ndarray:
+        plane = np.asarray(self._stack.pixels[index])
+        absent = self._stack.metadata.missing(plane)
+        if absent is not None and absent.any():
+            plane = np.ma.MaskedArray(plane, absent)
+        return plane[self.where].transpose(self._order)
+
+    def _joined(self, results: Iterator[Any]) -> Iterator["sv.denoising.Denoised"]:
+        def join(parts: tuple[np.ndarray, ...]) -> np.ndarray:
+            return np.stack(parts).reshape(self._plane_shape).transpose(np.argsort(self._order))
+
+        count = int(np.prod(self._plane_shape[: len(self._moved)]))
+        while parts := list(islice(results, count)):
+            images, stds, sigmas = zip(*parts, strict=True)
+            std = None if stds[0] is None else join(stds)
+            yield sv.denoising.Denoised(join(images), std, sigmas[0])
+
+
+def band_groups(stack: "sv.io.Stack") -> list[BandGroup]:
+    """Return each colour triple, and the other measured bands. The rest stays as it is."""
+    bands, axes = stack.bands, stack.axes
+    if bands in ("L", "LA", "RGB", "RGBA"):
+        return [BandGroup(stack, (...,), axes)]
+    spare = next(each for each in "CBDEFGH" if each not in axes)
+    if not axes.endswith("S"):
+        is_measured = len(bands) > 1
+        return [BandGroup(stack, (...,), axes)] if is_measured else []
+    groups = [BandGroup(stack, (..., slice(*m.span())), axes) for m in re.finditer("RGB", bands)]
+    if others := [n for n, band in enumerate(bands) if band == "L"]:
+        groups.append(BandGroup(stack, (..., others), axes[:-1] + spare))
+    return groups

@@ -1,0 +1,1 @@
+"""The formats whose pictures may move: PNG, GIF, WebP and AVIF."""

@@ -1,0 +1,1 @@
+"""FITS: astropy for headers and tile compression; planes go straight to and from disk."""
