@@ -16,7 +16,7 @@ from .channels import usual_bands
 from .metadata import Metadata
 
 
-class Planes:
+class LazyPlanes:
     """A read-only array whose last `plane_ndim` axes come from ``read(number)``, in C order."""
 
     def __init__(
@@ -56,7 +56,7 @@ class Planes:
             result[where] = self._plane(int(number))[inner]
         return result
 
-    def share_with(self, other: "Planes") -> None:
+    def share_with(self, other: "LazyPlanes") -> None:
         """Hold one plane between the two, and never read at the same time."""
         other._latest.update(self._latest)
         self._latest, self._lock = other._latest, other._lock
@@ -169,7 +169,9 @@ class Stack:
                 raise
 
         shape = self.pixels.shape
-        lazy = Planes(shape, self.pixels.dtype, len(shape) - len(self.leading), Rewinding(start))
+        lazy = LazyPlanes(
+            shape, self.pixels.dtype, len(shape) - len(self.leading), Rewinding(start)
+        )
         return replace(self, pixels=lazy)
 
     def full_scale(self) -> float:
@@ -204,7 +206,7 @@ def lazy_stack(
 ) -> Stack:
     """Return a stack of ``[H, W]`` or ``[H, W, S]`` planes; `axes` names the leading ones."""
     plane = plane[:2] if plane[2:] == (1,) else plane
-    pixels = Planes(leading + plane, dtype, len(plane), read)
+    pixels = LazyPlanes(leading + plane, dtype, len(plane), read)
     return Stack(pixels, axes + "YXS"[: len(plane)], metadata)
 
 
@@ -238,6 +240,6 @@ def plane_of(stack: Stack, number: int) -> Any:
 
 def hold_one_plane(stacks: Iterable[Stack]) -> None:
     """Keep a file of a thousand series from holding a plane of each."""
-    lazy = [stack.pixels for stack in stacks if isinstance(stack.pixels, Planes)]
+    lazy = [stack.pixels for stack in stacks if isinstance(stack.pixels, LazyPlanes)]
     for planes in lazy[1:]:
         planes.share_with(lazy[0])

@@ -13,7 +13,7 @@ from .channels import in_bytes, stretched
 from .fitting import for_writing, warn_of_losses
 from .formats import recognise
 from .metadata import GEOREFERENCE, with_native
-from .planes import Planes, Stack, hold_one_plane, plane_of
+from .planes import LazyPlanes, Stack, hold_one_plane, plane_of
 from .source import InputFile
 
 
@@ -124,7 +124,7 @@ def read_series(source: InputFile) -> list[Stack]:
     stacks = recognise(source.head).read(source)
     hold_one_plane(stacks)
     for stack in stacks:
-        if isinstance(stack.pixels, Planes):
+        if isinstance(stack.pixels, LazyPlanes):
             source.check_memory(stack.pixels.plane_shape, stack.pixels.dtype)
     beside = {f"what {path.name} says": None for path in _sidecars(source.path)}
     return [replace(stack, metadata=with_native(stack.metadata, beside)) for stack in stacks]
@@ -149,7 +149,7 @@ def _in_bytes(stack: Stack) -> Stack:
     def read(number: int) -> np.ndarray:
         return stretched(plane_of(stack, number), white)
 
-    lazy = Planes(pixels.shape, np.uint8, pixels.ndim - len(stack.leading), read)
+    lazy = LazyPlanes(pixels.shape, np.uint8, pixels.ndim - len(stack.leading), read)
     return Stack(lazy, stack.axes, in_bytes(stack.metadata))
 
 

@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import basic_indices
 from numpy.testing import assert_array_equal
 
 from sbp_vision.io import Metadata, Stack, identify, read_stack, write_image, write_stack
-from sbp_vision.io._images.planes import Planes
+from sbp_vision.io._images.planes import LazyPlanes
 from tests.io.samples import random_image, read_all
 
 VALUES = random_image("u2", size=(3, 4, 5, 7))
@@ -18,7 +18,7 @@ VALUES = random_image("u2", size=(3, 4, 5, 7))
 
 @given(basic_indices(VALUES.shape))
 def test_planes_are_indexed_as_an_array_is(index):
-    lazy = Planes(VALUES.shape, VALUES.dtype, 2, VALUES.reshape(12, 5, 7).__getitem__)
+    lazy = LazyPlanes(VALUES.shape, VALUES.dtype, 2, VALUES.reshape(12, 5, 7).__getitem__)
     assert_array_equal(lazy[index], VALUES[index], strict=True)
 
 

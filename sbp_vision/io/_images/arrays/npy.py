@@ -8,7 +8,7 @@ import numpy as np
 
 from ..limits import check_real, check_size, decoding
 from ..metadata import Metadata
-from ..planes import Planes, Stack
+from ..planes import LazyPlanes, Stack
 from ..source import InputFile
 
 
@@ -38,7 +38,7 @@ def read(source: InputFile) -> list[Stack]:
     dtype = np.uint8 if stored.kind == "b" else stored
     if shape[2:] == (1,):
         shape, axes, plane = shape[:2], "YX", plane[:2]
-    pixels = Planes(shape, dtype, len(plane), source.guarded("NumPy", read_plane))
+    pixels = LazyPlanes(shape, dtype, len(plane), source.guarded("NumPy", read_plane))
     return [Stack(pixels, axes, metadata)]
 
 

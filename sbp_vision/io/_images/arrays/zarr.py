@@ -41,7 +41,7 @@ _LONGEST_RUN = 2**25  # bytes of planes that are written at once
 
 
 @dataclass(frozen=True)
-class _Place:
+class _Member:
     """Where an array was: its store, its path in that, and the store's other arrays."""
 
     array: Any
@@ -73,7 +73,7 @@ def read(source: InputFile) -> list[Stack]:
             ):
                 others.append(path)
                 continue
-            place = _Place(array, source.path, path, groups, others)
+            place = _Member(array, source.path, path, groups, others)
             stacks.append(_stack(source, place, scales.get(path), bool(reduced)))
     if not stacks:
         raise ValueError("it holds no array with axes named y and x")
@@ -168,7 +168,7 @@ def _letters(names: Sequence[Any]) -> str:
     return "".join(_LETTERS.get(str(name).lower(), "Q") for name in names)
 
 
-def _stack(source: InputFile, place: _Place, scale: Any, has_pyramid: bool) -> Stack:
+def _stack(source: InputFile, place: _Member, scale: Any, has_pyramid: bool) -> Stack:
     array, spacing = place.array, {}
     if array.dtype.kind not in "uif":
         raise Refusal(f"it holds {array.dtype} values, not real numbers")
@@ -203,7 +203,7 @@ def _decoded(fill: Any) -> float:
     return math.nan if fill == "NaN" else float(np.frombuffer(base64.b64decode(fill), "<f8")[0])
 
 
-def _create(library: Any, path: Path, stack: Stack, place: _Place | None, options: dict) -> Any:
+def _create(library: Any, path: Path, stack: Stack, place: _Member | None, options: dict) -> Any:
     """Make an array like the one that was read, or else with a chunk for each tile of a plane."""
     shape, dtype, no_data = tuple(stack.pixels.shape), stack.pixels.dtype, stack.metadata.no_data
     like = place.array if place and tuple(place.array.shape) == shape else None

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import metadata as said
 from ..limits import Refusal, decoding
-from ..planes import Planes, Stack, lazy_stack
+from ..planes import LazyPlanes, Stack, lazy_stack
 from ..source import InputFile
 from . import imagej, ome, tags
 from .pages import PALETTE, Rendering, check_page, is_plain
@@ -228,7 +228,7 @@ def _as_stored(
     if (axes.count("Y"), axes.count("X")) != (1, 1) or not axes.isalpha():
         axes, metadata = "YX".rjust(len(shape), "Q"), said.with_native(metadata, {"_unnamed": True})
     return Stack(
-        Planes(shape, dtype, inner, rendering.source.guarded("TIFF", samples)), axes, metadata
+        LazyPlanes(shape, dtype, inner, rendering.source.guarded("TIFF", samples)), axes, metadata
     )
 
 
