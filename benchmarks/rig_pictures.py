@@ -8,6 +8,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +19,7 @@ from skimage import data
 import sbp_vision as sv
 
 from ._report import ROOT
-from ._studio import Panel, boards, photograph, wall, webcams
+from ._studio import Panel, chessboard, photograph, wall, webcams
 
 _IMAGES = ROOT / "docs" / "images"
 _COMMANDS = (
@@ -35,8 +37,8 @@ _ROOM = (
 
 
 def main() -> None:
-    rig = webcams()
-    pairs = [photograph(rig, [_ROOM[1], board]) for board in boards(rig, 14)]
+    rig = webcams(turn=(0.06, 0.0, 0.04))
+    pairs = [photograph(rig, [_ROOM[1], board]) for board in _boards()]
     views = photograph(rig, _ROOM)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -57,12 +59,18 @@ def main() -> None:
     cloud = np.frombuffer(body, [("xyz", "<f4", 3), ("rgb", "u1", 3)])
     figures = {
         "chessboard.pdf": _sheet(),
-        "rig-boards.jpg": _grid([[pair[side] for pair in pairs[3::3]] for side in (0, 1)]),
+        "rig-boards.jpg": _grid([[pair[side] for pair in pairs[::5]] for side in (0, 1)]),
         "rig-rectified.jpg": _rows(views, (left, right)),
         "rig-cloud.jpg": _cloud(disparity, cloud),
     }
     for name, figure in figures.items():
         sv.io.write_figure(_IMAGES / name, figure)
+
+
+def _boards() -> Iterator[Panel]:
+    for n, (y, x) in enumerate(product((-165, -55, 65, 190), (-190, -30, 130, 290))):
+        turn = 0.4 * np.cos(1.7 * n), 0.4 * np.sin(1.7 * n), 0.12 * np.sin(n)
+        yield Panel(chessboard((9, 6)), 300, (x, y, 740), turn)
 
 
 def _sheet() -> Figure:
@@ -92,6 +100,7 @@ def _rows(*pairs: tuple[np.ndarray, np.ndarray]) -> Figure:
         axes.imshow(np.hstack([np.asarray(view) for view in pair]))
         for row in range(40, len(pair[0]), 50):
             axes.axhline(row, color="yellow", linewidth=0.6)
+        axes.axvline(pair[0].shape[1], color="white", linewidth=3)
         axes.set(xticks=[], yticks=[], title=title)
     return figure
 

@@ -73,6 +73,13 @@ def test_files_with_both_views_are_a_batch_and_their_rows_are_aligned(cli, put):
     assert np.ptp([np.median(each) for each in maps]) < 2
 
 
+def test_a_converging_stereo_photo_is_not_taken_for_swapped(cli):
+    first, second = (Image.fromarray(wall().picture[:200, x : x + 300]) for x in (30, 0))
+    first.save("a.mpo", save_all=True, append_images=[second], quality=95)
+    assert cli("stereo", "a.mpo", *FAST).err == ""
+    assert 0 < np.median(read_disparity("a_disparity.pfm")) < 5
+
+
 def test_resized_views_get_the_right_depth_and_a_note(cli, scene):
     projections = "".join(
         f"P_rect_0{n}: 200 0 96 {x} 0 200 64 0 0 0 1 0\n" for n, x in ((2, 0), (3, -12))

@@ -116,8 +116,10 @@ class Cameras:
         if rig and (needs_depth or not only_states_depth):
             self._by_rig = sv.stereo.Rectifier(rig)
         if (settings.rectify or (is_one_file and not rig)) and (not rig or only_states_depth):
-            is_known = is_one_file or bool(rig) or (settings.min_disparity or 0) < 0
-            self._by_pair = sv.stereo.Rectifier(keep_order=is_known)
+            # A calibration or a range is in the views' own disparities; a format fixes their order.
+            is_fixed = rig or settings.side_by_side or (settings.min_disparity or 0) < 0
+            negative = "keep" if is_fixed else "slide" if is_one_file else "swap"
+            self._by_pair = sv.stereo.Rectifier(negative=negative)
         self._stated = _stated_calibration(files) if only_states_depth else None
 
     def rectify(self, first: np.ndarray, second: np.ndarray) -> RectifiedPair:

@@ -154,11 +154,22 @@ def test_without_a_rig_no_more_is_warped_than_needed():
 def test_without_a_rig_swapped_or_stacked_cameras_are_put_right():
     with pytest.warns(StereoWarning, match="swapped"):
         assert np.median(sv.match_stereo(*rectify(*room()[::-1])[:2]).disparity) > 0
-    assert Rectifier(keep_order=True)(*room()[::-1])[0].shape == SIZE[::-1]
     with pytest.warns(StereoWarning, match="above the other"):
         left, right, _ = rectify(*photograph(webcams(SIZE, (0, 100, 0)), ROOM))
     assert left.shape == SIZE
     assert row_error(left, right) < 0.2
+
+
+def test_a_converging_pair_is_slid_apart_or_kept():
+    left, right = WALL.picture[:200, 30:330], WALL.picture[:200, :300]
+    assert all(map(np.array_equal, Rectifier(negative="keep")(left, right)[:2], (left, right)))
+    kept, slid, _ = Rectifier(negative="slide")(left, right)
+    slide = slid.mask[100].sum()
+    assert 30 < slide < 35
+    assert np.array_equal(kept, left)
+    assert np.array_equal(slid[:, :-slide], right[:, slide:])
+    with pytest.raises(ValueError, match="'swap', 'slide' or 'keep'"):
+        Rectifier(negative="drop")
 
 
 def test_a_blank_frame_is_left_as_it_is_and_the_next_one_is_used():

@@ -79,20 +79,23 @@ class Rectifier:
     refine : bool
         Whether the first pair checks and corrects the rig. If not, the calibration is used as it
         stands, and no result depends on an earlier frame.
-    keep_order : bool
-        Without a rig, views whose disparities are nearly all negative are taken as swapped, and
-        exchanged. Set this if their order is known: converging cameras give such disparities too.
+    negative : {"swap", "slide", "keep"}
+        Without a rig, what to do with views whose disparities are nearly all negative. They are
+        either swapped, or from converging cameras, whose second view may be slid sideways until
+        the disparities are positive.
     """
 
     def __init__(
-        self, rig: Rig | None = None, *, refine: bool = True, keep_order: bool = False
+        self, rig: Rig | None = None, *, refine: bool = True, negative: str = "swap"
     ) -> None:
         if not isinstance(rig, Rig | None):
             raise TypeError(
                 "rig must be what sv.io.read_rig or sv.stereo.calibrate returns, "
                 f"not {type(rig).__name__}"
             )
-        self._rig, self._refine, self._keep_order = rig, refine, keep_order
+        if negative not in ("swap", "slide", "keep"):
+            raise ValueError(f"negative must be 'swap', 'slide' or 'keep', not {negative!r}")
+        self._rig, self._refine, self._negative = rig, refine, negative
         self._made: dict[tuple[Size, Size], Rectification] = {}
 
     def __call__(self, first: ArrayLike, second: ArrayLike) -> Rectified:
@@ -124,7 +127,7 @@ class Rectifier:
                 "that needs a rig which states both sizes".format(*sizes[0], *sizes[1])
             )
         if self._rig is None:
-            return alignment(shared_points(*views), sizes[0], self._keep_order)
+            return alignment(shared_points(*views), sizes[0], self._negative)
         options = readings(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
         looks = self._refine and not options[0].rig.calibration
         return rectification(options, shared_points(*views) if looks else SharedPoints())

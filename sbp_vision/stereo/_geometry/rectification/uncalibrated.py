@@ -1,7 +1,7 @@
 """Rectifying from the pair alone, by the least warp that makes the rows agree.
 
 Each view may be rolled and keystoned, the second also zoomed and lifted, and both freed of a radial
-distortion. Nothing is moved sideways, so disparities stay much as they were.
+distortion. Nothing is moved sideways unasked, so disparities stay much as they were.
 """
 
 from typing import NamedTuple
@@ -70,7 +70,7 @@ _SPREADS = np.array(Warping(0.2, 0.1, 0.05, 0.03, 0.03, 0.03, 0.02, 0.1, 0.01, *
 _STAGES = 1, 3, 5, 7, 13  # how many of the parameters are free; up to 5, the first view is kept
 
 
-def alignment(shared: SharedPoints, size: Size, keep_order: bool) -> Rectification | None:
+def alignment(shared: SharedPoints, size: Size, negative: str) -> Rectification | None:
     """Return the warps that align the rows of the shared points, or None if none does."""
     if shared.sure.shape[1] < LEAST_POINTS:
         return None
@@ -93,7 +93,9 @@ def alignment(shared: SharedPoints, size: Size, keep_order: bool) -> Rectificati
     warping, drops = _least_warping(more, half, tolerance)
     first, second = (warping.forward(side, sure[side, agreeing])[:, 0] * half for side in (0, 1))
     is_negative = np.mean(first - second < 0.5) > _NEGATIVE and np.median(first - second) < -1
-    exchanged = bool(is_negative and (is_turned or not keep_order))
+    exchanged = bool(is_negative and (is_turned or negative == "swap"))
+    is_slid = is_negative and not exchanged and negative == "slide"
+    slide = float(np.ceil(2 * tolerance - np.percentile(first - second, 2))) if is_slid else 0.0
     notes = []
     if is_turned:
         notes.append("one camera is above the other, so the views are turned on their sides")
@@ -101,14 +103,14 @@ def alignment(shared: SharedPoints, size: Size, keep_order: bool) -> Rectificati
         notes.append(
             "the views look swapped, because nearly all disparities are negative, so the second is "
             "taken as the left one; if the cameras converge, give a negative --min-disparity, or "
-            "use a Rectifier with keep_order"
+            'use Rectifier(negative="slide")'
         )
     if (error := row_error(drops)) > tolerance / 2:
         notes.append(
             f"the rows still disagree by {error:.1f} pixels once rectified; the scene may have "
             "moved between the views, or the lenses need a calibration"
         )
-    warps = [_warp(warping, side, size, is_turned) for side in (0, 1)]
+    warps = [_warp(warping, side, size, is_turned, side * slide) for side in (0, 1)]
     return Rectification(warps, exchanged, None, notes)
 
 
@@ -151,14 +153,16 @@ def _rough_start(places: np.ndarray, tolerance: float) -> np.ndarray:
     return np.array(Warping(lift / length, roll, zoom, both_roll=both))
 
 
-def _warp(warping: Warping, side: int, size: Size, is_turned: bool) -> Warp | None:
-    if not is_turned and not any(warping[0 if side else 5 :]):
+def _warp(warping: Warping, side: int, size: Size, is_turned: bool, slide: float) -> Warp | None:
+    if not (is_turned or slide or any(warping[0 if side else 5 :])):
         return None
     half = max(size) / 2
+    # Undoing a barrel pushes the edges out, so the views are shrunk until the nearer ones are back.
+    shrink = 1 - float(np.clip(warping.barrel, 0, 0.5)) * (min(size) / max(size)) ** 2
     x, y = (
-        (np.arange(n, dtype=np.float32) - (n - 1) / 2) / half
+        (np.arange(n, dtype=np.float32) - (n - 1) / 2) / (half * shrink)
         for n in size[:: -1 if is_turned else 1]
     )
-    u, v = warping.backward(side, x, y[:, None]) * half
+    u, v = warping.backward(side, x + slide / half, y[:, None]) * half
     u, v = (-v, u) if is_turned else (u, v)
     return Warp(np.stack([u + (size[0] - 1) / 2, v + (size[1] - 1) / 2]), size)
