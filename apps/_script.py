@@ -47,7 +47,11 @@ def report(path: Path, columns: Sequence[str], rows: Sequence[Sequence[object]])
 
 
 def write_race(
-    path: Path, curves: Mapping[str, tuple[np.ndarray, np.ndarray]], score: str, ylabel: str
+    path: Path,
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]],
+    score: str,
+    ylabel: str,
+    logx: bool = False,
 ) -> None:
     """Write each solver's score against time, as a plot and as CSV."""
     rows = [
@@ -56,7 +60,9 @@ def write_race(
         for iteration, (seconds, value) in enumerate(zip(*curve, strict=True), 1)
     ]
     sv.io.write_csv(path.with_suffix(".csv"), ("solver", "iteration", "seconds", score), rows)
-    sv.io.write_figure(path, sv.plotting.curves(curves, xlabel="time (s)", ylabel=ylabel))
+    sv.io.write_figure(
+        path, sv.plotting.curves(curves, xlabel="time (s)", ylabel=ylabel, logx=logx)
+    )
     for solver, (seconds, values) in curves.items():
         run_length = f"{len(values)} iterations, {seconds[-1]:.2f} s"
         print(f"{solver}: {ylabel} {values[-1]:.4g} after {run_length}")

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .denoising import denoise, estimate_sigma
     from .inference import BP, SBP, TRWS, ConvergenceWarning, Solution, solve
     from .mrf import (
+        FactorGraph,
         FeatureDistance,
         GraphMRF,
         GridMRF,
@@ -26,6 +27,7 @@ __all__ = [
     "SBP",
     "TRWS",
     "ConvergenceWarning",
+    "FactorGraph",
     "FeatureDistance",
     "GraphMRF",
     "GridMRF",

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..mrf import FeatureDistance
+from ..mrf._factor_graph import FactorList
 from ..mrf._factors import Factors
 from ._messages.graph import Graph, build_graph, is_forest
 from ._messages.terms import is_safe, is_uniform, shares_tables
@@ -31,9 +32,13 @@ class Run(Protocol):
 
 
 def begin(
-    factors: Factors, solver: Solver | None, start: Solution | None, workers: int
+    factors: Factors | FactorList, solver: Solver | None, start: Solution | None, workers: int
 ) -> tuple[Solver, Run]:
     """Return the solver, chosen here if there is none, and its run."""
+    if isinstance(factors, FactorList):
+        from ._factor_graphs.runs import begin_on_factors
+
+        return begin_on_factors(factors, solver, start)
     graph = build_graph(factors)
     solver = solver or _default_solver(factors, graph)
     state = None if start is None else _starting_state(start, factors)
@@ -62,6 +67,8 @@ def _default_solver(factors: Factors, graph: Graph) -> Solver:
 
 def _starting_state(start: Solution, factors: Factors) -> Any:
     other = start._factors
+    if isinstance(other, FactorList):
+        raise ValueError("start solves a FactorGraph, whose messages suit no grid or graph")
     if other.labels != factors.labels or not np.array_equal(other.edges, factors.edges):
         raise ValueError(
             f"start solves a model with other edges or labels ({len(other.edges)} and "

@@ -10,6 +10,7 @@ from .._runtime import lanes
 from .._runtime.jit import kernel
 from .._runtime.lanes import WIDTH
 from .._runtime.threads import run_split
+from ..mrf._factor_graph import FactorList
 from ..mrf._factors import Factors
 from ._messages.cost_vectors import grain, sum_of
 
@@ -52,7 +53,7 @@ class Solution:
 
     def __init__(
         self,
-        factors: Factors,
+        factors: Factors | FactorList,
         state: Readout | Callable[[], Readout],
         progress: tuple[int, bool],
         workers: int,
@@ -70,7 +71,10 @@ class Solution:
 
     @cached_property
     def marginals(self) -> np.ndarray:
-        """Each label's probability, as float32 in the shape of the model's costs."""
+        """Each label's probability, as float32 in the shape of the model's costs.
+
+        For a `FactorGraph` they are ``[N, L]``, padded with zeros to the largest size.
+        """
         padded = beliefs(self)
         marginals = np.empty((*self._factors.shape, self._factors.labels), np.float32)
         rows, out = (
@@ -118,6 +122,7 @@ class Solution:
 
         ``[e, 0]`` goes from the first node of ``mrf.edges[e]`` to the second, and ``[e, 1]``
         back. Sweeps on a grid with ``tolerance=0`` keep no messages, and run again to give them.
+        A `FactorGraph` has a padded row for each variable of each factor: the factor's message.
         """
         return self._state().messages()
 

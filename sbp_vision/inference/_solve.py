@@ -4,13 +4,14 @@ import warnings
 import weakref
 from collections.abc import Callable
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from .._runtime import lanes
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
-from ..mrf import FeatureDistance, GraphMRF, GridMRF
+from ..mrf import FactorGraph, FeatureDistance, GraphMRF, GridMRF
 from ..mrf._factors import Factors
 from ._messages.terms import blas_rows, is_safe, terms_of
 from ._schedules.grid_sweep import sweep_grid
@@ -21,11 +22,11 @@ _INDEX_BYTES = 360  # per pixel: the edges, the slots and the schedule, while th
 
 
 class ConvergenceWarning(UserWarning):
-    """BP ran out of iterations before its messages stopped changing."""
+    """A solver ran out of iterations before its messages rested, or its labels were allowed."""
 
 
 def solve(
-    mrf: GridMRF | GraphMRF,
+    mrf: GridMRF | GraphMRF | FactorGraph,
     solver: Solver | None = None,
     *,
     start: Solution | None = None,
@@ -36,10 +37,11 @@ def solve(
 
     Parameters
     ----------
-    mrf : GridMRF or GraphMRF
+    mrf : GridMRF, GraphMRF or FactorGraph
     solver : BP, SBP or TRWS, optional
         By default ``BP()``; but SBP with stratified sweeps where the graph has loops and shares
-        one unweighted table of 1024 labels or more, whose costs span at most 17.5 nats.
+        one unweighted table of 1024 labels or more, whose costs span at most 17.5 nats. A
+        `FactorGraph` with loops gets BP on clusters of its factors.
     start : Solution, optional
         Begin with its messages, and count iterations on from its own. Its model must have the same
         edges and number of labels, but may have other costs.
@@ -52,6 +54,11 @@ def solve(
     -------
     Solution
 
+    Raises
+    ------
+    ValueError
+        If the solver does not suit the model, or the model is found to allow no labelling.
+
     Examples
     --------
     >>> import sbp_vision as sv
@@ -61,12 +68,9 @@ def solve(
     """
     _check_arguments(mrf, solver, start, callback)
     factors, workers = mrf._factors(), resolve_workers(workers)
-    if isinstance(solver, BP) and start is None and callback is None and _is_lean(factors, solver):
-        with task("Passing messages", solver.iterations) as advance:
-            beliefs = sweep_grid(factors, solver.iterations, workers, advance)
-        replay = partial(_replay, factors, solver, workers)
-        progress = solver.iterations, len(factors.costs) in factors.shape
-        return Solution(factors, replay, progress, workers, beliefs=beliefs)
+    is_plain = start is None and callback is None and isinstance(solver, BP)
+    if is_plain and isinstance(factors, Factors) and _is_lean(factors, cast(BP, solver)):
+        return _sweep_leanly(factors, cast(BP, solver), workers)
 
     from ._runs import begin  # only here, so that the lean sweep loads nothing else
 
@@ -83,18 +87,19 @@ def solve(
             run.iterate(iteration)
             advance()
             if callback and _asks_to_stop(callback, partial(solution, run.state)):
-                return solution(run.state())
+                return _vetted(solution(run.state()), solver)
             if tolerance and run.converged:
                 break
+    result = _vetted(solution(run.state()), solver)
     if isinstance(solver, BP) and tolerance and not run.converged:
         warnings.warn(
             f"BP did not converge in {solver.iterations} iterations: messages still change by "
-            f"{run.change:.2g}, above the tolerance {tolerance:g}; allow more iterations, "
-            "try damping=0.5, or set tolerance=0 to accept this",
+            f"{cast(Any, run).change:.2g}, above the tolerance {tolerance:g}; allow more "
+            "iterations, try damping=0.5, or set tolerance=0 to accept this",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return solution(run.state())
+    return result
 
 
 def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
@@ -103,7 +108,8 @@ def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
     `compact` says that the costs are uint8 in units fine enough for bfloat16 messages.
     """
     row = 4 * lanes.padded(labels)
-    if isinstance(solver, SBP) and not solver.max_product:  # node terms, messages, column sums and beliefs; then the draws
+    if isinstance(solver, SBP) and not solver.max_product:
+        # Node terms, messages, column sums and beliefs; then the draws.
         return 10 * row + 16 * solver.samples + _INDEX_BYTES
     if isinstance(solver, TRWS):  # its own node terms and messages, then those of BP for beliefs
         return 10 * row + _INDEX_BYTES
@@ -113,10 +119,16 @@ def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
 
 
 def _check_arguments(mrf: object, solver: object, start: object, callback: object) -> None:
-    if not isinstance(mrf, GridMRF | GraphMRF):
-        raise TypeError(f"mrf must be a GridMRF or a GraphMRF, not {type(mrf).__name__}")
+    if not isinstance(mrf, GridMRF | GraphMRF | FactorGraph):
+        raise TypeError(
+            f"mrf must be a GridMRF or a GraphMRF, or a FactorGraph, not {type(mrf).__name__}"
+        )
     if not isinstance(solver, Solver | None):
         raise TypeError(f"solver must be BP(...), SBP(...), TRWS(...) or None, not {solver!r}")
+    if isinstance(solver, BP) and solver.cluster_entries and not isinstance(mrf, FactorGraph):
+        raise ValueError(
+            f"BP(cluster_entries=...) takes a FactorGraph; for a {type(mrf).__name__} use BP()"
+        )
     if not isinstance(start, Solution | None):
         raise TypeError(f"start must be a Solution from solve, not {type(start).__name__}")
     if callback is not None and not callable(callback):
@@ -130,15 +142,43 @@ def _is_plain_sweep(solver: BP) -> bool:
 
 
 def _is_lean(factors: Factors, solver: BP) -> bool:
-    if (
-        not _is_plain_sweep(solver)
-        or len(factors.steps) != 2
-        or isinstance(factors.pairwise, tuple)
-    ):
+    if not _is_plain_sweep(solver) or len(factors.steps) != len(factors.shape):
         return False
     suits_blas = min(factors.shape) >= blas_rows(factors)
     has_features = any(isinstance(term, FeatureDistance) for term in terms_of(factors))
-    return not suits_blas and not has_features and is_safe(factors)
+    return not suits_blas and not has_features and is_safe(factors, 2 * len(factors.steps))
+
+
+def _sweep_leanly(factors: Factors, solver: BP, workers: int) -> Solution:
+    with task("Passing messages", solver.iterations) as advance:
+        beliefs = sweep_grid(factors, solver.iterations, workers, advance)
+    replay = partial(_replay, factors, solver, workers)
+    progress = solver.iterations, len(factors.costs) in factors.shape
+    return Solution(factors, replay, progress, workers, beliefs=beliefs)
+
+
+def _vetted(solution: Solution, solver: Solver) -> Solution:
+    """Refuse a model that allows nothing, and mend max-product's labels if they are forbidden."""
+    from ._constraints import allowed_labelling, allows_one_label_throughout, forbids_combinations
+
+    model, minimises = solution._factors, isinstance(solver, TRWS) or solver.max_product
+    if not forbids_combinations(model) or model.energy(solution.labels) < np.inf:
+        return solution
+    if not minimises and allows_one_label_throughout(model):
+        return solution
+    merits = solution.marginals.reshape(-1, model.labels).copy()
+    np.put_along_axis(merits, solution.labels.reshape(-1, 1), 2, 1)
+    labels = allowed_labelling(model, merits)
+    if minimises and labels is not None:
+        solution.labels = labels
+    elif minimises:
+        warnings.warn(
+            "no allowed labelling was found, so the energy is infinite; the model may have none. "
+            "Allow more iterations, or make some forbidding costs finite",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return solution
 
 
 def _replay(factors: Factors, solver: BP, workers: int) -> Readout:

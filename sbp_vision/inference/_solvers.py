@@ -35,6 +35,9 @@ class BP:
     reweighted : bool
         Tree-reweighted sum-product (Wainwright, Jaakkola and Willsky 2005). It has one fixed point,
         its marginals are less sure of themselves, and `Solution.log_partition` is an upper bound.
+    cluster_entries : int
+        For a `FactorGraph`: join factors into tables of up to this many entries, inside which loops
+        are summed exactly. Large enough, they give exact results. Zero joins none.
     """
 
     iterations: int = 100
@@ -43,6 +46,7 @@ class BP:
     damping: float = 0.0
     max_product: bool = False
     reweighted: bool = False
+    cluster_entries: int = 0
 
     def __post_init__(self) -> None:
         _check_shared(self.iterations, self.schedule)
@@ -50,6 +54,7 @@ class BP:
         check_number("damping", self.damping, at_least=0, below=1)
         _check_flag("max_product", self.max_product)
         _check_flag("reweighted", self.reweighted)
+        check_number("cluster_entries", self.cluster_entries, whole=True, at_least=0)
         if self.max_product and self.reweighted:
             raise ValueError("BP reweights sum-product only; for max-product use TRWS()")
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..mrf import GraphMRF, GridMRF
+from ..mrf import FactorGraph, GraphMRF, GridMRF
 from ._solution import Solution
 from ._solve import solve
 from ._solvers import SBP, Solver
 
 
 def trace(
-    mrf: GridMRF | GraphMRF, solver: Solver, score: Callable[[Solution], float]
+    mrf: GridMRF | GraphMRF | FactorGraph, solver: Solver, score: Callable[[Solution], float]
 ) -> tuple[Solution, np.ndarray, np.ndarray]:
     """Solve a model, and score the solution after each iteration.
 
@@ -21,7 +21,7 @@ def trace(
 
     Parameters
     ----------
-    mrf : GridMRF or GraphMRF
+    mrf : GridMRF, GraphMRF or FactorGraph
     solver : BP, SBP or TRWS
     score : callable
         Turns a `Solution` into a number, such as its mean squared error.

@@ -1,4 +1,4 @@
-"""Images, stacks, video, disparity maps, calibrations, scenes and point clouds, as files.
+"""Images, stacks, video, disparity maps, calibrations, scenes, point clouds and models, as files.
 
 Readers go by a file's content and writers by its extension. Every file is written whole or not
 at all. A file that cannot be used raises `OSError` or `ValueError` with its name and the cause.
@@ -19,6 +19,7 @@ from ._reports import write_csv, write_figure, write_points
 from ._rigs.calibration import read_calibration
 from ._rigs.rigs import read_rig, write_rig
 from ._scenes import Scene, find_scene, read_scene
+from ._uai import read_uai
 
 __all__ = [
     "Calibration",
@@ -43,6 +44,7 @@ __all__ = [
     "read_rig",
     "read_scene",
     "read_stack",
+    "read_uai",
     "write_csv",
     "write_disparity",
     "write_figure",

@@ -28,6 +28,7 @@ from .shapes import (
 )
 
 _ONE = np.float32(1)
+_SMALL_TABLE = 96  # labels; a larger one leaves the first-level cache, and is best read by rows
 
 
 @generic
@@ -165,6 +166,9 @@ def _potentials(pair: Any, distance: Any, weight: Any) -> Any:
 
 
 def _send_table(pair: Pair, arc: int, source: Any, mass: Float, target: Any) -> Any:
+    if pair.shape.potentials.size and pair.size <= _SMALL_TABLE:
+        _sum_strips(pair, arc, source, _ONE / mass, target)
+        return target
     for k in range(0, pair.size, WIDTH):
         store(target, k, splat(0))
     if pair.shape.potentials.size:
@@ -172,6 +176,23 @@ def _send_table(pair: Pair, arc: int, source: Any, mass: Float, target: Any) -> 
     else:
         _add_weighted_rows(pair, arc, source, _ONE / mass, target)
     return target
+
+
+@inline
+def _sum_strips(pair: Pair, arc: int, source: Any, scale: Float, target: Any) -> None:
+    """Go down the table one vector wide, with the sums in registers."""
+    table, size, whole = table_row(pair, pair.shape.potentials, arc, 0), pair.size, pair.labels & ~3
+    for k in range(0, size, WIDTH):
+        a = b = c = d = splat(0)
+        for i in range(0, whole, 4):
+            strip = lanes.pointer(table, i * size + k)
+            a += load(strip, 0) * source[i]
+            b += load(strip, size) * source[i + 1]
+            c += load(strip, 2 * size) * source[i + 2]
+            d += load(strip, 3 * size) * source[i + 3]
+        for i in range(whole, pair.labels):
+            a += load(table, i * size + k) * source[i]
+        store(target, k, ((a + b) + (c + d)) * scale)
 
 
 @inline

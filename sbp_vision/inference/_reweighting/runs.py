@@ -18,6 +18,7 @@ from .._sampling.candidates import TEMPERATURE, Lottery
 from .._sampling.draws import seed_key
 from .._schedules.state import State
 from .._solvers import SBP, TRWS
+from .fusion import fused
 from .visits import SCRATCH_ROWS, Errand, Mail, visit
 from .wavefront import wavefronts
 
@@ -76,9 +77,10 @@ class _Tour:
 
 
 class _Best:
-    """The labelling of least energy so far."""
+    """The labelling of least energy so far, which takes the better regions of each new one."""
 
     def __init__(self, tour: _Tour, start: State | None) -> None:
+        self._tour = tour
         self.labels, self.energy = np.full(len(tour.costs), -1, np.intp), np.inf
         if start is not None and (labels := start.decoded()) is not None:
             self.offer(
@@ -86,7 +88,11 @@ class _Best:
             )
 
     def offer(self, labels: np.ndarray, energy: float) -> None:
-        if energy < self.energy or self.energy == np.inf:
+        if self.energy < np.inf:
+            tour = self._tour
+            self.labels, saved = fused(tour.graph, tour.costs, tour.pair, self.labels, labels)
+            self.energy -= saved
+        else:
             self.labels, self.energy = labels, energy
 
 

@@ -36,6 +36,7 @@ class Errand(NamedTuple):
     sends_on: bool  # to later ones
     decodes: bool
     is_inward: bool = False  # on a forest, where a node can give its parent its whole belief
+    excess: float = 0.0  # given out beyond the whole belief, as a share of it; voids the bound
 
 
 @kernel
@@ -74,7 +75,7 @@ def visit(
             energy += _decode(graph, pair, node, own, later, labels)
         start, stop = first if errand.sends_back else split, last if errand.sends_on else split
         chains = 1 if errand.is_inward else max(split - first, last - split, 1)
-        share = np.float32(1) / np.float32(chains)
+        share = np.float32(1 + errand.excess) / np.float32(chains)
         columns = _choose(lottery, pair, node, errand, belief, least, later)
         for slot in range(start, stop):
             received = pointer(mail.inbox, at(mail.inbox_rows, slot) * size)

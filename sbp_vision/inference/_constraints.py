@@ -1,0 +1,244 @@
+"""The search for a labelling that nothing forbids, where a solver's own has infinite energy.
+
+Messages miss contradictions that go round a loop, and sampled ones miss any. This backtracking
+search keeps every constraint arc-consistent. The problem is NP-hard, so its effort is limited.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.jit import kernel, subroutine
+from ..mrf._factor_graph import FactorList
+from ..mrf._factors import Factors
+from ._feasibility import ruled_out
+
+_LEAST_EFFORT, _MOST_EFFORT = 2**24, 2**28  # entries of tables read; the latter takes about 1 s
+_VISITS = 16  # of each table, between those limits
+_FOUND, _UNDECIDED = -1, -2
+_WAITING, _STRUCK, _EFFORT = range(3)
+
+
+class _Constraints(NamedTuple):
+    """Each array of `starts` gives where every item's part of another begins, and then its end."""
+
+    sizes: np.ndarray  # per variable
+    scope_starts: np.ndarray  # per constraint
+    scopes: np.ndarray
+    origins: np.ndarray  # per constraint, where its table begins; many may share one
+    allowed: np.ndarray
+    member_starts: np.ndarray  # per variable
+    members: np.ndarray  # the constraints that each variable is in
+
+
+class _Search(NamedTuple):
+    domains: np.ndarray  # [variables, labels]: whether each is still possible
+    counts: np.ndarray  # per variable, its possible labels
+    struck: np.ndarray  # entries of the domains, in the order in which they were ruled out
+    waiting: np.ndarray  # a stack of constraints to revise
+    is_waiting: np.ndarray
+    choices: (
+        np.ndarray
+    )  # per depth: a variable, its label, and the entries struck and cursor before
+    supported: np.ndarray  # [axes, labels]
+    digits: np.ndarray  # per axis
+    tallies: np.ndarray  # by _WAITING, _STRUCK and _EFFORT
+
+
+def forbids_combinations(model: Factors | FactorList) -> bool:
+    if isinstance(model, FactorList):
+        return any(costs.max() == np.inf for _, costs in model.factors)
+    tables = (part.pairwise for _, part in model.parts())
+    return any(isinstance(table, np.ndarray) and table.max(initial=0) == np.inf for table in tables)
+
+
+def allows_one_label_throughout(model: Factors | FactorList) -> bool:
+    """Say whether the first label that every node allows is an allowed labelling."""
+    label = 0 if isinstance(model, FactorList) else np.isfinite(model.costs).all(0).argmax()
+    return model.energy(np.full(model.shape, label)) < np.inf
+
+
+def allowed_labelling(model: Factors | FactorList, merits: np.ndarray) -> np.ndarray | None:
+    """Return a labelling of finite energy, or None if the search gives up; raise if there is none.
+
+    Labels of greater merit, in ``[nodes, labels]``, are tried first.
+    """
+    rules, domains = _of_factors(model) if isinstance(model, FactorList) else _of_edges(model)
+    count, axes = len(rules.origins), int(np.diff(rules.scope_starts).max(initial=0))
+    search = _Search(
+        domains,
+        domains.sum(1),
+        np.empty(domains.size, np.int64),
+        np.arange(count),
+        np.ones(count, bool),
+        np.empty((len(domains), 4), np.int64),
+        np.empty((axes, model.labels), bool),
+        np.empty(axes, np.int64),
+        np.array([count, 0, 0]),
+    )
+    entries = len(rules.allowed) if isinstance(model, FactorList) else count * model.labels**2
+    outcome = _backtrack(
+        rules, search, merits, min(_LEAST_EFFORT + _VISITS * entries, _MOST_EFFORT)
+    )
+    if outcome >= 0:
+        raise ruled_out(
+            model.shape, outcome, "variable" if isinstance(model, FactorList) else "node"
+        )
+    return domains.argmax(1).reshape(model.shape) if outcome == _FOUND else None
+
+
+def _of_factors(model: FactorList) -> tuple[_Constraints, np.ndarray]:
+    hard = [(scope, costs) for scope, costs in model.factors if costs.max() == np.inf]
+    rules = _indexed(
+        model.sizes,
+        np.array([len(scope) for scope, _ in hard]),
+        np.concatenate([scope for scope, _ in hard]),
+        np.cumsum([0, *(costs.size for _, costs in hard[:-1])]),
+        np.concatenate([np.isfinite(costs).ravel() for _, costs in hard]),
+    )
+    return rules, np.arange(model.labels) < model.sizes[:, None]
+
+
+def _of_edges(model: Factors) -> tuple[_Constraints, np.ndarray]:
+    edges, origins, tables = [], [], [np.empty(0, bool)]
+    for span, part in model.parts():
+        if isinstance(part.pairwise, np.ndarray):
+            own = np.arange(span.start, span.stop)
+            edges.append(own := own[model.weights.take(own, mode="clip") > 0])
+            stride = model.labels**2 if part.pairwise.ndim == 3 else 0
+            origins.append(sum(map(len, tables)) + own * stride)
+            tables.append(np.isfinite(part.pairwise).ravel())
+    ends, sizes = model.edges[np.concatenate(edges)], np.full(len(model.costs), model.labels)
+    orders = np.full(len(ends), 2)
+    rules = _indexed(sizes, orders, ends.ravel(), np.concatenate(origins), np.concatenate(tables))
+    return rules, np.isfinite(model.costs)
+
+
+def _indexed(
+    sizes: np.ndarray,
+    orders: np.ndarray,
+    scopes: np.ndarray,
+    origins: np.ndarray,
+    allowed: np.ndarray,
+) -> _Constraints:
+    scope_starts, member_starts = (
+        np.concatenate([[0], lengths.cumsum()])
+        for lengths in (orders, np.bincount(scopes, minlength=len(sizes)))
+    )
+    members = np.arange(len(orders)).repeat(orders)[np.argsort(scopes, kind="stable")]
+    return _Constraints(sizes, scope_starts, scopes, origins, allowed, member_starts, members)
+
+
+@kernel
+def _backtrack(rules: _Constraints, search: _Search, merits: np.ndarray, effort: int) -> int:
+    """Return `_FOUND`, `_UNDECIDED`, or a variable that has no label.
+
+    A variable whose choice failed is chosen first until one succeeds, which leads back quickly to
+    the cause.
+    """
+    domains, tallies, choices = search.domains, search.tallies, search.choices
+    depth, cursor, culprit, variable = 0, 0, -1, -1
+    while True:
+        emptied = _propagate(rules, search, effort)
+        if emptied >= 0 and depth == 0:
+            return emptied
+        if tallies[_EFFORT] > effort:
+            return _UNDECIDED
+        if emptied >= 0:
+            depth -= 1
+            variable, cursor = choices[depth, 0], choices[depth, 3]
+            while tallies[_STRUCK] > choices[depth, 2]:
+                tallies[_STRUCK] -= 1
+                owner, label = divmod(search.struck[tallies[_STRUCK]], domains.shape[1])
+                domains[owner, label] = True
+                search.counts[owner] += 1
+            _strike(rules, search, variable, choices[depth, 1])
+            culprit = variable if culprit < 0 else culprit
+            continue
+        if culprit >= 0 and search.counts[culprit] == 1:
+            culprit = -1
+        while cursor < len(domains) and search.counts[cursor] == 1:
+            cursor += 1
+        if cursor == len(domains):
+            return _FOUND
+        variable, best = cursor if culprit < 0 else culprit, -1
+        for label in range(domains.shape[1]):
+            if domains[variable, label] and (
+                best < 0 or merits[variable, label] > merits[variable, best]
+            ):
+                best = label
+        choices[depth, 0], choices[depth, 1] = variable, best
+        choices[depth, 2], choices[depth, 3] = tallies[_STRUCK], cursor
+        depth += 1
+        for label in range(domains.shape[1]):
+            if domains[variable, label] and label != best:
+                _strike(rules, search, variable, label)
+
+
+@subroutine
+def _strike(rules: _Constraints, search: _Search, variable: int, label: int) -> None:
+    """Rule out a label, and have the variable's constraints revised."""
+    tallies, (first, last) = search.tallies, _span(rules.member_starts, variable)
+    search.domains[variable, label] = False
+    search.counts[variable] -= 1
+    search.struck[tallies[_STRUCK]] = variable * search.domains.shape[1] + label
+    tallies[_STRUCK] += 1
+    tallies[_EFFORT] += 1 + last - first
+    for place in range(first, last):
+        if not search.is_waiting[constraint := rules.members[place]]:
+            search.is_waiting[constraint], search.waiting[tallies[_WAITING]] = True, constraint
+            tallies[_WAITING] += 1
+
+
+@subroutine
+def _propagate(rules: _Constraints, search: _Search, effort: int) -> int:
+    """Revise the waiting constraints, and return a variable that has no label left, or else -1."""
+    emptied = -1
+    while search.tallies[_WAITING]:
+        search.tallies[_WAITING] -= 1
+        constraint = search.waiting[search.tallies[_WAITING]]
+        if emptied < 0 and search.tallies[_EFFORT] <= effort:
+            _find_support(rules, search, constraint)
+            first, last = _span(rules.scope_starts, constraint)
+            for axis in range(last - first):
+                variable = rules.scopes[first + axis]
+                for label in range(rules.sizes[variable]):
+                    if search.domains[variable, label] and not search.supported[axis, label]:
+                        _strike(rules, search, variable, label)
+                emptied = emptied if search.counts[variable] else variable
+        search.is_waiting[constraint] = False
+    return emptied
+
+
+@subroutine
+def _find_support(rules: _Constraints, search: _Search, constraint: int) -> None:
+    """Mark the labels of each entry that is allowed, and whose labels are all still possible."""
+    (first, last), digits = _span(rules.scope_starts, constraint), search.digits
+    final, rows = last - first - 1, 1
+    for axis in range(final + 1):
+        size, digits[axis] = rules.sizes[rules.scopes[first + axis]], 0
+        rows *= size if axis < final else 1
+        for label in range(size):
+            search.supported[axis, label] = False
+    variable = rules.scopes[last - 1]
+    length = rules.sizes[variable]
+    for row in range(rows):
+        is_open, is_met, start = True, False, rules.origins[constraint] + row * length
+        for axis in range(final):
+            is_open &= search.domains[rules.scopes[first + axis], digits[axis]]
+        for label in range(length if is_open else 0):
+            fits = rules.allowed[start + label] & search.domains[variable, label]
+            search.supported[final, label] |= fits
+            is_met |= fits
+        search.tallies[_EFFORT] += 2 * final + length * is_open
+        carry = 1
+        for axis in range(final - 1, -1, -1):
+            search.supported[axis, digits[axis]] |= is_met
+            digits[axis] += carry
+            carry = digits[axis] == rules.sizes[rules.scopes[first + axis]]
+            digits[axis] = 0 if carry else digits[axis]
+
+
+@subroutine
+def _span(starts: np.ndarray, item: int) -> tuple[int, int]:
+    return starts[item], starts[item + 1]

@@ -1,0 +1,167 @@
+"""Join factors into clusters, inside which loops are summed exactly.
+
+Variables are eliminated one by one, as for a junction tree. Where the tables that hold a variable
+would make too large a cluster, they are dealt into several, which then share only that variable:
+the join graph of Mateescu, Kask, Gogate and Dechter (2010).
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._runtime.memory import MemoryBudgetError, budget, format_size
+from ...mrf._factor_graph import Factor, FactorList
+from .layout import Wiring
+
+_CROWD = 64  # neighbours; beyond it, counting the pairs among them takes too long
+_BYTES_PER_ENTRY = 64  # of a cluster's table, with its copies, messages and working rows
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """A factor, or what a cluster passes on once its variable is eliminated."""
+
+    number: int
+    scope: frozenset[int]
+    factor: Factor | None = None
+    cluster: int = -1
+
+
+@dataclass
+class _Cluster:
+    scope: frozenset[int]
+    factors: list[Factor] = field(default_factory=list)
+    links: list[int] = field(default_factory=list)
+
+
+def joined(model: FactorList, most_entries: int) -> Wiring:
+    """Return the model as clusters of at most `most_entries`, or of one larger factor."""
+    sizes, factors = model.sizes.tolist(), _conditioned(model)
+    pieces = _Pieces(len(sizes), factors)
+    clusters = [_Cluster(frozenset(), [factor]) for factor in factors if not factor[0]]
+    separators: list[tuple[int, ...]] = []
+    for variable, bucket in pieces.eliminate():
+        for scope, group in _deal(bucket, sizes, most_entries):
+            cluster = _Cluster(scope, links=[variable])
+            for piece in group:
+                if piece.factor is not None:
+                    cluster.factors.append(piece.factor)
+                else:
+                    for end in cluster, clusters[piece.cluster]:
+                        end.links.append(len(sizes) + len(separators))
+                    separators.append(tuple(sorted(piece.scope)))
+            pieces.add(scope - {variable}, cluster=len(clusters))
+            clusters.append(cluster)
+    entries = sum(math.prod(sizes[v] for v in cluster.scope) for cluster in clusters)
+    if _BYTES_PER_ENTRY * entries > budget(None):
+        raise MemoryBudgetError(
+            f"these clusters need {format_size(_BYTES_PER_ENTRY * entries)} of memory, which is "
+            "more than the machine has; lower cluster_entries"
+        )
+    tables = [_summed(cluster, sizes) for cluster in clusters]
+    return Wiring(tables, [cluster.links for cluster in clusters], separators)
+
+
+class _Pieces:
+    """The pieces that are not yet in a cluster."""
+
+    def __init__(self, variables: int, factors: list[Factor]) -> None:
+        self._holding: list[dict[int, _Piece]] = [{} for _ in range(variables)]
+        self._count = 0
+        for factor in factors:
+            self.add(frozenset(factor[0]), factor)
+
+    def add(self, scope: frozenset[int], factor: Factor | None = None, cluster: int = -1) -> None:
+        piece = _Piece(self._count, scope, factor, cluster)
+        self._count += 1
+        for variable in scope:
+            self._holding[variable][piece.number] = piece
+
+    def eliminate(self) -> Iterator[tuple[int, list[_Piece]]]:
+        """Take out each variable's pieces in turn, first where that joins the fewest strangers."""
+        near = [self._neighbours(variable) for variable in range(len(self._holding))]
+        scores = {variable: _strangers(variable, near) for variable in range(len(near))}
+        heap = sorted((score, variable) for variable, score in scores.items())
+        while heap:
+            score, variable = heapq.heappop(heap)
+            if scores.get(variable) != score:
+                continue
+            del scores[variable]
+            bucket = list(self._holding[variable].values())
+            for piece in bucket:
+                for member in piece.scope:
+                    del self._holding[member][piece.number]
+            yield variable, bucket
+            touched = near[variable] & scores.keys()
+            for other in touched:
+                near[other].discard(variable)
+                if len(near[other]) <= _CROWD:
+                    near[other] = self._neighbours(other)
+            for other in touched:
+                scores[other] = _strangers(other, near)
+                heapq.heappush(heap, (scores[other], other))
+
+    def _neighbours(self, variable: int) -> set[int]:
+        return set().union(*(piece.scope for piece in self._holding[variable].values()))
+
+
+def _strangers(variable: int, near: list[set[int]]) -> tuple[int, int]:
+    """Return how many pairs of a variable's neighbours share no piece, and how many there are."""
+    own = near[variable]
+    pairs = len(own) ** 2 if len(own) > _CROWD else sum(len(own - near[other]) for other in own)
+    return pairs, len(own)
+
+
+def _deal(
+    bucket: list[_Piece], sizes: list[int], most_entries: int
+) -> list[tuple[frozenset[int], list[_Piece]]]:
+    """Put each piece, the largest first, into the group that it makes grow least."""
+
+    def entries(scope: frozenset[int]) -> int:
+        return math.prod(sizes[variable] for variable in scope)
+
+    scopes: list[frozenset[int]] = []
+    groups: list[list[_Piece]] = []
+    for piece in sorted(bucket, key=lambda piece: -entries(piece.scope)):
+        fits = [
+            (entries(piece.scope - scope), index)
+            for index, scope in enumerate(scopes)
+            if piece.scope <= scope or entries(scope | piece.scope) <= most_entries
+        ]
+        if fits:
+            _, index = min(fits)
+            scopes[index] |= piece.scope
+            groups[index].append(piece)
+        else:
+            scopes.append(piece.scope)
+            groups.append([piece])
+    return list(zip(scopes, groups, strict=True))
+
+
+def _conditioned(model: FactorList) -> list[Factor]:
+    """Return the factors with each variable that has one allowed label cut out of larger ones."""
+    known = dict.fromkeys(np.flatnonzero(model.sizes == 1).tolist(), 0)
+    for variables, costs in model.factors:
+        if len(variables) == 1 and np.isfinite(costs).sum() == 1:
+            known[variables[0]] = int(costs.argmin())
+    return [
+        (
+            tuple(variable for variable in variables if variable not in known),
+            np.asarray(costs[tuple(known.get(variable, slice(None)) for variable in variables)]),
+        )
+        if len(variables) > 1
+        else (variables, costs)
+        for variables, costs in model.factors
+    ]
+
+
+def _summed(cluster: _Cluster, sizes: list[int]) -> Factor:
+    scope = tuple(sorted(cluster.scope))
+    total = np.zeros([sizes[variable] for variable in scope])
+    for variables, costs in cluster.factors:
+        shape = [sizes[variable] if variable in variables else 1 for variable in scope]
+        total += costs.transpose(np.argsort(variables)).reshape(shape)
+    return scope, total

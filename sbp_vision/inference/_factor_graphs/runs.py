@@ -1,0 +1,193 @@
+"""A run of BP or SBP on a factor graph."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._runtime import lanes
+from ...mrf._factor_graph import FactorList
+from .._feasibility import impossible, ruled_out
+from .._sampling.draws import seed_key
+from .._solution import Solution
+from .._solvers import BP, SBP, TRWS, Solver
+from .clusters import joined
+from .layout import Layout, Wiring, lay_out, message_places
+from .updates import Tally, bench_for, decode, update_by_draws, update_exactly
+
+#: Without a solver, clusters take up to this many entries each, and about this many in all.
+_CLUSTER_ENTRIES, _ALL_ENTRIES = 2**14, 2**23
+_LEAST_CLUSTER_ENTRIES = 2**8  # with more variables than allow this, joining takes too long
+
+_SLAB = 2**24  # entries of tables between two chances for Ctrl-C
+
+
+def begin_on_factors(
+    model: FactorList, solver: Solver | None, start: Solution | None
+) -> tuple[Solver, "FactorRun"]:
+    """Return the solver, chosen here if there is none, and its run."""
+    _refuse_unsuited(solver)
+    entries = _default_entries(model) if solver is None else getattr(solver, "cluster_entries", 0)
+    layout = _laid_out(model, entries)
+    solver = solver or BP(damping=0 if layout.is_forest else 0.5, cluster_entries=entries)
+    assert not isinstance(solver, TRWS)
+    return solver, FactorRun(model, layout, solver, _starting_messages(start, layout))
+
+
+def _refuse_unsuited(solver: Solver | None) -> None:
+    fault = remedy = ""
+    if isinstance(solver, TRWS) or (isinstance(solver, SBP) and solver.max_product):
+        fault = "TRWS" if isinstance(solver, TRWS) else "SBP(max_product=True)"
+        remedy = "use BP(max_product=True)"
+    elif isinstance(solver, BP) and solver.reweighted:
+        fault, remedy = "reweighted BP", "use BP() or SBP()"
+    elif isinstance(solver, SBP) and solver.keep_draws:
+        fault, remedy = "SBP(keep_draws=True)", "use SBP() or BP()"
+    if fault:
+        raise ValueError(f"{fault} takes a GridMRF or a GraphMRF; for a FactorGraph {remedy}")
+
+
+def _default_entries(model: FactorList) -> int:
+    entries = min(_CLUSTER_ENTRIES, _ALL_ENTRIES // len(model.sizes))
+    return entries if entries >= _LEAST_CLUSTER_ENTRIES else 0
+
+
+def _laid_out(model: FactorList, entries: int) -> Layout:
+    plain = lay_out(model.sizes, Wiring(model.factors, [scope for scope, _ in model.factors]))
+    return (
+        lay_out(model.sizes, joined(model, entries)) if entries and not plain.is_forest else plain
+    )
+
+
+def _starting_messages(start: Solution | None, layout: Layout) -> np.ndarray:
+    if start is None:
+        return np.zeros(layout.message_starts[-1])
+    state = start._state()
+    if not isinstance(state, FactorState) or not all(
+        np.array_equal(getattr(state.layout, name), getattr(layout, name))
+        for name in ("sizes", "variables", "link_starts", "hubs")
+    ):
+        raise ValueError("start solves a model with other variables, factors or clusters")
+    return state.tally.messages.copy()
+
+
+@dataclass(frozen=True, eq=False)
+class FactorState:
+    model: FactorList
+    layout: Layout
+    tally: Tally
+    solver: BP | SBP
+    lower_bound = None
+
+    @cached_property
+    def beliefs(self) -> np.ndarray:
+        sizes = self.model.sizes
+        costs = _padded(self.tally.beliefs[: sizes.sum()], sizes, lanes.padded(self.model.labels))
+        if (least := costs.min(1, keepdims=True)).max() == np.inf:
+            raise ruled_out(sizes.shape, int(least.argmax()), "variable")
+        return np.exp(least - costs).astype(np.float32)
+
+    def decoded(self) -> np.ndarray | None:
+        if not self.solver.max_product:
+            return None
+        _ = self.beliefs
+        labels = np.full(len(self.model.sizes), -1, np.intp)
+        decode(self.layout, self.tally, bench_for(self.layout), labels)
+        return labels.clip(0)
+
+    def messages(self) -> np.ndarray:
+        if len(self.layout.hub_starts) > len(self.model.sizes) + 1 or not np.array_equal(
+            self.layout.hubs, [v for scope, _ in self.model.factors for v in scope]
+        ):
+            raise AttributeError("factors that were joined have no messages; solve with BP()")
+        ruled = np.isinf(self.tally.beliefs[message_places(self.layout)])
+        costs = np.where(ruled, np.inf, self.tally.messages)
+        costs = _padded(costs, np.diff(self.layout.message_starts), self.model.labels)
+        potentials = np.exp(costs.min(1, keepdims=True) - costs)
+        return (potentials / potentials.sum(1, keepdims=True)).astype(np.float32)
+
+    def log_partition(self) -> float | None:
+        """Return Bethe's estimate: the factors' log sums, less those of hubs that they share."""
+        if not isinstance(self.solver, BP) or self.solver.max_product:
+            return None
+        layout, beliefs = self.layout, self.tally.beliefs
+        spare = Tally(self.tally.messages.copy(), beliefs, beliefs.copy())
+        _, masses = _update_all(layout, spare, layout.order, self.solver)
+        hubs = np.logaddexp.reduceat(-beliefs, layout.hub_starts[:-1])
+        degrees = np.bincount(layout.hubs, minlength=len(hubs))
+        return float(masses.sum() - (degrees - 1) @ hubs - layout.offset)
+
+    def expanded(self) -> "FactorState":
+        return self
+
+    def detached(self) -> "FactorState":
+        beliefs = self.tally.beliefs.copy()
+        return replace(self, tally=Tally(self.tally.messages.copy(), beliefs, beliefs))
+
+
+class FactorRun:
+    """A run on a factor graph, one iteration at a time."""
+
+    draws = None
+
+    def __init__(
+        self, model: FactorList, layout: Layout, solver: BP | SBP, messages: np.ndarray
+    ) -> None:
+        beliefs = np.zeros(layout.hub_starts[-1])
+        np.add.at(beliefs, message_places(layout), messages)
+        self._state = FactorState(model, layout, Tally(messages, beliefs, beliefs), solver)
+        self.change = np.inf
+
+    @property
+    def converged(self) -> bool:
+        solver = self._state.solver
+        if isinstance(solver, SBP):
+            return False
+        is_exact = (
+            solver.schedule == "sweep" and not solver.damping and self._state.layout.is_forest
+        )
+        return is_exact or self.change <= solver.tolerance
+
+    def state(self) -> FactorState:
+        return replace(self._state)  # a new object, which has read no beliefs yet
+
+    def iterate(self, iteration: int) -> None:
+        layout, tally, solver = self._state.layout, self._state.tally, self._state.solver
+        orders = [layout.order[::-1].copy(), layout.order]
+        if solver.schedule == "parallel":
+            orders, tally = [layout.order], tally._replace(known=tally.beliefs.copy())
+        if isinstance(solver, BP):
+            self.change = max(_update_all(layout, tally, order, solver)[0] for order in orders)
+            return
+        step = min(1.0, solver.step[0] / (iteration + solver.step[1]))
+        drawn = np.zeros((np.diff(layout.link_starts).max(initial=0) + 1, solver.samples), np.int64)
+        for counter, order in enumerate(orders, 2 * iteration):
+            key, bench = seed_key(solver.seed), bench_for(layout)
+            for factors in _slabs(layout, order):
+                update_by_draws(layout, tally, factors, key, counter, step, bench, drawn)
+
+
+def _update_all(
+    layout: Layout, tally: Tally, order: np.ndarray, solver: BP
+) -> tuple[float, np.ndarray]:
+    """Return the greatest change of a message, and each factor's log sum before its update."""
+    bench, masses, greatest = bench_for(layout), np.empty(len(order)), 0.0
+    settings = bool(solver.max_product), float(solver.damping)
+    for factors in _slabs(layout, order):
+        change, failed = update_exactly(layout, tally, factors, *settings, bench, masses)
+        if failed >= 0:
+            variables = layout.variables[slice(*layout.axis_starts[failed : failed + 2])].tolist()
+            whose = f"variables {variables}" if variables else "the observed variables"
+            raise impossible(f"its factors together forbid every labelling of {whose}")
+        greatest = max(greatest, change)
+    return greatest, masses
+
+
+def _slabs(layout: Layout, order: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(order, 1 + len(layout.costs) // _SLAB)
+
+
+def _padded(values: np.ndarray, lengths: np.ndarray, width: int) -> np.ndarray:
+    rows = np.full((len(lengths), width), np.inf)
+    rows[np.arange(width) < lengths[:, None]] = values
+    return rows
