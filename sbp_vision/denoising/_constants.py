@@ -14,7 +14,9 @@ class Guided:
     #: σ. The guide halves a DCT coefficient of this size.
     threshold: float = 2.7
     #: σ. The networks see differences above this compressed.
-    slope_knee: float = 3.0
+    slope_knee: float = 2.0
+    #: σ. And none above this.
+    steepest: float = 60.0
     labels: int = 16
     #: σ between labels.
     label_step: float = 0.3
@@ -47,27 +49,6 @@ class Filling:
 
 
 @dataclass(frozen=True)
-class Estimation:
-    """The noise estimate. Chosen on Train400: clean, with white noise, and with synthetic camera
-    noise."""
-
-    #: The share of the blocks, the flattest, in which the noise is measured; and their least count.
-    flat_share: float = 0.1
-    least_blocks: int = 24
-    #: Noise is white if its three highest rings are within these factors of the very highest.
-    white_tilts: tuple[float, float] = (1.6, 1.2)
-    #: Planes of white noise whose levels are within this factor share one σ.
-    white_spread: float = 1.2
-    brightness_bins: int = 8
-    #: White noise depends on brightness if its strongest bin is this many times its weakest.
-    white_variation: float = 1.5
-    #: The factor by which one bin may differ from the median bin. A camera's is held closer,
-    #: because texture inflates its bins.
-    white_reach: float = 4.0
-    camera_reach: float = 1.3
-
-
-@dataclass(frozen=True)
 class Impulses:
     """Chosen on Train400 with 1% to 30% of the pixels hit."""
 
@@ -83,4 +64,4 @@ class Impulses:
     grain: float = 0.08
 
 
-GUIDED, FILLING, ESTIMATION, IMPULSES = Guided(), Filling(), Estimation(), Impulses()
+GUIDED, FILLING, IMPULSES = Guided(), Filling(), Impulses()

@@ -11,9 +11,9 @@ from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
 from ._checks import check_image, check_name, check_sigma, colour_channels
 from ._noise.measure import measure_noise
-from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
+from ._options import NOISES, Denoised, DenoiseOptions
 from ._posterior.solvers import choose_solver
-from ._request import Request
+from ._request import QUALITIES, Request
 from ._stacks.arrays import denoise_stack, opened
 from ._stacks.labelled import Labelled
 from ._stacks.planes import stream_planes
@@ -91,8 +91,8 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < 0.02)
     True
     """
-    request = Request(model, choose_solver(model, solver, seed), bool(return_std))
-    options = _options(request, quality, noise, sigma, max_memory, workers)
+    request = Request(model, choose_solver(model, solver, seed), bool(return_std), quality)
+    options = _options(request, noise, sigma, max_memory, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
     if labelled:
         image, mask = labelled.pixels(), labelled.mask(mask)
@@ -152,8 +152,8 @@ def denoise_planes(
     >>> [round(each.image.mean()) for each in denoise_planes(frames, axes="TYX")]
     [100, 100, 100, 100, 100]
     """
-    request = Request(model, choose_solver(model, solver, seed), bool(return_std))
-    options = _options(request, quality, noise, sigma, max_memory, workers)
+    request = Request(model, choose_solver(model, solver, seed), bool(return_std), quality)
+    options = _options(request, noise, sigma, max_memory, workers)
     return stream_planes(planes, mask, axes, options)
 
 
@@ -188,13 +188,13 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
 
 
 def _options(
-    request: Request, quality: str, noise: str, sigma: Any, max_memory: Any, workers: int | None
+    request: Request, noise: str, sigma: Any, max_memory: Any, workers: int | None
 ) -> DenoiseOptions:
-    check_name("quality", quality, QUALITIES)
+    check_name("quality", request.quality, QUALITIES)
     check_name("noise", noise, NOISES)
     sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
     expect("denoise", threads)
-    return DenoiseOptions(request, quality, noise, sigma, budget(max_memory), threads)
+    return DenoiseOptions(request, noise, sigma, budget(max_memory), threads)
 
 
 def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
@@ -203,8 +203,3 @@ def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, A
 
         return denoise_lazily(image, mask, options)
     return denoise_picture(image, mask, options)[:2]
-
-
-def run(image: Any, sigma: Any, request: Request, *, noise: str, mask: Any, **limits: Any) -> Any:
-    options = _options(request, "fast", noise, sigma, limits["max_memory"], limits["workers"])
-    return denoise_picture(*check_image(image, mask), options)

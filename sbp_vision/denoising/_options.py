@@ -7,13 +7,11 @@ from ._noise.model import LAWS
 from ._request import Request
 
 NOISES = (*LAWS, "stripes")
-QUALITIES = ("fast", "best")
 
 
 @dataclass(frozen=True)
 class DenoiseOptions:
     request: Request
-    quality: str
     noise: str
     sigma: float | None
     #: Bytes, for the work and its results.

@@ -1,6 +1,7 @@
 """A checked request, and the work that it asks for on one tile."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from ._constants import GUIDED
 from ._noise.model import Noise
 from ._posterior import potts
 from ._posterior.observation import Observation
+from ._posterior.turns import mean_posterior
 from ._tiling.regions import Region
+
+#: The first is the default.
+QUALITIES = ("fast", "best")
 
 #: For each model: its labels, and the side of a tile with its halo.
 _SIZES = {"guided": (GUIDED.labels, 736), "potts": (potts.LEVELS, 224)}
@@ -25,6 +30,7 @@ class Request:
     model: str
     solver: BP | SBP
     wants_std: bool
+    quality: str = QUALITIES[0]
 
     @property
     def tile_side(self) -> int:
@@ -43,11 +49,16 @@ class Request:
         observation = Observation(region, corner, noise)
         if observation.is_clean:
             return region.pixels, np.zeros(region.pixels.shape, np.float32)
+        levels, spread = self._posterior(observation, workers)
+        std = observation.errors(levels, spread) if self.wants_std else None
+        return to_type(observation.values(levels), region.pixels.dtype), std
+
+    def _posterior(self, observation: Observation, workers: int) -> tuple[np.ndarray, Any]:
+        if self.model == "guided" and self.quality == "best":
+            return mean_posterior(observation.noisy_levels(workers), self.solver, workers)
         grids = observation.grids(self.model, workers)
         moments = grids.infer(self.solver)
-        levels = grids.mean(moments)
-        std = observation.errors(levels, grids.std(moments)) if self.wants_std else None
-        return to_type(observation.values(levels), region.pixels.dtype), std
+        return grids.mean(moments), grids.std(moments) if self.wants_std else None
 
 
 def to_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

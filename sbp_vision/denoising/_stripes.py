@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._checks import colour_channels
-from ._noise.model import colour_axes, mix
+from ._noise.colour import colour_axes, mix
 from ._tiling.regions import Region
 
 _RUN = 8  # pixels along a stripe that are averaged first, which leaves it and lowers the noise

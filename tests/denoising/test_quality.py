@@ -6,7 +6,7 @@ from skimage import data as bundled
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 import sbp_vision as sv
-from sbp_vision.denoising._guide.dct import guide
+from sbp_vision.denoising._guide.guide import guide_of
 from sbp_vision.denoising._noise.spectrum import WHITE
 from tests.denoising.naive import add_noise, psnr, to_bytes
 
@@ -26,8 +26,17 @@ def test_it_beats_non_local_means(request, name, lead, sigma):
 
 def test_the_model_adds_to_its_guide(grey):
     noisy = add_noise(grey, 25)
-    alone = 25 * guide(noisy / 25, WHITE, 1)
+    alone = guide_of(noisy[None], 25 * WHITE[None], None, 1).levels()[0]
     assert psnr(sv.denoise(noisy, 25), grey) > psnr(alone, grey) + 0.7
+
+
+@pytest.mark.parametrize("name", ["grey", "colour"])
+def test_the_best_quality_beats_the_default_and_keeps_its_error_bars(request, name):
+    clean = request.getfixturevalue(name)[40:168, 40:168]
+    noisy = add_noise(clean, 25)
+    best, std = sv.denoise(noisy, 25, quality="best", return_std=True)
+    assert psnr(best, clean) > psnr(sv.denoise(noisy, 25), clean) + 0.08
+    assert np.mean(np.abs(best - clean) <= 1.645 * std) == pytest.approx(0.9, abs=0.05)
 
 
 def test_the_messages_add_to_the_node_terms(grey):

@@ -6,7 +6,6 @@ from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import at, filled, load_raw, store_raw, total
 from ..._runtime.threads import run_split
 from .._constants import GUIDED
-from .._noise.model import colour_axes, mix
 from .._noise.spectrum import BLOCK, DCT, RING_OF
 
 _AREA = BLOCK * BLOCK
@@ -14,33 +13,30 @@ _BAND = 32  # rows; the blocks that straddle two bands are computed for both
 _BASES = np.stack([DCT, DCT.T])
 
 
-def guide(plane: np.ndarray, spectrum: np.ndarray, workers: int, stride: int = 2) -> np.ndarray:
-    """Return the guide of a float32 plane, from blocks that lie `stride` (1, 2 or 4) apart."""
+def shrink(
+    plane: np.ndarray, spectrum: np.ndarray, deviations: np.ndarray, workers: int, stride: int = 2
+) -> np.ndarray:
+    """Return a float32 plane less its noise, from blocks that lie `stride` (1, 2 or 4) apart.
+
+    At each pixel the noise's spectrum is `spectrum` times the entry of `deviations`.
+    """
     margin = BLOCK - stride
     height, width = plane.shape
     margins = [(margin, margin + -size % stride) for size in plane.shape]
-    padded = np.pad(plane, margins, "symmetric")
+    padded, strengths = (np.pad(part, margins, "symmetric") for part in (plane, deviations))
     sharpness = (1 / (GUIDED.threshold * spectrum[RING_OF]) ** 2).astype(np.float32)
     result = np.empty((height, width), np.float32)
 
     def shrink_band(start: int, stop: int) -> None:
-        band = padded[start : stop + -stop % stride + 2 * margin]
+        rows = slice(start, stop + -stop % stride + 2 * margin)
+        band, work = padded[rows], np.empty((2, _AREA), np.float32)
         sums = np.zeros((2, *band.shape), np.float32)
-        _shrink_blocks(band, stride, sharpness, _BASES, np.empty((2, _AREA), np.float32), sums)
+        _shrink_blocks(band, strengths[rows], stride, sharpness, _BASES, work, sums)
         inner = sums[:, margin : margin + stop - start, margin : margin + width]
         np.divide(inner[0], inner[1], out=result[start:stop])
 
     run_split(shrink_band, height, workers, _BAND)
     return result
-
-
-def guide_of_channels(
-    channels: np.ndarray, spectra: np.ndarray, workers: int, stride: int = 2
-) -> np.ndarray:
-    """Return the guide of ``[C, H, W]`` channels, given the spectra of their luma and colour."""
-    axes = colour_axes(len(channels))
-    pairs = zip(mix(axes, channels), spectra, strict=True)
-    return mix(axes.T, np.stack([guide(*pair, workers, stride) for pair in pairs]))
 
 
 @inline
@@ -59,6 +55,7 @@ def _multiply(
 @kernel
 def _shrink_blocks(
     band: np.ndarray,
+    deviations: np.ndarray,
     stride: int,
     sharpness: np.ndarray,
     bases: np.ndarray,
@@ -74,12 +71,13 @@ def _shrink_blocks(
         for corner in range(top * width, (top + 1) * width - margin, stride):
             _multiply(bases, zero, band, corner, width, half)
             _multiply(half, zero, bases, zero + _AREA, zero + BLOCK, block)
-            mean = block[0]
+            mean, deviation = block[0], at(deviations, corner + (width + 1) * (BLOCK // 2))
+            precision = np.float32(1) / (deviation * deviation)
             block[0] = 0
             kept = filled(1 / BLOCK, np.float32, BLOCK)
             for row in range(0, _AREA, BLOCK):
                 coefficients = load_raw(block, row, BLOCK)
-                power = coefficients * coefficients * load_raw(sharpness, row, BLOCK)
+                power = coefficients * coefficients * load_raw(sharpness, row, BLOCK) * precision
                 gain = 1.0 - 1.0 / (power * power * power + 1.0)
                 store_raw(block, row, coefficients * gain)
                 kept = kept + gain * gain

@@ -1,106 +1,169 @@
-"""A picture's 8 × 8 blocks, with the measurements that noise is estimated from."""
+"""A picture's 8 × 8 blocks, with the measurements that its noise is estimated from."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from .._constants import ESTIMATION
 from .._guide.interpolation import interpolate
-from .model import colour_axes, mix
-from .spectrum import BLOCK, DCT, RING_OF, RING_SIZES, RINGS
+from .brightness import knot_weights, local_brightness
+from .colour import colour_axes, mix
+from .spectrum import BLOCK, DCT, RING_OF, RINGS
 
-#: Coefficients alternate between two halves. One judges how flat a block is and the other
-#: measures its noise, so that choosing the flattest blocks does not choose the weakest noise.
-_HALF_OF = np.indices((BLOCK, BLOCK))[0] % 2
-_GROUPS = np.array([[(h == _HALF_OF) & (r == RING_OF) for r in range(RINGS)] for h in (0, 1)])
-_GROUP_SIZES = _GROUPS.sum((2, 3))
-_AVERAGES = (_GROUPS / _GROUP_SIZES[..., None, None]).reshape(2, RINGS, -1).astype(np.float32)
+#: Log amplitudes of three planes' rings, in the block and around it; then twelve other clues.
+MEASURES = 6 * RINGS + 12
 
-#: Texture shows first in the low rings, so they count most toward a block's flatness.
-_TEXTURE_WEIGHTS = np.array([2, 2, 1.5, 1, 0.5], np.float32)
+_ROW, _COLUMN = np.indices((BLOCK, BLOCK)).reshape(2, -1)
+_RING = RING_OF.ravel()
+_MIDDLE = (_RING > 1) & (_RING < RINGS - 1)
+_BANDS = [*(ring == _RING for ring in range(RINGS)), _MIDDLE & (_ROW < 2), _MIDDLE & (_COLUMN < 2)]
+_AVERAGES = np.array([band / band.sum() for band in _BANDS], np.float32)
+_FINE = (_RING > 1) / np.float32((_RING > 1).sum())
+_RAMP = DCT @ (np.arange(BLOCK, dtype=np.float32) - (BLOCK - 1) / 2) / np.float32(BLOCK**0.5)
+_AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.float32) / 8
 
-_FEW_PIXELS = 100_000  # below this, blocks overlap to make more of them
-_MOST_LOST = 0.6  # the share of a block's pixels that may be clipped, or missing
+_MOST_LOST = 0.6  # the share of a block's values that may be clipped, or missing
 _PLAIN = 0.6  # the share of equal neighbours in a block that is drawn rather than photographed
+_FAINTEST = 1e-5  # of the picture's contrast
 
 
-class Blocks(NamedTuple):
-    powers: np.ndarray  # [n, planes, 2, RINGS]: mean squared coefficients in each half
-    around: np.ndarray  # [n, planes, RINGS]: the same for the four blocks beside it
-    brightness: np.ndarray  # [n]
+class Evidence(NamedTuple):
+    """What the estimator reads, of one picture or with a leading axis of several."""
 
-    def where(self, chosen: np.ndarray) -> "Blocks":
-        return Blocks(*(part[chosen] for part in self))
-
-    def flattest(self, share: float = ESTIMATION.flat_share) -> np.ndarray:
-        """Return the spectra, ``[planes, RINGS]``, of the flattest share of the blocks."""
-        count = max(round(share * len(self.powers)), ESTIMATION.least_blocks)
-        powers = self.around.mean(0)
-        for _ in range(2):
-            weights = _TEXTURE_WEIGHTS / np.maximum(powers, 1e-3 * powers.max() + 1e-20)
-            around = np.einsum("npr,pr->n", self.around, weights * RING_SIZES)
-            own = np.einsum("nphr,phr->nh", self.powers, weights[:, None] * _GROUP_SIZES)
-            powers = np.zeros_like(powers)
-            for half in 0, 1:
-                chosen = np.argsort(around + 2 * own[:, 1 - half], kind="stable")[:count]
-                powers += self.powers[chosen, :, half].mean(0) * _GROUP_SIZES[half] / RING_SIZES
-        return np.sqrt(powers)
+    measures: Any  # [blocks, MEASURES]
+    weights: Any  # [blocks, KNOTS]: each block's share in each knot of the brightness curve
+    strengths: Any  # [blocks, KNOTS]: its log amplitude in the channels of that brightness
+    knots: Any  # [KNOTS, 3]: where each knot lies, in two ways, and how many values it stands for
 
 
-def usable_blocks(windows: list[np.ndarray], limits: tuple[float, float]) -> Blocks | None:
-    """Return the blocks that can show noise, or None if the picture is evidently free of it.
+class Survey(NamedTuple):
+    evidence: Evidence
+    #: The amplitude to which those of the evidence are relative.
+    reference: float
+    knot_brightness: np.ndarray
+    #: A sample of the picture's local brightness.
+    seen: np.ndarray
 
-    `windows` are ``[C, h, w]``, with NaN where missing. Values are clipped at the `limits`.
+
+class _Blocks(NamedTuple):
+    powers: np.ndarray  # [n, planes, bands]
+    around: np.ndarray  # the same for the eight blocks beside each
+    channel_powers: np.ndarray  # [n, C]
+    brightness: np.ndarray  # [n, C, 4]
+    clues: np.ndarray  # [n, 7]
+    varied: np.ndarray
+    plain: np.ndarray
+    usable: np.ndarray
+
+
+def survey_blocks(windows: list[np.ndarray], limits: tuple[float, float]) -> Survey | None:
+    """Measure the blocks that can show noise; return None if the picture is evidently free of it.
+
+    `windows` are ``[C, h, w]`` of contrast 1, with NaN where missing, and clipped at the `limits`.
     """
-    stride = BLOCK // 2 if sum(window[0].size for window in windows) < _FEW_PIXELS else BLOCK
-    found = [_measure(window, limits, stride) for window in windows]
-    *parts, varied, plain, usable = (np.concatenate(part) for part in zip(*found, strict=True))
-    if usable.sum() <= 0.1 * varied.sum() or plain[varied].mean() > 0.5:
+    found = [_measure(window, limits) for window in windows]
+    blocks = _Blocks(*(np.concatenate(part) for part in zip(*found, strict=True)))
+    if blocks.usable.sum() <= 0.1 * blocks.varied.sum() or blocks.plain[blocks.varied].mean() > 0.5:
         return None
-    return Blocks(*parts).where(usable)
+    blocks = _Blocks(*(part[blocks.usable] for part in blocks))
+    count, channels = blocks.channel_powers.shape
+    quiet = float(np.quantile(blocks.around[:, :, 2:5].mean((1, 2)), 0.25))
+    if quiet < _FAINTEST**2:
+        return None
+
+    def amplitudes(powers: np.ndarray) -> np.ndarray:
+        return np.log(powers / np.float32(quiet) + np.float32(4e-4)).clip(max=10) / 2
+
+    def height(brightness: np.ndarray) -> np.ndarray:
+        return np.log1p((brightness - limits[0]).clip(0) / quiet**0.5).clip(max=8) / 2 - 1
+
+    measures = np.zeros((count, MEASURES), np.float32)
+    around = amplitudes(blocks.around)
+    measures[:, : channels * RINGS] = amplitudes(blocks.powers[..., :RINGS]).reshape(count, -1)
+    measures[:, 3 * RINGS : (3 + channels) * RINGS] = around[..., :RINGS].reshape(count, -1)
+    measures[:, -12:-5], measures[:, -5:-3] = blocks.clues, around[:, 0, RINGS:]
+    measures[:, -3] = height(blocks.brightness.mean((1, 2)))
+    measures[:, -2:] = np.clip(np.log(quiet) / 3 + 1, -3, 2), channels > 1
+
+    seen = blocks.brightness.ravel()
+    weights = knot_weights(seen)
+    knots = np.einsum("kn,n->k", weights, seen)
+    shares = np.einsum("kncs->nck", weights.reshape(-1, count, channels, 4))
+    by_block = np.einsum("nck->nk", shares)
+    strengths = np.einsum("nck,nc->nk", shares, amplitudes(blocks.channel_powers)) / by_block
+    places = (knots - knots[0]) / (knots[-1] - knots[0] + 1e-9)
+    crowds = -np.log(weights.max(1) * len(seen)).clip(max=8) / 3
+    described = np.stack([places, height(knots), crowds], 1).astype(np.float32)
+    return Survey(Evidence(measures, by_block, strengths, described), quiet**0.5, knots, seen)
 
 
-def _measure(window: np.ndarray, limits: tuple[float, float], stride: int) -> list[np.ndarray]:
+def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
+    # Blocks that straddle JPEG's grid see its noise as it looks, not as it was quantised.
+    top, left = (min(BLOCK // 2, size - BLOCK) for size in window.shape[1:])
+    rows, columns = (window.shape[1] - top) // BLOCK, (window.shape[2] - left) // BLOCK
+    inner = np.s_[:, top : top + rows * BLOCK, left : left + columns * BLOCK]
+
     def cut(planes: np.ndarray) -> np.ndarray:
-        # Blocks that straddle JPEG's grid see its noise as it looks, not as it was quantised.
-        top, left = (min(BLOCK // 2, size - BLOCK) for size in planes.shape[1:])
-        views = sliding_window_view(planes, (BLOCK, BLOCK), (1, 2))
-        return np.moveaxis(views[:, top::stride, left::stride], 0, 2)
-
-    def beside(values: np.ndarray) -> np.ndarray:
-        rows, columns = (np.arange(size) for size in values.shape[:2])
-        steps = -BLOCK // stride, BLOCK // stride
-        around = [
-            values.take(places + step, axis, mode="clip")
-            for axis, places in enumerate((rows, columns))
-            for step in steps
-        ]
-        return np.mean(around, 0)
+        return planes[inner].reshape(-1, rows, BLOCK, columns, BLOCK).transpose(1, 3, 0, 2, 4)
 
     def share(flags: np.ndarray) -> np.ndarray:
-        return cut(flags).mean((2, 3, 4), dtype=np.float32)
+        lines = flags[inner].reshape(len(flags), rows, BLOCK, -1).sum((0, 2), dtype=np.uint8)
+        return lines.reshape(rows, columns, BLOCK).sum(2, np.float32) / (len(flags) * BLOCK**2)
 
     gaps = np.isnan(window)
     filled = interpolate(window, gaps) if gaps.any() else window
-    squares = np.square(DCT @ cut(mix(colour_axes(len(window)), filled)) @ DCT.T)
-    powers = np.einsum("yxpk,hrk->yxphr", squares.reshape(*squares.shape[:3], -1), _AVERAGES)
-    clipped, lost = share((window <= limits[0]) | (window >= limits[1])), share(gaps)
-    # What is left of a Gaussian's variance when this share of it is clipped on one side.
-    near = np.minimum((clipped + 4 * beside(clipped)) / 5, _MOST_LOST)
-    kept = (1 - 1.75 * near + 0.9 * near**2) * np.maximum(1 - lost, 1 - _MOST_LOST)
-    powers /= kept[..., None, None, None]
+    by_channel = _coefficients(cut(filled))
+    by_plane = mix(colour_axes(len(window)), by_channel)
+    squares = np.square(by_plane)
+    dark, bright, lost = share(window <= limits[0]), share(window >= limits[1]), share(gaps)
+    powers = np.einsum("pyxk,bk->yxpb", squares, _AVERAGES)
+    powers /= np.maximum(1 - lost, 1 - _MOST_LOST)[..., None, None]
+    middle = _MIDDLE / np.float32(_MIDDLE.sum())
+
+    clues = np.zeros((rows, columns, 7), np.float32)
+    clues[..., 0], clues[..., 1], clues[..., 2] = 4 * dark, 4 * bright, 3 * lost
+    # Texture gathers in few coefficients, varies from block to block, and is alike in all colours.
+    energy = np.einsum("pyxk,k->pyx", squares, middle) + np.float32(_FAINTEST**2)
+    clues[..., 3] = np.einsum("yxk,k->yx", np.abs(by_plane[0]), middle) / np.sqrt(energy[0]) * 8 - 6
+    clues[..., 4] = (np.log(_around(energy[0])) - _around(np.log(energy[0]))).clip(0, 3)
+    together = np.einsum("pyxk,yxk->pyx", by_plane[1:], by_plane[0] * middle)
+    for plane, alike in enumerate(together / np.sqrt(energy[1:]) / np.sqrt(energy[0])):
+        clues[..., 5 + plane] = 3 * np.abs(_around(alike))
 
     equal = share(filled == np.roll(filled, 1, 2))
-    constant = (equal > 0.85) & (np.ptp(cut(filled), axis=(3, 4)).max(2) == 0)
+    constant = (equal > 0.85) & (share(filled == np.roll(filled, 1, 1)) > 0.85)
     varied = ~constant & (lost <= _MOST_LOST)
-    usable = varied & (beside(constant * 1.0) == 0) & (clipped <= _MOST_LOST)
+    apart = _around(constant.astype(np.float32)) == 0
     parts = (
         powers,
-        beside(powers.mean(3)),
-        cut(filled).mean((2, 3, 4)),
+        _around(powers),
+        np.einsum("cyxk,k->yxc", np.square(by_channel), _FINE),
+        cut(local_brightness(filled))[..., 2::4, 2::4].reshape(rows, columns, -1, 4),
+        clues,
         varied,
         equal > _PLAIN,
-        usable,
+        varied & apart & (dark + bright <= _MOST_LOST),
     )
-    return [part.reshape(-1, *part.shape[2:]) for part in parts]
+    return _Blocks(*(part.reshape(-1, *part.shape[2:]) for part in parts))
+
+
+def _coefficients(blocks: np.ndarray) -> np.ndarray:
+    """From ``[rows, columns, C, 8, 8]`` to ``[C, rows, columns, 64]``, less the plane through each
+    block's neighbours, so that a ramp is not taken for noise."""
+    found = DCT @ np.moveaxis(blocks, 2, 0) @ DCT.T
+    means = found[..., 0, 0].copy()
+    found[..., 0, 0] = 0
+    for axis, line in (1, found[..., :, 0]), (2, found[..., 0, :]):
+        if means.shape[axis] > 1:
+            slopes = np.gradient(means, axis=axis)
+            line -= slopes[..., None] * (_RAMP / BLOCK)
+        if means.shape[axis] > 2:
+            ends = [(int(axis == other),) * 2 for other in range(3)]
+            found[..., 0, 0] += np.pad(np.diff(means, 2, axis), ends, "edge") / 20**0.5
+    return found.reshape(*means.shape, -1)
+
+
+def _around(values: np.ndarray) -> np.ndarray:
+    """Return the mean over the eight neighbours of each entry of ``[rows, columns, ...]``."""
+    merged = np.ascontiguousarray(values).reshape(*values.shape[:2], -1)
+    return cv2.filter2D(merged, -1, _AROUND).reshape(values.shape)

@@ -1,6 +1,5 @@
 """One look at the whole picture, which settles its `Noise` before any tile is denoised."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from .._checks import check_values
 from .._constants import FILLING, IMPULSES
 from .._guide.interpolation import interpolate
 from .._tiling.regions import SAMPLE_PIXELS, Region, extent, sample, thumbnail
+from .bias import tone_bias
 from .estimate import Estimate, estimate
 from .impulses import find_impulses, is_salt_and_pepper
 from .model import Anscombe, LinearScale, Noise, Scale
@@ -54,18 +54,24 @@ def measure_windows(
             )
 
     scale, contrast = _choose_scale(found, plain, present, law)
+    spectra, curve, bias = np.tile(WHITE, (len(values[0]), 1)), found.curve, None
+    if found.spectra is not None and curve is not None:
+        spectra = found.spectra * np.float32(contrast)
+        curve = curve._replace(brightness=curve.brightness * contrast)
+        levels = [window * np.float32(contrast) for window in values]
+        bias = tone_bias(levels, float(scale.levels(np.array(low))), curve)
     return Noise(
         law=law,
         sigma=found.sigma * plain.unit if sigma is None else sigma,
         scale=scale,
-        spectra=np.tile(WHITE, (len(values[0]), 1))
-        if found.spectra is None
-        else found.spectra.astype(np.float32),
+        spectra=spectra,
+        curve=curve,
         contrast=contrast,
         extent=(low, high),
         clipped=tuple(bool(pile > _LEAST_PILE * present.size) for pile in piles),
         salted=salted,
         backdrop=_backdrop(scale.levels(coarse.values()), scale.levels(np.array(plain.centre))),
+        bias=bias,
     )
 
 
@@ -96,8 +102,6 @@ def _choose_scale(
     """Return the scale, and the picture's contrast on it."""
     if law == "poisson":
         return Anscombe(), float(Anscombe().levels(present).std())
-    if found.curve is not None:
-        return replace(found.curve, knot_values=plain.values(found.curve.knot_values)), 1.0
     share = found.sigma or FILLING.last_noise
     return LinearScale(plain.centre, share * plain.unit), 1 / share
 

@@ -5,23 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
+from .bias import Bias
+from .brightness import Curve
+
 LAWS = ("gaussian", "poisson", "impulse")
-
-_OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
-
-
-def colour_axes(channels: int) -> np.ndarray:
-    """Return the orthonormal matrix from channels to planes: luma, then any colour differences."""
-    return _OPPONENT if channels == 3 else np.ones((1, 1), np.float32)
-
-
-def mix(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
-    """Return ``matrix @ planes`` along the first axis, without the threads of BLAS."""
-    return np.einsum("ij,j...->i...", matrix, planes)
 
 
 class Scale(Protocol):
-    """A rising map from a picture's values to levels, on which its noise is equally strong."""
+    """A rising map from a picture's values to levels, on which its noise is about 1."""
 
     def levels(self, values: np.ndarray) -> np.ndarray: ...
 
@@ -34,7 +25,7 @@ class Scale(Protocol):
 
 @dataclass(frozen=True)
 class LinearScale:
-    """Noise that does not depend on brightness. Near `centre`, float32 levels are most precise."""
+    """Gaussian noise, or a sensor's. Near `centre`, float32 levels are most precise."""
 
     centre: float
     unit: float
@@ -70,23 +61,6 @@ class Anscombe:
 
 
 @dataclass(frozen=True)
-class Curve:
-    """Noise that depends on brightness: a line through knots that span the picture's values."""
-
-    knot_values: np.ndarray
-    knot_levels: np.ndarray
-
-    def levels(self, values: np.ndarray) -> np.ndarray:
-        return np.interp(values, self.knot_values, self.knot_levels).astype(np.float32)
-
-    def values(self, levels: np.ndarray) -> np.ndarray:
-        return np.interp(levels, self.knot_levels, self.knot_values)
-
-    def slope(self, levels: np.ndarray) -> np.ndarray:
-        return np.interp(levels, self.knot_levels, np.gradient(self.knot_values, self.knot_levels))
-
-
-@dataclass(frozen=True)
 class Noise:
     """A noise law with its strength, and the facts about the whole picture that a tile needs."""
 
@@ -96,6 +70,8 @@ class Noise:
     scale: Scale
     #: ``[planes, RINGS]``, in levels.
     spectra: np.ndarray
+    #: How a sensor's noise depends on brightness, in levels; None for even, white noise.
+    curve: Curve | None
     #: The standard deviation of the picture itself, in levels.
     contrast: float
     #: The least and the greatest value in the picture.
@@ -106,6 +82,8 @@ class Noise:
     salted: bool
     #: A coarse picture without gaps, ``[channels, h, w]``, for the middle of large holes.
     backdrop: np.ndarray
+    #: What a tone curve has taken from the mean of a camera's noisy values, in levels.
+    bias: Bias | None = None
 
     @property
     def is_exact(self) -> bool:
@@ -114,4 +92,4 @@ class Noise:
 
     @property
     def is_white(self) -> bool:
-        return bool((self.spectra == 1).all())
+        return self.curve is None and bool((self.spectra == 1).all())

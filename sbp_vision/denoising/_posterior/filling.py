@@ -6,7 +6,7 @@ from .._constants import FILLING
 from .._guide.interpolation import BACKDROP_STEP, box_mean, interpolate
 from .._noise.model import Noise
 from .._noise.spectrum import overall
-from .guided import GuidedGrids
+from .guided import GuidedGrids, NoisyLevels
 from .solvers import ONE_SWEEP
 
 
@@ -24,7 +24,7 @@ def fill(
     # Deep in a hole there is nothing to sharpen, and the drift would differ from tile to tile.
     freedom = gaps * np.minimum(box_mean(~gaps, FILLING.depth) / FILLING.least_known, 1)
     for done, sigma in enumerate(np.geomspace(first, last, rounds), 1):
-        grids = GuidedGrids(levels, np.full_like(noise.spectra, sigma), [], workers)
+        grids = GuidedGrids(NoisyLevels(levels, np.full_like(noise.spectra, sigma)), False, workers)
         move = grids.mean(grids.infer(ONE_SWEEP)) - levels
         levels += (FILLING.overshoot if done < rounds else 1) * move * freedom
     return levels

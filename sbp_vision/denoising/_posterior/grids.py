@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._runtime.jit import kernel
-from ..._runtime.lanes import WIDTH, load, ramp, splat, store, total
+from ..._runtime.lanes import WIDTH, load, ramp, splat, total
 from ..._runtime.threads import run_split
 from ...inference import BP, SBP, Solution, solve
 from ...inference._solution import beliefs
@@ -42,7 +42,7 @@ class PlaneGrids(ABC):
 
     @abstractmethod
     def terms(self, plane: int) -> Terms:
-        """Return one plane's grid."""
+        """Return one plane's grid; the planes are asked for once each, in order."""
 
     @abstractmethod
     def mean(self, moments: np.ndarray) -> np.ndarray:
@@ -53,13 +53,6 @@ class PlaneGrids(ABC):
         """Return the error to expect in `mean`."""
 
 
-def gaussian_costs(precision: np.ndarray, pull: np.ndarray, out: np.ndarray) -> None:
-    """Write ``precision · (k − pull / precision)² / 2`` for labels k counted from the middle."""
-    _parabolas(
-        np.ascontiguousarray(precision, np.float32), np.ascontiguousarray(pull, np.float32), out
-    )
-
-
 def label_moments(solution: Solution, labels: int, workers: int) -> np.ndarray:
     """Return the marginals' means, counted from the middle label, and variances: ``[2, H, W]``."""
     masses = beliefs(solution)
@@ -68,17 +61,6 @@ def label_moments(solution: Solution, labels: int, workers: int) -> np.ndarray:
     mean, variance = moments = np.empty((2, *masses.shape[:2]), np.float32)
     run_split(lambda a, b: _moments(masses[a:b], mean[a:b], variance[a:b]), len(mean), workers)
     return moments
-
-
-@kernel
-def _parabolas(precision: np.ndarray, pull: np.ndarray, costs: np.ndarray) -> None:
-    height, width, labels = costs.shape
-    for y in range(height):
-        for x in range(width):
-            lowest = pull[y, x] / precision[y, x] + np.float32(labels - 1) / np.float32(2)
-            for first in range(0, labels, WIDTH):
-                gap = ramp() + first - lowest
-                store(costs, (y * width + x) * labels + first, gap * gap * precision[y, x] * 0.5)
 
 
 @kernel

@@ -1,18 +1,18 @@
 """The guided model: label windows around a guide, and edges fitted to its local structure."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._runtime.lanes import aligned
 from ..._runtime.threads import run_split
 from ...mrf import TruncatedQuadratic
 from .._constants import GUIDED
-from .._guide.dct import guide
-from .._guide.features import conditions, slopes
-from .._noise.model import colour_axes, mix
-from .._noise.spectrum import overall
-from .grids import Edges, PlaneGrids, Terms, gaussian_costs
+from .._guide.guide import UNCLIPPED, Guide, guide_of
+from .._noise.colour import mix
+from .grids import Edges, PlaneGrids, Terms
 from .likelihoods import Likelihood
-from .potentials import predict
+from .potentials import read_potentials
 
 _EDGE = TruncatedQuadratic(curvature=0.5, cap=GUIDED.edge_cap)
 _OFFSETS = (
@@ -20,69 +20,65 @@ _OFFSETS = (
 ) * GUIDED.label_step
 
 
-class GuidedGrids(PlaneGrids):
-    """Luma and any colour differences, each in units of its own noise.
+class NoisyLevels(NamedTuple):
+    """A tile, ``[C, H, W]`` without gaps, and what the guided model needs to know of its noise."""
 
-    `levels` is ``[C, H, W]`` without gaps. Its noise is taken as Gaussian, except at the pixels
-    that the `likelihoods` cover.
+    levels: np.ndarray
+    spectra: np.ndarray
+    #: For a sensor's noise: the factor on the spectra at each value, and where values are clipped.
+    deviations: np.ndarray | None = None
+    limits: tuple[float, float] = UNCLIPPED
+    #: For white noise of 1: the laws of the pixels at which it is not Gaussian.
+    likelihoods: Sequence[Likelihood] = ()
+
+    def guide(self, workers: int) -> Guide:
+        found = guide_of(self.levels, self.spectra, self.deviations, workers)
+        return found._replace(limits=self.limits)
+
+
+class GuidedGrids(PlaneGrids):
+    """Luma and any colour differences. A pixel's labels are spaced by the noise at that pixel.
+
+    If `deep`, luma's network runs its extra blocks.
     """
 
     labels = GUIDED.labels
 
-    def __init__(
-        self, levels: np.ndarray, spectra: np.ndarray, likelihoods: list[Likelihood], workers: int
-    ) -> None:
-        self.planes, self.workers = len(levels), workers
-        self._levels, self._likelihoods = levels, likelihoods
-        units = overall(spectra).astype(np.float32)[:, None]
-        self._spectra = spectra / units
-        self._to_levels = (colour_axes(self.planes) * units).T
-        self._observed = mix(colour_axes(self.planes) / units, levels)
-        self._guides = np.empty_like(self._observed)
-        for plane, observed in enumerate(self._observed):
-            self._guides[plane] = guide(observed, self._spectra[plane], workers)
-        self._luma_slopes = slopes(self._guides[0])
-        self._log_gains = np.empty_like(self._observed)
-
-    def guide(self) -> np.ndarray:
-        """Return the guide in levels, ``[C, H, W]``."""
-        return mix(self._to_levels, self._guides)
+    def __init__(self, noisy: NoisyLevels, deep: bool, workers: int) -> None:
+        self.planes, self.workers = len(noisy.levels), workers
+        self._noisy, self._guide = noisy, noisy.guide(workers)
+        self._potentials = read_potentials(self._guide, deep, workers)
+        self._log_gains = np.empty_like(self._guide.planes)
 
     def terms(self, plane: int) -> Terms:
-        residual = self._observed[plane] - self._guides[plane]
-        own_slopes = slopes(self._guides[plane]) if plane else []
-        features = [residual, *own_slopes, *self._luma_slopes]
-        given = conditions(self._spectra[plane])
-        outputs = predict("chroma" if plane else "luma", features, given, self.workers)
-        costs = aligned((*residual.shape, self.labels))
-        shifts, widths = np.empty((2, 2, *residual.shape), np.float32)
-        centres = self.guide() if self._likelihoods else self._levels
-        directions = np.multiply.outer(self._to_levels[:, plane], _OFFSETS)
-
-        def decode(start: int, stop: int) -> None:
-            rows, step = slice(start, stop), GUIDED.label_step
-            part = np.ascontiguousarray(outputs[:, rows])
-            shifts[:, rows] = part[0:2] / step
-            widths[:, rows] = (GUIDED.least_edge_width + np.square(part[3:5])) / step
-            centre, spread, self._log_gains[plane, rows] = part[2], part[5], part[6]
-            prior = 1 / np.square(GUIDED.least_node_width + np.square(spread))
-            pull = (residual[rows] + prior * centre) * step
-            gaussian_costs((1 + prior) * step**2, pull, costs[rows])
-            for where, cost in self._likelihoods:
-                Likelihood(where[:, rows], cost).replace_gaussian(
-                    costs[rows], self._levels[:, rows], centres[:, rows], directions
-                )
-
-        run_split(decode, len(residual), self.workers, 16)
+        costs, shifts, widths, self._log_gains[plane] = next(self._potentials)
+        if self._noisy.likelihoods:
+            self._use_exact_laws(plane, costs)
         return Terms(costs, _EDGE, shifts=_edges(shifts), widths=_edges(widths))
 
+    def _use_exact_laws(self, plane: int, costs: np.ndarray) -> None:
+        observed, centres = self._noisy.levels, self._guide.levels()
+        directions = np.multiply.outer(self._guide.to_levels[:, plane], _OFFSETS)
+
+        def replace(start: int, stop: int) -> None:
+            rows = slice(start, stop)
+            for where, cost in self._noisy.likelihoods:
+                Likelihood(where[:, rows], cost).replace_gaussian(
+                    costs[rows], observed[:, rows], centres[:, rows], directions
+                )
+
+        run_split(replace, len(costs), self.workers, 16)
+
     def mean(self, moments: np.ndarray) -> np.ndarray:
-        return mix(self._to_levels, self._guides + GUIDED.label_step * moments[:, 0])
+        guide = self._guide
+        offsets = GUIDED.label_step * moments[:, 0] * guide.deviations
+        return mix(guide.to_levels, guide.planes + offsets)
 
     def std(self, moments: np.ndarray) -> np.ndarray:
         # A belief that fits inside one label is still only known to that label's width.
         variances = np.maximum(moments[:, 1], 1 / 12) * np.exp(2 * self._log_gains.clip(-9, 9))
-        return GUIDED.label_step * np.sqrt(mix(np.square(self._to_levels), variances))
+        variances *= np.square(self._guide.deviations)
+        return GUIDED.label_step * np.sqrt(mix(np.square(self._guide.to_levels), variances))
 
 
 def _edges(values: np.ndarray) -> Edges:

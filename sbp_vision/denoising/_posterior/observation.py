@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._constants import IMPULSES
-from .._guide.dct import guide_of_channels
+from .._guide.guide import UNCLIPPED, guide_of
 from .._noise.impulses import find_impulses
 from .._noise.model import LinearScale, Noise
 from .._noise.spectrum import overall
@@ -11,7 +11,7 @@ from .._tiling.regions import Region
 from . import likelihoods as _likelihoods
 from .filling import fill, filling_error
 from .grids import PlaneGrids
-from .guided import GuidedGrids
+from .guided import GuidedGrids, NoisyLevels
 from .potts import PottsGrids
 
 
@@ -35,20 +35,22 @@ class Observation:
         return self._noise.is_exact and not self._has_gaps
 
     def grids(self, model: str, workers: int) -> PlaneGrids:
-        noise, levels = self._noise, self._levels
-        if self._has_gaps:
-            levels = fill(levels, self._gaps, self._corner, noise, workers)
-        if noise.salted and not noise.is_exact:
-            clipped = self._gaps & (np.abs(levels - self._levels) < IMPULSES.clipping_reach)
-            levels, self._gaps = np.where(clipped, self._levels, levels), self._gaps & ~clipped
-        if model == "potts":
-            ends = (
-                np.array([0, 255], np.float32)
-                if self._dtype == np.uint8
-                else np.array(noise.extent)
-            )
-            low, high = noise.scale.levels(ends).tolist()
-            return PottsGrids(levels, float(overall(noise.spectra).mean()), (low, high), workers)
+        noise = self._noise
+        if model == "guided":
+            noisy = self.noisy_levels(workers)
+            return GuidedGrids(noisy, False, workers)
+        ends = np.array([0, 255], np.float32) if self._dtype == np.uint8 else np.array(noise.extent)
+        low, high = noise.scale.levels(ends).tolist()
+        sigma = float(overall(noise.spectra).mean())
+        return PottsGrids(self._filled(workers), sigma, (low, high), workers)
+
+    def noisy_levels(self, workers: int) -> NoisyLevels:
+        noise, levels = self._noise, self._filled(workers)
+        if noise.curve is not None:
+            # A measured bias includes that of clipping, which the networks would undo once more.
+            clipped = noise.clipped if noise.bias is None else False
+            low, high = np.where(clipped, self._limits, UNCLIPPED).tolist()
+            return NoisyLevels(levels, noise.spectra, noise.curve.deviations(levels), (low, high))
         likelihoods = []
         if noise.is_white and self._has_gaps:
             likelihoods.append(_likelihoods.missing(self._gaps))
@@ -57,11 +59,22 @@ class Observation:
         elif noise.is_white and not noise.is_exact and any(noise.clipped):
             levels, clipping = self._unclip(levels, workers)
             likelihoods += clipping
-        return GuidedGrids(levels, noise.spectra, likelihoods, workers)
+        return NoisyLevels(levels, noise.spectra, likelihoods=likelihoods)
+
+    def _filled(self, workers: int) -> np.ndarray:
+        noise, levels = self._noise, self._levels
+        if self._has_gaps:
+            levels = fill(levels, self._gaps, self._corner, noise, workers)
+        if noise.salted and not noise.is_exact:
+            clipped = self._gaps & (np.abs(levels - self._levels) < IMPULSES.clipping_reach)
+            levels, self._gaps = np.where(clipped, self._levels, levels), self._gaps & ~clipped
+        return levels
 
     def values(self, levels: np.ndarray) -> np.ndarray:
         """Return the picture ``[H, W, C]`` that estimated levels stand for, as floats."""
         noise = self._noise
+        if noise.bias is not None:
+            levels = noise.bias.corrected(levels)
         if not isinstance(noise.scale, LinearScale):
             values = noise.scale.values(levels)
         else:
@@ -92,7 +105,7 @@ class Observation:
             where = (self._levels == limit) & ~self._gaps
             if clipped and where.any():
                 if smooth is None:
-                    smooth = guide_of_channels(levels, self._noise.spectra, workers, stride=4)
+                    smooth = guide_of(levels, self._noise.spectra, None, workers, stride=4).levels()
                     levels = levels.copy()
                 room = side * (limit - smooth[where])
                 levels[where] += side * _likelihoods.expected_overshoot(room)

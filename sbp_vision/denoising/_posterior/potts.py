@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...mrf import Potts
-from .grids import PlaneGrids, Terms, gaussian_costs
+from .grids import PlaneGrids, Terms
 
 LEVELS = 256
 GAMMA = 0.05
@@ -23,9 +23,9 @@ class PottsGrids(PlaneGrids):
 
     def terms(self, plane: int) -> Terms:
         observed = (self._levels[plane] - self._middle) / self._step
-        precision = np.full_like(observed, self._precision)
-        costs = np.empty((*observed.shape, LEVELS), np.float32)
-        gaussian_costs(precision, precision * observed, costs)
+        costs = observed[..., None] - (np.arange(LEVELS, dtype=np.float32) - (LEVELS - 1) / 2)
+        np.square(costs, out=costs)
+        costs *= self._precision / 2
         return Terms(costs, Potts(gamma=GAMMA))
 
     def mean(self, moments: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from .._noise.model import Noise, colour_axes
+from .._noise.colour import colour_axes
+from .._noise.model import Noise
 from .._noise.spectrum import overall
 from .constants import LENDING
 from .estimate import PlaneEstimate, deviations

@@ -29,7 +29,7 @@ def lend(
     noise, gaps = own.noise, np.isnan(own.observed)
     if noise is None or not (earlier or later) or (noise.is_exact and not gaps.any()):
         return own
-    aligner = Aligner(own, noise, options.quality == "best")
+    aligner = Aligner(own, noise, options.request.quality == "best")
     before, after = _neighbours(aligner, own, (earlier, later), options.workers)
     run, place = [*before[::-1], aligner.own, *after], len(before)
     if len(run) == 1:
@@ -113,7 +113,7 @@ def _merge(
         for index, (each, trust) in enumerate(zip(run, trusts, strict=True)):
             noisy[index] = fallback + trust * (each.noisy[plane] - fallback)
             clean[index] = fallback + trust * (each.clean[plane] - fallback)
-        powers = np.square(spectra[plane, np.maximum(RING_OF, 0)]) + 1e-6
+        powers = np.square(spectra[plane, RING_OF]) + 1e-6
         revealed, variances[plane] = noise_of_changes(noisy, clean, place, powers, workers)
         merged[plane] = noisy[place] - revealed
     return merged, variances

@@ -59,7 +59,7 @@ def plan_windows(
     reaches = {
         letter: min(reach, (sizes[letter] or reach + 1) - 1)
         for letter, reach in zip(
-            LENDING_AXES, LENDING.reaches[options.quality == "best"], strict=True
+            LENDING_AXES, LENDING.reaches[options.request.quality == "best"], strict=True
         )
         if sizes.get(letter, 1) != 1
     }

@@ -41,6 +41,13 @@ def test_grey_noise_stored_as_colour_is_measured(grey):
     assert sv.estimate_sigma(noisy) == pytest.approx(15, rel=0.07)
 
 
+@pytest.mark.parametrize("slope", [1, 20, 60])
+def test_a_steep_ramp_is_not_noise(slope):
+    ramp = slope * np.add.outer(0.6 * np.arange(128), np.arange(128))
+    assert sv.estimate_sigma(add_noise(ramp, 10)) == pytest.approx(10, rel=0.1)
+    assert np.abs(sv.denoise(ramp) - ramp).max() < 0.1 * slope
+
+
 def test_a_drawing_has_no_noise():
     cells = np.random.default_rng(0).choice(np.uint8([40, 120, 230]), (30, 30))
     assert sv.estimate_sigma(cells.repeat(7, 0).repeat(7, 1)) == 0

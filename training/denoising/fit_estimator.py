@@ -1,0 +1,180 @@
+"""Fit the network that estimates a picture's noise, on simulated sensors and clean pictures."""
+
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from sbp_vision.denoising._noise.blocks import MEASURES, Evidence, survey_blocks
+from sbp_vision.denoising._noise.brightness import KNOTS
+from sbp_vision.denoising._noise.estimator import read_noise
+from sbp_vision.denoising._noise.spectrum import RINGS
+from training.denoising.muon import Muon
+from training.denoising.samples import channels_first, true_noise
+from training.denoising.scenes import Scenes, log_uniform, smooth_field
+from training.denoising.sensors import any_shot, deceptive_shot, normal, scene_in
+
+LOTS, _LOT = 20, 1000  # of pictures; a lot has a seed and a file of its own
+_KEPT, _READ = 256, 160  # blocks of a picture that are stored, and that a step reads
+STEPS, _BATCH = 9000, 32
+_WIDTH, _KNOT_WIDTH, _SUMMARY = 48, 16, 96
+_SENSOR, _WHITE, _CLEAN = range(3)
+#: How much an error in each ring counts.
+_RING_WORTH = torch.tensor([0.5, 1, 1.5, 1.5, 1, 0.5])
+#: A sensor's noise taken a quarter too low costs half a decibel, and a quarter too high next to
+#: nothing. So an error downwards counts 1 + this, and one upwards 1 − this.
+_LEAN = 0.4
+
+
+class Truth(NamedTuple):
+    """Amplitudes relative to the survey's reference."""
+
+    spectra: Any  # [3, RINGS]; NaN for the colour of a grey picture
+    curve: Any  # logs
+    floor: Any  # noise below this is the scene's own, and does not count
+    kind: Any
+
+
+class Estimator(nn.ModuleDict):
+    def __init__(self) -> None:
+        summed = MEASURES + 2 * _WIDTH + KNOTS * (_KNOT_WIDTH + 1)
+        sizes = {
+            "block": (MEASURES, _WIDTH),
+            "judge": (_WIDTH, _WIDTH),
+            "context": (_WIDTH, _WIDTH),
+            "score": (_WIDTH, 1),
+            "knot": (_WIDTH + 4, _KNOT_WIDTH),
+            "summary": (summed, _SUMMARY),
+            "ponder": (_SUMMARY, _SUMMARY),
+            "output": (_SUMMARY, 3 * RINGS + KNOTS + 1),
+        }
+        super().__init__({name: nn.Linear(*size) for name, size in sizes.items()})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        named = self.state_dict().items()
+        return {key.replace(".", "_"): value.t().half().numpy().copy() for key, value in named}
+
+    def errors(self, evidence: Evidence, truth: Truth) -> torch.Tensor:
+        """Return each picture's loss on its spectra, its curve and its whiteness: ``[3, n]``."""
+        reading = read_noise(evidence, lambda name, values: self[name](values), torch)
+        floor, is_known = truth.floor[:, None, None], ~truth.spectra.isnan()
+        found = torch.hypot(reading.spectra.clamp(max=20).exp(), floor).log()
+        excess = found - torch.hypot(truth.spectra.nan_to_num(), floor).log()
+        worth = is_known * _RING_WORTH * torch.tensor([[2.0], [1], [1]])
+        lean = _LEAN * excess * (truth.kind == _SENSOR)[:, None, None]
+        spectra = ((_size(excess) - lean) * worth).sum((1, 2)) / worth.sum((1, 2))
+        curve = _size(reading.curve - truth.curve + truth.curve.mean(1, keepdim=True)).mean(1)
+        white = functional.binary_cross_entropy_with_logits(
+            reading.whiteness, (truth.kind == _WHITE).float(), reduction="none"
+        )
+        is_clean = truth.kind == _CLEAN
+        return torch.stack([spectra, curve * ~is_clean, white * ~is_clean])
+
+
+def _size(error: torch.Tensor) -> torch.Tensor:
+    return (error.square() + 0.02**2).sqrt()
+
+
+def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, Any, Any, float, int]:
+    """Return a ``[C, H, W]`` picture, its curve or None, its spectra, their floor and its kind."""
+    kind = rng.choice(3, p=(0.6, 0.25, 0.15))
+    side, channels = rng.choice([64, 128, 192, 256], p=(0.1, 0.25, 0.45, 0.2)), rng.choice([1, 3])
+    if kind == _SENSOR:
+        sensor = deceptive_shot if rng.random() < 0.25 else any_shot
+        noisy, clean = map(channels_first, sensor(scenes, rng, side, channels))
+        return noisy, *true_noise(noisy, clean), 0.5, kind
+    is_drawn = rng.random() < 0.15
+    zoom = max(rng.uniform(-4, 2.5), 1)
+    clean = (
+        _drawn(scenes, rng, side, channels)
+        if is_drawn
+        else scene_in(scenes, rng, side, channels, zoom)
+    )
+    sigma = 0 if kind == _CLEAN else log_uniform(rng, 0.1 if is_drawn else 2, 70)
+    noisy = channels_first(clean + sigma * normal(rng, clean))
+    is_rounded = rng.random() < 0.5 and not (is_drawn and 0 < sigma < 1.5)
+    if is_rounded and np.ptp(clean) < 256:
+        noisy = np.rint(noisy).clip(0, 255)
+    if kind == _WHITE and rng.random() < 0.12:
+        noisy[:, rng.random((side, side)) < rng.uniform(0, 0.55)] = np.nan
+    floor = 0.03 if is_drawn and not is_rounded else 0.7
+    return noisy, None, np.full((channels, RINGS), sigma), floor, kind
+
+
+def _drawn(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> np.ndarray:
+    """Return a scene with no noise of its own: a specimen, waves, a ramp or an even grey."""
+    if rng.random() < 0.4:
+        return 255 * np.dstack([scenes.specimen(rng, side) for _ in range(channels)])
+    places = np.indices((side, side)).T - side / 2
+    ramp = places @ rng.normal(size=(2, channels)) * log_uniform(rng, 0.003, 20)
+    waves = np.sin(places @ rng.normal(size=(2, 1)) * log_uniform(rng, 0.03, 1.5))
+    clouds = smooth_field(rng, side, int(rng.integers(3, 12)))[..., None]
+    heights = rng.uniform(-80, 50, 2).clip(0)
+    return (128 + ramp + heights[0] * waves + heights[1] * clouds).astype(np.float32)
+
+
+def _example(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    while True:
+        picture, curve, spectra, floor, kind = _picture(scenes, rng)
+        present = picture[~np.isnan(picture)]
+        contrast = float(present[::7].clip(*np.percentile(present[::7], (1, 99))).std()) + 1e-6
+        limits = present.min() / np.float32(contrast), present.max() / np.float32(contrast)
+        if survey := survey_blocks([picture / np.float32(contrast)], limits):
+            break
+    *blocks, knots = survey.evidence
+    chosen = np.resize(rng.permutation(len(blocks[0])), _KEPT)
+    unit, padded = survey.reference * contrast, np.full((3, RINGS), np.nan)
+    padded[: len(spectra)] = spectra / unit
+    variances = np.interp(survey.knot_brightness * contrast, *curve) if curve else np.ones(KNOTS)
+    truth = Truth(padded, np.log(variances.clip(0.01)) / 2, floor / unit, kind)
+    return *(part[chosen] for part in blocks), knots, *truth
+
+
+def _lot(scenes: Scenes, number: int, path: Path) -> list[torch.Tensor]:
+    if not path.exists():
+        rng = np.random.default_rng([2, number])
+        parts = zip(*(_example(scenes, rng) for _ in range(_LOT)), strict=True)
+        torch.save([torch.from_numpy(np.array(part, np.float32)) for part in parts], f"{path}.part")
+        Path(f"{path}.part").replace(path)
+    return torch.load(path)
+
+
+def fit(data: Path, folder: Path) -> Estimator:
+    """Making the pictures takes most of the time, so they are what a stopped fit keeps."""
+    scenes = Scenes(data)
+    lots = [_lot(scenes, number, folder / f"lot{number}.pt") for number in range(LOTS)]
+    examples = [torch.cat(parts) for parts in zip(*lots, strict=True)]
+    torch.manual_seed(0)
+    network = Estimator()
+    hidden = [layer.weight for name, layer in network.items() if name not in ("score", "output")]
+    others = [part for part in network.parameters() if all(part is not other for other in hidden)]
+    optimisers = Muon(hidden, 0.02), torch.optim.Adam(others, 0.003, fused=True)
+    for step in range(STEPS):
+        pictures = torch.randint(len(examples[0]), (_BATCH,))
+        blocks = pictures[:, None], torch.randperm(_KEPT)[:_READ]
+        evidence = Evidence(*(part[blocks] for part in examples[:3]), examples[3][pictures])
+        errors = network.errors(evidence, Truth(*(part[pictures] for part in examples[4:])))
+        network.zero_grad()
+        (errors.mean(1) @ torch.tensor([1, 0.6, 0.15])).backward()
+        nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
+        for optimiser in optimisers:
+            pace = min((step + 1) / 50, 1 - step / STEPS)
+            optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
+            optimiser.step()
+    _report("fitted on", network, lots[0])
+    _report("held out", network, _lot(Scenes(data, held_out=True), LOTS, folder / "held_out.pt"))
+    return network
+
+
+@torch.no_grad()
+def _report(name: str, network: Estimator, lot: list[torch.Tensor]) -> None:
+    truth = Truth(*lot[4:])
+    errors = network.errors(Evidence(*lot[:4]), truth)
+    for kind, label in enumerate(("sensors", "white noise", "clean")):
+        spectra, curve, white = errors[:, truth.kind == kind].mean(1)
+        figures = f"spectra {spectra:.3f}, curve {curve:.3f}, whiteness {white:.3f}"
+        print(f"{time.process_time():.0f} s, {name}, {label}: {figures}", flush=True)
