@@ -8,10 +8,24 @@ import numpy as np
 import sbp_vision as sv
 from benchmarks._report import data_folder
 
-#: Seven of the fifteen. ArtL and Teddy retake scenes of 2005 and 2003, and no scene of the other
-#: eight shows the same room as one of these.
-FITTED_2014 = ("Adirondack", "ArtL", "Piano", "PianoL", "Playroom", "Teddy", "Vintage")
+#: The scenes that weights are fitted on: at most half of each set. Retakes of one room stay
+#: together, so that none of the others shows a fitted room.
+FITTED = {
+    "middlebury/2001": ("barn2", "poster", "sawtooth"),
+    "middlebury/2005": ("Art", "Laundry", "Reindeer"),
+    "middlebury/2006": ("Baby1", "Baby2", "Baby3", "Midd1", "Midd2"),
+    "middlebury/2014": ("Adirondack", "ArtL", "Piano", "PianoL", "Playroom", "Teddy", "Vintage"),
+    "middlebury/v2": ("cones", "teddy"),
+}
 
+#: These sets are not for commercial use, so no weight is fitted on them. The scenes named here
+#: were looked at while the method and its constants were chosen.
+CONSULTED = {
+    "eth3d": ("delivery_area_1s", "delivery_area_3s", "electro_1s", "electro_3s", "playground_2s"),
+    "kitti/2015": ("000006", "000019", "000151"),
+}
+
+_SCALES = {"middlebury/2001": 8, "middlebury/2005": 3, "middlebury/2006": 3}
 _KITTI_LARGEST = 127
 
 
@@ -43,20 +57,14 @@ def read_pair(folder: Path, scale: float | None = None) -> Pair:
     return Pair(scene.name, scene.left, scene.right, scene.truth, masks, largest)
 
 
-def read_set(name: str, scale: float | None = None) -> list[Pair]:
-    return [read_pair(folder, scale) for folder in sorted((data_folder() / name).iterdir())]
+def read_set(name: str) -> list[Pair]:
+    folders = sorted((data_folder() / name).iterdir())
+    return [read_pair(folder, _SCALES.get(name)) for folder in folders]
 
 
-def fitting_pairs() -> list[Pair]:
-    """Return the scenes of 2001, 2003 and 2005, and the fitted ones of 2014.
-
-    Middlebury v2 consists of two scenes of 2001 and the two of 2003.
-    """
-    root = data_folder() / "middlebury"
+def fitting_pairs(data: Path) -> list[Pair]:
     return [
-        *(read_pair(root / "2014" / name) for name in FITTED_2014),
-        *read_set("middlebury/v2"),
-        *read_set("middlebury/2005", 3),
-        *(read_pair(root / "2001" / name, 8) for name in ("barn2", "map", "poster", "sawtooth")),
-        read_pair(root / "2003" / "teddyH", 2),
+        read_pair(data / name / scene, _SCALES.get(name))
+        for name, scenes in FITTED.items()
+        for scene in scenes
     ]

@@ -8,15 +8,15 @@ import numpy as np
 from .._runtime import lanes
 from .._runtime.memory import require
 from .._runtime.progress import task
-from ..inference import BP, SBP
+from ..inference._solvers import Solver
 from ..inference._solve import bytes_per_pixel
-from ._survey.views import Views
+from ._constants import Quality
 
 #: Bytes for one band, unless the user sets a budget. Larger bands are no better and no faster.
 _USUAL_BAND = 350e6
 _LARGEST_BAND = 2**31  # bytes; it keeps every index into the costs within int32
 _MARGIN = 32  # rows of nodes that a band matches beyond each end, and then drops
-_WHOLE_BYTES = 26  # per pixel: both views, the aligned right one, and the results
+WHOLE_BYTES = 26  # per pixel: both views, the aligned right one, and the results
 _THREAD_SHARE = 0.1  # of the budget, kept for the threads' scratch
 
 
@@ -31,17 +31,22 @@ class Workload(NamedTuple):
 
     shape: tuple[int, int]
     labels: int
-    block: int  # pixels along the side of a node
-    is_census: bool
-    solver: BP | SBP
+    quality: Quality | None  # None for Sun's model
+    solver: Solver
+    held: int = 0  # bytes that are held beside the views, the results and a band
+    scratch: int = 0  # bytes for each thread, beside the engine's
+
+    @property
+    def block(self) -> int:
+        return self.quality.block if self.quality else 1
 
     @property
     def row_bytes(self) -> int:
         """Return the bytes for one row of nodes."""
-        engine = bytes_per_pixel(self.labels, self.solver, compact=self.is_census)
-        if self.is_census:  # costs, beliefs narrowed for reading, maps of nodes and of pixels
+        engine = bytes_per_pixel(self.labels, self.solver, compact=self.quality is not None)
+        if self.quality:  # costs, beliefs narrowed for reading, and the maps
             narrowed = 0 if engine < 4 * self.labels else 2 * lanes.padded(self.labels)
-            own = self.labels + narrowed + 200 + 40 * self.block**2
+            own = self.labels + narrowed + self.quality.node_bytes
         else:  # costs, marginals and maps
             own = 8 * self.labels + 80
         return -(-self.shape[1] // self.block) * (engine + own)
@@ -55,7 +60,10 @@ class Plan(NamedTuple):
 def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int) -> Plan:
     """Return the fewest bands that fit, or refuse the job. `workers` never changes the bands."""
     (height, width), block = workload.shape, workload.block
-    rows, whole = -(-height // block), _WHOLE_BYTES * height * width
+    rows, whole = (
+        -(-height // block),
+        WHOLE_BYTES * height * width + workload.held + workload.scratch,
+    )
     least = min(rows, 3 * _MARGIN) * workload.row_bytes
     needed = (whole + least) / (1 - _THREAD_SHARE)
     require(needed, allowed, f"matching {width} × {height} pixels at {workload.labels} disparities")
@@ -68,16 +76,18 @@ def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int)
         matched = slice(max(top - _MARGIN, 0) * block, (bottom + _MARGIN) * block)
         bands.append((matched, slice(top * block, min(bottom * block, height))))
     line = 16 * lanes.padded(workload.labels) * max(min(rows, tallest), width // block)
-    return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // max(line, 1)))))
+    each = max(line, workload.scratch, 1)
+    return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // each))))
 
 
-def in_bands(match: Callable[[Views], Maps], views: Views, plan: Plan) -> Maps:
+def in_bands(match: Callable[[slice], Maps], shape: tuple[int, int], plan: Plan) -> Maps:
+    """Join what `match` makes of each band's rows."""
     if len(plan.bands) == 1:
-        return match(views)
-    whole = Maps(*(np.empty(views.shape, dtype) for dtype in (np.float32, np.float32, bool)))
+        return match(slice(0, shape[0]))
+    whole = Maps(*(np.empty(shape, dtype) for dtype in (np.float32, np.float32, bool)))
     with task("Matching", len(plan.bands)) as advance:
         for matched, kept in plan.bands:
-            for target, part in zip(whole, match(views.rows(matched)), strict=True):
+            for target, part in zip(whole, match(matched), strict=True):
                 target[kept] = part[kept.start - matched.start : kept.stop - matched.start]
             advance()
     return whole

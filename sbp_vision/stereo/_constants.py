@@ -1,69 +1,70 @@
-"""The census model's tuned constants."""
+"""What each quality does. Everything that is fitted is in its weight file instead."""
 
 from dataclasses import dataclass
 
+#: Nats for each unit of a node's costs, which are bytes.
+COST_UNIT = 0.025
+
+#: Nats for a depth edge across the strongest bond; the most that the engine's fast sweep takes.
+STRONGEST_STEP = 17.0
+
 
 @dataclass(frozen=True)
-class CensusModel:
-    """Fitted by `training.stereo` on Middlebury 2001, 2003, 2005 and 7 scenes of 2014.
+class VoteRound:
+    """The nodes around each doubtful one vote on its disparity."""
 
-    Grey levels are those of a view stretched to a standard contrast. A cost is in half bits of
-    census distance.
-    """
-
-    dead_zone: float  # grey levels; a neighbour this near the centre counts as equal
-    gradient_gain: float  # cost per grey level of difference between two gradients
-    gradient_cap: float  # the most that each of the two gradients can cost
-    unseen_cost: float  # of a match outside the other view
-    cost_unit: float  # nats per cost
-    near: float  # nats, for a step of one pixel between two nodes
-    far: float  # nats, for any larger step
-    edge_scale: float  # grey levels; a colour edge this strong weakens a bond by 1/e
-    edge_floor: float  # the share of a bond that is left across the strongest edge
-    slope_tolerance: float  # pixels off a node's plane at which a neighbour stops counting
-    smooth_tolerance: float  # the same, for smoothing
-    smooth_radius: float  # nodes; the standard deviation of the smoothing window
-
-    @property
-    def is_compact(self) -> bool:
-        """Whether costs fit into bytes, and the engine can keep its messages in bfloat16."""
-        costs_fit = self.gradient_cap <= 79 and self.unseen_cost <= 255 and self.gradient_gain < 8
-        return costs_fit and self.cost_unit <= 0.15 and self.near <= self.far <= 17
+    name: str
+    sure: float = 3.0  # log-odds above which a node away from depth edges needs no vote
 
 
-#: For each side, in pixels, of the block that a node stands for.
-MODELS = {
-    2: CensusModel(
-        dead_zone=0.69,
-        gradient_gain=3.0,
-        gradient_cap=16.0,
-        unseen_cost=55.0,
-        cost_unit=0.1,
-        near=1.5,
-        far=7.0,
-        edge_scale=7.4,
-        edge_floor=0.11,
-        slope_tolerance=2.0,
-        smooth_tolerance=1.0,
-        smooth_radius=1.5,
-    ),
-    4: CensusModel(
-        dead_zone=0.44,
-        gradient_gain=3.0,
-        gradient_cap=19.0,
-        unseen_cost=55.0,
-        cost_unit=0.14,
-        near=1.5,
-        far=7.0,
-        edge_scale=7.4,
-        edge_floor=0.11,
-        slope_tolerance=1.5,
-        smooth_tolerance=1.0,
-        smooth_radius=1.5,
-    ),
+@dataclass(frozen=True)
+class PlaneRound:
+    """Planes are proposed from the surface so far, and the engine gives one to each cell."""
+
+    name: str
+    planes: int
+    cell: int  # nodes along a cell's side
+
+
+@dataclass(frozen=True)
+class Quality:
+    name: str
+    block: int  # pixels along a node's side
+    rounds: tuple[VoteRound | PlaneRound, ...]
+    node_bytes: int  # the most that a node's maps, cues and pixels take at one time
+    learned_features: bool = False  # whether a convolutional network adds to the census costs
+
+
+_EVERYWHERE = float("inf")  # such a vote takes in the sure nodes too, and averages out their noise
+
+QUALITIES = {
+    quality.name: quality
+    for quality in (
+        Quality(
+            "accurate",
+            2,
+            (
+                VoteRound("wide"),
+                PlaneRound("planes", 32, 4),
+                VoteRound("middle"),
+                VoteRound("close", _EVERYWHERE),
+            ),
+            node_bytes=450,
+        ),
+        Quality("fast", 4, (VoteRound("wide"),), node_bytes=900),
+        Quality(
+            "best",
+            2,
+            (
+                VoteRound("wide"),
+                PlaneRound("planes", 48, 4),
+                VoteRound("middle"),
+                PlaneRound("facets", 96, 2),
+                VoteRound("near", _EVERYWHERE),
+                VoteRound("close", _EVERYWHERE),
+            ),
+            node_bytes=2200,
+            learned_features=True,
+        ),
+    )
 }
-
-
-def fitted_block(block: int) -> int:
-    """Return the size whose constants and networks serve blocks of this size."""
-    return 2 if block <= 2 else 4

@@ -1,6 +1,5 @@
 """The public functions: match a pair, or only build its MRF."""
 
-import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,25 +9,23 @@ from numpy.typing import ArrayLike
 from .._runtime.compiling.ahead import expect
 from .._runtime.memory import budget, require
 from .._runtime.threads import resolve_workers
-from ..inference import BP, SBP
+from ..inference._solvers import Solver
 from ..mrf import GridMRF
 from ..mrf._checks import check_number
-from ._bands import Workload, in_bands, plan_bands
-from ._constants import MODELS as CENSUS_MODELS
-from ._constants import fitted_block
-from ._matching.census import LARGEST_BLOCK, census_mrf, describe
-from ._matching.solvers import MODELS, check_name, choose_solver
+from ._bands import in_bands, plan_bands
+from ._constants import QUALITIES
+from ._frames import match_frame, workload
+from ._matching.census import LARGEST_BLOCK
+from ._matching.model import census_mrf, describe_views, find_guide, whole_range
+from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver
 from ._matching.sun import match_sun, sun_mrf
-from ._pipeline import census_recipe, match_census
+from ._recipe import shipped_recipe
 from ._survey.alignment import align, fit_alignment
 from ._survey.corners import match_corners
 from ._survey.mistakes import warn_of_mistakes
 from ._survey.range import find_range
 from ._survey.search import Search, checked_ends
 from ._survey.views import Views, checked_pair, prepare_views
-
-#: For each quality, the least side of a block, and the number of nodes above which blocks grow.
-_GRIDS = {"accurate": (2, 500_000), "fast": (4, 125_000)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +59,7 @@ def match_stereo(
     max_disparity: int | None = None,
     model: str = "census",
     quality: str = "accurate",
-    solver: BP | SBP | str | None = None,
+    solver: Solver | str | None = None,
     seed: int = 0,
     max_memory: float | str | None = None,
     workers: int | None = None,
@@ -79,8 +76,10 @@ def match_stereo(
     model : {"census", "sun"}
         ``"sun"`` is the model of the SBP paper. It gives whole disparities with no refinement,
         and its confidence is the marginals' own, which is not calibrated.
-    quality : {"accurate", "fast"}
-    solver : BP, SBP, "bp" or "sbp", optional
+    quality : {"accurate", "fast", "best"}
+        ``"fast"`` takes about a third of the default's time. ``"best"`` adds a learned matching
+        cost and more rounds of planes, and takes about six times as long.
+    solver : BP, SBP, TRWS, "bp" or "sbp", optional
         By default exact sweeps of BP.
     seed : int
         For ``solver="sbp"``.
@@ -96,7 +95,7 @@ def match_stereo(
     Warns
     -----
     StereoWarning
-        If the views look swapped or not rectified, or the range looks too short.
+        If the views look swapped, blank or not rectified, or the range looks too short.
 
     Examples
     --------
@@ -109,24 +108,24 @@ def match_stereo(
     """
     solver, workers = choose_solver(model, solver, quality, seed), resolve_workers(workers)
     pair, is_census = checked_pair(left, right), model == "census"
-    shape = height, width = pair[0].shape[:2]
+    shape = _, width = pair[0].shape[:2]
     low, high = checked_ends(min_disparity, max_disparity, width)
-    block = _block_size(height * width, quality) if is_census else 1
-    expect("stereo", workers if is_census else 1)
     plan_for = partial(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )
+    chosen = QUALITIES[quality] if is_census else None
     known = Search(0, 0) if low is None or high is None else Search(low, high).within(width)
-    plan_for(Workload(shape, known.labels, block, is_census, solver))  # refuses before any work
+    plan_for(workload(shape, known, chosen, solver))  # refuses before any work
 
     views, search = _views_and_range(pair, (low, high), is_census, workers)
-    plan = plan_for(Workload(shape, search.labels, block, is_census, solver))
     if is_census:
-        recipe = census_recipe(block, solver, plan.workers)
-        match = partial(match_census, search=search, recipe=recipe)
+        maps = match_frame(views, search, shipped_recipe(quality, solver, workers), plan_for)
     else:
-        match = partial(match_sun, search=search, solver=solver, workers=plan.workers)
-    return StereoResult(*in_bands(match, views, plan), *search)
+        plan = plan_for(workload(shape, search, None, solver))
+        maps = in_bands(
+            lambda rows: match_sun(views.rows(rows), search, solver, plan.workers), shape, plan
+        )
+    return StereoResult(*maps, *search)
 
 
 def build_mrf(
@@ -149,7 +148,7 @@ def build_mrf(
         The range, in pixels. Label ``k`` stands for the disparity ``min_disparity + k``.
     block : int
         Each node of the census model stands for a square of this many pixels a side.
-        `match_stereo` uses 2, or 4 for ``quality="fast"``, and more on large pairs.
+        `match_stereo` uses 2, or 4 for ``quality="fast"``.
 
     Returns
     -------
@@ -169,18 +168,14 @@ def build_mrf(
         raise TypeError("build_mrf needs a max_disparity; only match_stereo finds the range")
     search = Search(low, high)
     node_bytes = search.labels * (4 if model == "sun" else 1)
-    require(height * width * (node_bytes / block**2 + 40), budget(None), "this stereo model")
+    require(height * width * ((node_bytes + 70) / block**2 + 50), budget(None), "this stereo model")
     views = prepare_views(pair, model == "census", workers)
     if model == "sun":
         return sun_mrf(views, search, workers)
-    constants = CENSUS_MODELS[fitted_block(block)]
-    first, second = (describe(view, int(block), constants, workers) for view in views)
-    return census_mrf((first, second), search, constants, workers)
-
-
-def _block_size(pixels: int, quality: str) -> int:
-    least, most_nodes = _GRIDS[quality]
-    return min(max(least, math.ceil(math.sqrt(pixels / most_nodes))), LARGEST_BLOCK)
+    recipe = shipped_recipe("accurate" if block <= 2 else "fast", ONE_SWEEP, workers)
+    described = describe_views(views, int(block), recipe)
+    windows = whole_range(described[0], search)
+    return census_mrf(described, 0, windows, find_guide(described, 0, windows, recipe), recipe)
 
 
 def _views_and_range(
@@ -193,7 +188,7 @@ def _views_and_range(
     views = prepare_views(pair, True, workers)
     matches, width = match_corners(views), views.shape[1]
     alignment = fit_alignment(matches, views.shape)
-    warn_of_mistakes(matches, alignment, ends, width)
+    warn_of_mistakes(matches, alignment, ends, views.shape)
     views = Views(views.left, align(views.right, alignment, workers))
     low, high = ends
     if low is None or high is None:

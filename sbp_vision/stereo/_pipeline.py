@@ -1,183 +1,158 @@
-"""The census pipeline on one band of rows: solve both views, then judge, fill, vote and smooth."""
+"""The census pipeline on one band of rows: solve both views, then refine the surface in rounds."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import lanes
-from .._runtime.jit import kernel
-from .._runtime.lanes import WIDTH, load_guarded
-from .._runtime.networks.perceptron import evaluate, network
-from .._runtime.threads import run_split
-from ..inference import BP, SBP, solve
+from .._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, evaluate
 from ._bands import Maps
-from ._constants import MODELS, CensusModel, fitted_block
-from ._matching.census import census_mrf, describe
-from ._matching.readout import Reading, read_out
-from ._refinement.confidence import trust_cues
+from ._constants import PlaneRound, VoteRound
+from ._matching.model import Solved, solve_views
+from ._matching.windows import Coarse
+from ._planes.choice import choose_planes, plane_cues
+from ._planes.merge import merge_cues, merged, planar_surface
+from ._planes.proposals import propose_planes
+from ._recipe import Recipe
+from ._refinement.confidence import CONTEXT_CUES, trust_cues
+from ._refinement.cues import probability, right_nodes
 from ._refinement.surface import (
     Surface,
+    at_edges,
     fill_background,
     fit_slopes,
-    probability,
+    repeated,
     smooth,
     to_pixels,
 )
-from ._refinement.vote import Evidence, Places, vote, vote_weights
+from ._refinement.vote import DISCORD, UNSEEN, Places, Tally, vote
 from ._survey.search import Search
-from ._survey.views import PIXEL_GRAIN, Views
-from ._vectors import clamp, counting, floats, nearest_index
-from ._weights import fitted_weights
+from ._survey.views import Views
 
-#: Log-odds above which a node away from depth edges needs no vote.
-_SURE = 3.0
-#: This round, where a recipe has it, takes in the sure nodes too, and so averages out their noise.
-_GENERAL_VOTE = "nodes2"
-#: Pixels off a node's plane from which a neighbour lies across a depth edge.
-_EDGE = 1.0
 #: Pixels by which the two views may differ on a valid match.
 _AGREEMENT = 1.5
 
-
-@dataclass(frozen=True)
-class Recipe:
-    """Everything that decides a result, but for the views and the range."""
-
-    block: int  # pixels along the side of a node
-    rounds: int  # of votes among the nodes
-    model: CensusModel
-    weights: dict[str, np.ndarray]  # of the networks
-    solver: BP | SBP
-    workers: int
+#: Log-odds below which a node of a large frame may give way to the coarse result.
+_FALLS_BACK = 1.0
 
 
-def census_recipe(block: int, solver: BP | SBP, workers: int) -> Recipe:
-    fitted = fitted_block(block)
-    weights = fitted_weights(fitted)
-    rounds = sum(name.startswith("nodes") and name.endswith(".voters") for name in weights)
-    return Recipe(block, rounds, MODELS[fitted], weights, solver, workers)
+class Draft(NamedTuple):
+    """The surface so far, and what the rounds test it against."""
+
+    surface: Surface
+    solved: Solved
+    context: np.ndarray  # bytes [CONTEXT_CUES, h, w]
 
 
-def match_census(views: Views, search: Search, recipe: Recipe) -> Maps:
-    left, right, evidence = solve_views(views, search, recipe)
-    surface = first_surface(left, judge(left, right, recipe), recipe)
-    for index in range(recipe.rounds):
-        surface = vote_on_nodes(surface, evidence, f"nodes{index}", recipe)
-    disparity, trust = vote_on_pixels(surface, evidence, recipe)
-    return finish(disparity, trust, evidence, views, recipe.workers)
-
-
-def solve_views(views: Views, search: Search, recipe: Recipe) -> tuple[Reading, Reading, Evidence]:
-    """Solve the MRF of each view in turn, so that one volume of beliefs is alive at a time."""
-    model, workers = recipe.model, recipe.workers
-    pair = tuple(describe(view, recipe.block, model, workers) for view in views)
-
-    def solved(from_left: bool) -> tuple[Reading, np.ndarray]:
-        mrf = census_mrf((pair[0], pair[1]), search, model, workers, from_left)
-        solution = solve(mrf, recipe.solver, workers=workers)
-        return read_out(solution, mrf.costs, search.low, workers), mrf.costs
-
-    right = solved(False)[0]
-    left, costs = solved(True)
-    colours = views.left.colour, views.right.colour
-    evidence = Evidence(costs, pair[0].colour, right.disparity, *colours, search.low, recipe.block)
-    return left, right, evidence
-
-
-def judge(left: Reading, right: Reading, recipe: Recipe) -> np.ndarray:
-    """Return the log-odds that each of the left view's nodes is right."""
-    return evaluate(network(recipe.weights, "trust"), trust_cues(left, right, recipe.block))
-
-
-def first_surface(left: Reading, trust: np.ndarray, recipe: Recipe) -> Surface:
-    level = np.zeros_like(trust)
-    surface = Surface(left.disparity, trust, level, level)
-    surface = fit_slopes(surface, recipe.block, recipe.model, recipe.workers)
-    fill_background(surface)
-    return smooth(surface, recipe.block, recipe.model, recipe.workers)
-
-
-def node_places(surface: Surface, evidence: Evidence, name: str) -> Places:
-    """Return the nodes that are distrusted or at a depth edge, with copies of the maps."""
-    sure = np.inf if name == _GENERAL_VOTE else _SURE
-    cells = np.flatnonzero(_at_edges(surface) | (surface.trust < sure)).astype(np.int32)
-    maps = surface.disparity.copy(), surface.trust.copy()
-    return Places(cells, evidence.block, evidence.node_colour, *maps)
-
-
-def vote_on_nodes(surface: Surface, evidence: Evidence, name: str, recipe: Recipe) -> Surface:
-    places = node_places(surface, evidence, name)
-    vote(surface, evidence, vote_weights(recipe.weights, name), places, recipe.workers)
-    surface = surface._replace(disparity=places.disparity, trust=places.trust)
-    return fit_slopes(surface, recipe.block, recipe.model, recipe.workers)
-
-
-def pixel_places(surface: Surface, evidence: Evidence, workers: int) -> Places:
-    """Return the pixels of the nodes at depth edges, with maps of all pixels."""
-    (height, width), block = evidence.left_colour.shape, evidence.block
-    rows, columns = np.nonzero(_at_edges(surface))
-    within = np.arange(block, dtype=np.int32)
-    y = np.minimum(rows.astype(np.int32) * block + within[:, None], height - 1)
-    x = np.minimum(columns.astype(np.int32) * block + within[:, None], width - 1)
-    cells = (y[:, None] * width + x).ravel()
-    return Places(
-        cells, 1, evidence.left_colour, *to_pixels(surface, block, (height, width), workers)
-    )
-
-
-def vote_on_pixels(
-    surface: Surface, evidence: Evidence, recipe: Recipe
-) -> tuple[np.ndarray, np.ndarray]:
-    places = pixel_places(surface, evidence, recipe.workers)
-    vote(surface, evidence, vote_weights(recipe.weights, "pixels"), places, recipe.workers)
-    return places.disparity, places.trust
-
-
-def finish(
-    disparity: np.ndarray, trust: np.ndarray, evidence: Evidence, views: Views, workers: int
-) -> Maps:
-    """Clip to the range, turn log-odds into probabilities, and check against the right view."""
-    maps = Maps(disparity, trust, np.empty(disparity.shape, bool))
-
-    def job(start: int, stop: int) -> None:
-        _finish(evidence, start, stop, maps._replace(valid=maps.valid.view(np.uint8)))
-
-    run_split(job, len(disparity), workers, -(-PIXEL_GRAIN // disparity.shape[1]))
-    if views.left.missing is not None:
-        maps.valid[views.left.missing] = False
+def match_census(views: Views, search: Search, recipe: Recipe, coarse: Coarse | None) -> Maps:
+    """Match a band. On a large frame the `coarse` result stands in for the rounds of planes."""
+    draft = first_draft(solve_views(views, search, recipe, coarse), recipe)
+    for stage in recipe.quality.rounds:
+        if coarse is None or isinstance(stage, VoteRound):
+            draft = next_draft(draft, stage, recipe)
+        if coarse is not None and stage is recipe.quality.rounds[0]:
+            draft = draft._replace(surface=_fallen_back(draft.surface, coarse))
+    maps = finish(draft, recipe)
+    np.clip(maps.disparity, *search, out=maps.disparity)
     return maps
 
 
-def _at_edges(surface: Surface) -> np.ndarray:
-    """Return the nodes whose plane misses one of their four neighbours."""
-    disparity, edges = surface.disparity, np.zeros(surface.disparity.shape, bool)
-    for flags, level, slope in (
-        (edges, disparity, surface.slope_x),
-        (edges.T, disparity.T, surface.slope_y.T),
-    ):
-        steps = abs(level[:, 1:] - level[:, :-1] - slope[:, 1:]) > _EDGE
-        flags[:, 1:] |= steps
-        flags[:, :-1] |= steps
-    return edges
+def _fallen_back(surface: Surface, coarse: Coarse) -> Surface:
+    """Return the surface with the coarse result wherever that is likelier and differs."""
+    disparity = coarse.disparity[0]
+    differs = abs(disparity - surface.disparity) > coarse.factor / 2
+    taken = (
+        differs & (surface.trust < _FALLS_BACK) & (coarse.confidence > probability(surface.trust))
+    )
+    stand_in = disparity, np.float32(0), np.float32(0), np.float32(0)
+    return Surface(*(np.where(taken, new, old) for new, old in zip(stand_in, surface, strict=True)))
 
 
-@kernel
-def _finish(evidence: Evidence, start: int, stop: int, maps: Maps) -> None:
-    width, (_, columns, labels) = maps.disparity.shape[1], evidence.costs.shape
-    for y in range(start, stop):
-        for x in range(0, width, WIDTH):
-            at = y * width + x
-            disparity = clamp(
-                load_guarded(maps.disparity, at), evidence.low, evidence.low + labels - 1
-            )
-            match = floats(counting(x, width - 1)) - disparity
-            node = nearest_index((match + 0.5) / evidence.block - 0.5, columns)
-            gap = (
-                lanes.gather(evidence.right_disparity, node + y // evidence.block * columns)
-                - disparity
-            )
-            valid = (lanes.magnitude(gap) <= _AGREEMENT) & (match > -0.5) & (match < width - 0.5)
-            confidence = probability(load_guarded(maps.confidence, at))
-            lanes.store_some(maps.disparity, at, disparity, width - x)
-            lanes.store_some(maps.confidence, at, confidence, width - x)
-            lanes.store_some(maps.valid, at, lanes.convert(valid, np.uint8), width - x)
+def first_draft(solved: Solved, recipe: Recipe) -> Draft:
+    """Judge each node, give it a small plane, and fill the distrusted from the background."""
+    cues = trust_cues(solved)
+    (trust,) = evaluate(recipe.networks["trust"], cues, recipe.workers)
+    level = np.zeros_like(trust)
+    surface = Surface(solved.left.disparity, trust, level, level)
+    surface = fit_slopes(surface, solved.block, recipe.workers)
+    fill_background(surface)
+    return Draft(smooth(surface, solved.block, recipe.workers), solved, cues[:CONTEXT_CUES].copy())
+
+
+def next_draft(draft: Draft, stage: VoteRound | PlaneRound, recipe: Recipe) -> Draft:
+    if isinstance(stage, PlaneRound):
+        planar, cues = planes_for(draft, stage, recipe)
+        verdict = evaluate(recipe.networks[f"{stage.name}.merge"], cues, recipe.workers)
+        return draft._replace(surface=merged(draft.surface, planar, verdict))
+    places = doubtful_nodes(draft, stage)
+    tally, odds = judged_vote(draft, places, stage.name, recipe)
+    disparity, trust = draft.surface.disparity.copy(), draft.surface.trust.copy()
+    nodes = places.rows * np.intp(trust.shape[1]) + places.columns
+    disparity.ravel()[nodes], trust.ravel()[nodes] = tally.disparity, odds
+    surface = draft.surface._replace(disparity=disparity, trust=trust)
+    return draft._replace(surface=fit_slopes(surface, draft.solved.block, recipe.workers))
+
+
+def planes_for(draft: Draft, stage: PlaneRound, recipe: Recipe) -> tuple[Surface, np.ndarray]:
+    """Return a surface of planes, and the cues that compare it with the draft's."""
+    surface, solved, context = draft
+    planes = propose_planes(surface, solved.guide.brightness, stage.planes, recipe.workers)
+    cues = plane_cues(surface, solved, planes, stage.cell, recipe.workers)
+    choice = choose_planes(cues, planes, stage, recipe)
+    planar = planar_surface(planes, choice, stage.cell, surface)
+    return planar, merge_cues(surface, planar, choice, stage.cell, solved, context)
+
+
+def doubtful_nodes(draft: Draft, stage: VoteRound) -> Places:
+    chosen = at_edges(draft.surface) | (draft.surface.trust < stage.sure)
+    return Places(*_rows_and_columns(chosen), draft.solved.block)
+
+
+def edge_pixels(draft: Draft) -> Places:
+    """Return the pixels of the nodes at depth edges."""
+    (height, width), block = draft.solved.views.shape, draft.solved.block
+    rows, columns = _rows_and_columns(at_edges(draft.surface))
+    down, across = np.indices((block, block), np.int32).reshape(2, -1, 1)
+    y, x = (
+        np.minimum(rows * block + down, height - 1),
+        np.minimum(columns * block + across, width - 1),
+    )
+    return Places(y.ravel(), x.ravel(), 1)
+
+
+def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    nodes = np.flatnonzero(chosen).astype(np.int32)
+    rows = nodes // chosen.shape[1]
+    return rows, nodes - rows * chosen.shape[1]
+
+
+def judged_vote(
+    draft: Draft, places: Places, name: str, recipe: Recipe
+) -> tuple[Tally, np.ndarray]:
+    """Return a vote's tally, and the log-odds that each winner is right."""
+    networks, workers = recipe.networks, recipe.workers
+    rules = networks.tables[f"{name}.voters"], networks.tables[f"{name}.weigh"]
+    tally = vote(draft.surface, draft.solved, places, draft.context, rules, workers)
+    return tally, evaluate(networks[f"{name}.judge"], tally.outcomes, workers)[0]
+
+
+def finish(draft: Draft, recipe: Recipe) -> Maps:
+    """Go from nodes to pixels, with a vote at depth edges, and check against the right view."""
+    surface, solved, _ = draft
+    shape, block = solved.views.shape, solved.block
+    match, inside = right_nodes(solved, surface.disparity)
+    agreed = abs(solved.right.disparity.take(match) - surface.disparity) <= _AGREEMENT
+    maps = Maps(
+        to_pixels(surface, block, shape),
+        repeated(probability(surface.trust), block, shape),
+        repeated((agreed & (inside > 0)).view(np.uint8), block, shape).view(bool),
+    )
+    places = edge_pixels(draft)
+    tally, odds = judged_vote(draft, places, "pixels", recipe)
+    pixels = places.rows * np.intp(shape[1]) + places.columns
+    limit = CUE_ZERO + 2 * CUE_STEPS * _AGREEMENT / (_AGREEMENT + 1)
+    valid = (tally.outcomes[DISCORD] <= limit) & (tally.outcomes[UNSEEN] < CUE_ZERO + CUE_STEPS)
+    for whole, part in zip(maps, (tally.disparity, probability(odds), valid), strict=True):
+        whole.ravel()[pixels] = part
+    if solved.views.left.missing is not None:
+        maps.valid[solved.views.left.missing] = False
+    return maps

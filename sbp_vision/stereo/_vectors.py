@@ -57,3 +57,18 @@ def load_colours(colour: np.ndarray, at: int) -> Any:
     if at + WIDTH <= colour.size:
         return lanes.load_raw(colour, at, WIDTH)
     return lanes.gather(colour, counting(at, colour.size - 1))
+
+
+@inline
+def plane_change(moments: Any, stiffness: Any) -> Any:
+    """Return the least-squares change to a plane's level and two slopes.
+
+    `moments` are the weighted sums of 1, x, y, x², xy, y², and the residual times 1, x and y.
+    """
+    mass, sx, sy, sxx, sxy, syy, sr, srx, sry = moments
+    mean_x, mean_y = sx / mass, sy / mass
+    xx, yy = sxx - sx * mean_x + stiffness, syy - sy * mean_y + stiffness
+    xy, rx, ry = sxy - sx * mean_y, srx - sr * mean_x, sry - sr * mean_y
+    determinant = lanes.maximum(xx * yy - xy * xy, stiffness * stiffness)
+    turn_x, turn_y = (rx * yy - ry * xy) / determinant, (ry * xx - rx * xy) / determinant
+    return sr / mass - turn_x * mean_x - turn_y * mean_y, turn_x, turn_y

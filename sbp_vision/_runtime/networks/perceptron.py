@@ -1,4 +1,4 @@
-"""Perceptrons with one hidden layer, which turn hand-made cues into log-odds."""
+"""Perceptrons, which turn hand-made cues into log-odds."""
 
 from typing import Any, NamedTuple
 
@@ -6,66 +6,95 @@ import numpy as np
 
 from .. import lanes
 from ..jit import inline, kernel
-from ..lanes import WIDTH, at, load, store
+from ..lanes import WIDTH, load, maximum, pointer, splat, store
+from ..threads import run_split
 
-NO_BIAS = np.zeros(64, np.float32)
+#: Cues are bytes, and a network sees ``(byte − CUE_ZERO) / CUE_STEPS``.
+CUE_ZERO, CUE_STEPS = 128, 64
 
+#: A layer's units are computed this many at once, so that each input is loaded less often.
+GROUP = 4
 
-class Network(NamedTuple):
-    """The score is ``output[:-1] @ relu(cues @ hidden + bias) + output[-1]``."""
-
-    hidden: np.ndarray  # [cues, units], with a multiple of 4 units
-    bias: np.ndarray  # [units]
-    output: np.ndarray  # [units + 1]
-
-
-def network(weights: dict[str, np.ndarray], name: str) -> Network:
-    return Network(*(weights[f"{name}.{field}"] for field in Network._fields))
+_GRAIN = 2**13  # cases
 
 
-def evaluate(net: Network, cues: np.ndarray) -> np.ndarray:
-    """Return the scores of cues given as float32 ``[cues, ...]``."""
-    scores = np.empty(cues.shape[1:], np.float32)
-    scratch = np.empty((len(cues) + len(net.bias), WIDTH), np.float32)
-    _evaluate(net, cues.reshape(len(cues), -1), scratch, scores.reshape(-1))
-    return scores
+class Perceptron(NamedTuple):
+    """Dense layers, each but the last followed by a rectifier."""
+
+    sizes: np.ndarray  # the number of cues, and each layer's units
+    weights: np.ndarray  # the layers in turn: a row for each input, and then the biases
+    outputs: int
+
+    @classmethod
+    def of(cls, layers: list[np.ndarray]) -> "Perceptron":
+        """Pack ``[inputs + 1, units]`` layers. Hidden units must come in whole groups."""
+        outputs = layers[-1].shape[1]
+        layers = [*layers[:-1], np.pad(layers[-1], ((0, 0), (0, -outputs % GROUP)))]
+        sizes = np.array([len(layers[0]) - 1, *(layer.shape[1] for layer in layers)], np.int64)
+        return cls(sizes, np.concatenate(layers, None, dtype=np.float32), outputs)
+
+
+def blank_cues(count: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Return bytes ``[count, *shape]`` for `evaluate`, which reads whole vectors past their end."""
+    size = count * int(np.prod(shape))
+    return np.empty(size + WIDTH, np.uint8)[:size].reshape(count, *shape)
+
+
+def evaluate(
+    net: Perceptron, cues: np.ndarray, workers: int = 1, *, probabilities: bool = False
+) -> np.ndarray:
+    """Return ``[outputs, ...]``, as log-odds or probabilities, for cues in `blank_cues`."""
+    assert len(cues) == net.sizes[0]
+    outputs = np.empty((net.outputs, *cues.shape[1:]), np.float32)
+    cases, results = cues.reshape(len(cues), -1), outputs.reshape(net.outputs, -1)
+
+    def job(start: int, stop: int) -> None:
+        scratch = lanes.aligned((2, net.sizes.max(), WIDTH))
+        _evaluate(net.sizes, net.weights, cases, start, stop, probabilities, scratch, results)
+
+    run_split(job, cases.shape[1], workers, _GRAIN)
+    return outputs
 
 
 @kernel
-def _evaluate(net: Network, cues: np.ndarray, scratch: np.ndarray, scores: np.ndarray) -> None:
-    count = len(scores)
-    start = lanes.pointer(scratch, len(cues) * WIDTH)
-    spread_bias(net.bias, start)
-    for first in range(0, count, WIDTH):
+def _evaluate(
+    sizes: np.ndarray,
+    weights: np.ndarray,
+    cues: np.ndarray,
+    start: int,
+    stop: int,
+    probabilities: bool,
+    scratch: np.ndarray,
+    outputs: np.ndarray,
+) -> None:
+    count, depth = cues.shape[1], len(sizes) - 1
+    for first in range(start, stop, WIDTH):
+        source, target = pointer(scratch, 0), pointer(scratch, scratch.size // 2)
         for cue in range(len(cues)):
-            store(scratch, cue * WIDTH, lanes.load_guarded(cues, cue * count + first))
-        value = score(net, lanes.pointer(scratch, 0), start, lanes.pointer(NO_BIAS, 0))
-        lanes.store_some(scores, first, value, count - first)
+            store(source, cue * WIDTH, (load(cues, cue * count + first) - CUE_ZERO) / CUE_STEPS)
+        layer = pointer(weights, 0)
+        for index in range(depth):
+            inputs, units = sizes[index], sizes[index + 1]
+            floor = splat(0 if index + 1 < depth else -np.inf)
+            for unit in range(0, units, GROUP):
+                bias = pointer(layer, inputs * units + unit)
+                sums = splat(bias[0]), splat(bias[1]), splat(bias[2]), splat(bias[3])
+                sums = weigh_inputs(sums, source, inputs, pointer(layer, unit), units)
+                for member in range(GROUP):
+                    store(target, (unit + member) * WIDTH, maximum(sums[member], floor))
+            source, target, layer = target, source, pointer(layer, (inputs + 1) * units)
+        for output in range(len(outputs)):
+            value = load(source, output * WIDTH)
+            if probabilities:
+                value = 1 / (1 + lanes.exp(lanes.minimum(0 - value, 20)))
+            lanes.store_some(outputs, output * count + first, value, stop - first)
 
 
 @inline
-def spread_bias(bias: np.ndarray, start: Any) -> None:
-    for unit in range(len(bias)):
-        store(start, unit * WIDTH, lanes.splat(bias[unit]))
-
-
-@inline
-def score(net: Network, cues: Any, start: Any, extra: Any) -> Any:
-    """Score a vector of cases whose units start at the vectors `start` plus the scalars `extra`."""
-    count, units = net.hidden.shape
-    total = lanes.splat(at(net.output, units))
-    for unit in range(0, units, 4):  # four at once, so that each cue is loaded less often
-        a = load(start, unit * WIDTH) + extra[unit]
-        b = load(start, (unit + 1) * WIDTH) + extra[unit + 1]
-        c = load(start, (unit + 2) * WIDTH) + extra[unit + 2]
-        d = load(start, (unit + 3) * WIDTH) + extra[unit + 3]
-        for cue in range(count):
-            value, weights = load(cues, cue * WIDTH), lanes.pointer(net.hidden, cue * units + unit)
-            a += value * weights[0]
-            b += value * weights[1]
-            c += value * weights[2]
-            d += value * weights[3]
-        output = lanes.pointer(net.output, unit)
-        total += lanes.maximum(a, 0) * output[0] + lanes.maximum(b, 0) * output[1]
-        total += lanes.maximum(c, 0) * output[2] + lanes.maximum(d, 0) * output[3]
-    return total
+def weigh_inputs(sums: Any, source: Any, inputs: int, weights: Any, units: int) -> Any:
+    """Add the vectors at `source` to the sums of a group of units, whose column is at `weights`."""
+    a, b, c, d = sums
+    for index in range(inputs):
+        value, row = load(source, index * WIDTH), pointer(weights, index * units)
+        a, b, c, d = a + value * row[0], b + value * row[1], c + value * row[2], d + value * row[3]
+    return a, b, c, d

@@ -1,191 +1,218 @@
-"""The census model: descriptors, matching costs and the MRF over blocks of pixels."""
+"""Census descriptors at several scales, and the matching costs of blocks of pixels."""
 
+import math
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
-from ..._runtime.lanes import WIDTH, load_raw
+from ..._runtime.lanes import at, load_raw, maximum, minimum
 from ..._runtime.threads import run_split
-from ...mrf import GridMRF, TwoStepPotts
-from .._constants import CensusModel
-from .._survey.search import Search
-from .._survey.views import GREY_STEPS, PIXEL_GRAIN, View, shrink_colour
-from .._vectors import byte_gap, clamp, colour_gap, load_colours
+from .._survey.views import GREY_STEPS, View, shrink_colour
 
 #: The most pixels along the side of a block.
 LARGEST_BLOCK = 16
 
+#: A view is described by its means over squares of each of these sides, in pixels.
+SCALES = 1, 2, 4
+
+#: Grey levels, at each scale; a neighbour this near the centre counts as equal.
+DEAD_ZONES = 0.7, 0.4, 0.25
+#: Costs per grey level of difference between two gradients, at each scale, and their limit.
+GRADIENT_GAINS, GRADIENT_CAP = (3, 4, 5), 16
+#: The cost of a neighbour that is brighter or darker than the centre in one view alone.
+BIT_COST = 3
+
+#: The two rings around a pixel, in steps of the scale down and across.
+NEIGHBOURS = np.array(
+    [(ring * y, ring * x) for ring in (1, 2) for y in (-1, 0, 1) for x in (-1, 0, 1) if x or y]
+)
+
 _RADIUS = 2
-_NEIGHBOURS = np.array([(y, x) for y in range(5) for x in range(5) if (y, x) != (2, 2)])
-_BIT_PLANES = 6  # bytes: 24 neighbours, each brighter or not, and darker or not
+_BIT_PLANES = 4  # bytes: 16 neighbours, each brighter or not, and darker or not
 _PLANES = _BIT_PLANES + 2  # and the two gradients
 _BYTES = 32  # in a vector
 _MARGIN = _BYTES + LARGEST_BLOCK  # columns that a vector of labels may reach past a view
 _COST_GRAIN = 2**18
+_LANE_NUMBERS = np.arange(_BYTES, dtype=np.uint8)
 
 
 class Described(NamedTuple):
-    """What the census model needs to know of one view."""
+    """What the census model needs to know of one view, padded to whole blocks and scales."""
 
-    planes: np.ndarray  # uint8 [H, _PLANES, _MARGIN + W + _MARGIN]
+    planes: np.ndarray  # uint8 [rows of each scale in turn, _PLANES, _MARGIN + W + _MARGIN]
+    first_rows: tuple[int, ...]  # of each scale, and then the number of all
     colour: np.ndarray  # of each block, packed
-    missing: np.ndarray | None
+    width: int  # without the padding
     block: int
+    missing: np.ndarray | None  # of the blocks
+    features: np.ndarray | None = None  # learned ones
+
+    def gradients(self, scale: int, axis: int) -> np.ndarray:
+        """Return bytes around 128 for a scale's number, across (0) or down (1)."""
+        rows = slice(*self.first_rows[scale : scale + 2])
+        return self.planes[rows, _BIT_PLANES + axis, _MARGIN:-_MARGIN]
 
 
-class _Matching(NamedTuple):
-    samples: np.ndarray  # [n, 2]: the row and column in a block of the pixels that are compared
-    block: int
-    low: int
-    from_left: bool
-    gradient_cap: int
-    unseen_cost: int
+class Windows(NamedTuple):
+    """The disparities that the labels stand for: ``origins + 0, 1, ...`` at each node."""
+
+    origins: np.ndarray  # int32 [h, w]
+    labels: int
 
 
-def describe(view: View, block: int, model: CensusModel, workers: int) -> Described:
-    """Return each pixel's ternary census of its 5 × 5 window, and its two gradients."""
+def describe(view: View, block: int) -> Described:
+    """Return a ternary census and two gradients for each pixel, at each scale.
+
+    A coarser scale has fewer rows but every column, so that it can be matched to the pixel.
+    """
     height, width = view.grey.shape
-    grey = np.pad(view.grey, ((_RADIUS, _RADIUS), (_RADIUS, _RADIUS + _BYTES)), "edge")
-    planes = np.zeros((height, _PLANES, width + 2 * _MARGIN), np.uint8)
-    dead_zone, gain = round(model.dead_zone * GREY_STEPS), round(model.gradient_gain * 4)
+    below, beside = (-side % math.lcm(block, SCALES[-1]) for side in (height, width))
+    first_rows = tuple(np.cumsum([0, *((height + below) // scale for scale in SCALES)]).tolist())
+    planes = np.zeros((first_rows[-1], _PLANES, width + beside + 2 * _MARGIN), np.uint8)
+    reach = _RADIUS * SCALES[-1]
+    borders = reach, reach + below, reach, 2 * reach + beside + _BYTES
+    means = cv2.copyMakeBorder(view.grey, *borders, cv2.BORDER_REPLICATE)
+    for index, scale in enumerate(SCALES):
+        if index:
+            rows = (means[::2] + means[1::2]) >> 1
+            means = (rows[:, : -scale // 2] + rows[:, scale // 2 :] + 1) >> 1
+        corner = reach // scale * means.shape[1] + reach
+        settings = scale, round(DEAD_ZONES[index] * GREY_STEPS), GRADIENT_GAINS[index]
+        _describe(means, corner, *settings, planes[first_rows[index] : first_rows[index + 1]])
+    missing = None if view.missing is None else view.missing[::block, ::block]
+    return Described(planes, first_rows, shrink_colour(view.colour, block), width, block, missing)
+
+
+def sample_pixels(block: int, scale: int) -> np.ndarray:
+    """Return the top left corners of the squares of one scale that speak for a block."""
+    if scale >= block:
+        return np.full((1, 2), (0, (block - scale) // 2))
+    if scale > 1:
+        return np.array([(0, 0), (block // 2, block // 2)])
+    return np.array([(0, 1), (1, 3), (2, 0), (3, 2)]) * block // 4
+
+
+def census_costs(
+    own: Described,
+    other: Described,
+    windows: Windows,
+    shares: np.ndarray,
+    from_left: bool,
+    workers: int = 1,
+    *,
+    stride: int = 1,
+    top: int = 0,
+    scales: slice = np.s_[:],
+) -> np.ndarray:
+    """Return uint8 costs ``[h, w, labels]`` for every `stride`-th node, from row `top` of those.
+
+    `shares` is ``[len(SCALES) + 1, h, w]``: the weight of each scale's cost, as a share of 2;
+    and the cost of a match outside the other view, as a share of 255.
+    """
+    samples = []
+    for index, scale in list(enumerate(SCALES))[scales]:
+        corners = sample_pixels(own.block, scale)
+        rows = own.first_rows[index], scale.bit_length() - 1
+        samples += [(*rows, y, x, index, 128 // len(corners)) for y, x in corners.tolist()]
+    table = np.array(samples, np.int64)
+    costs = lanes.aligned((*windows.origins.shape, windows.labels), np.uint8)
+    grid = own.block * stride, own.block // 2, own.width, top
 
     def job(start: int, stop: int) -> None:
-        _describe(grey[start:], dead_zone, gain, planes[start:stop])
-
-    run_split(job, height, workers, -(-PIXEL_GRAIN // width))
-    return Described(planes, shrink_colour(view.colour, block), view.missing, block)
-
-
-def census_mrf(
-    pair: tuple[Described, Described],
-    search: Search,
-    model: CensusModel,
-    workers: int,
-    from_left: bool = True,
-) -> GridMRF:
-    """Return the MRF of the left or right view, with a node for each block of pixels."""
-    own, other = pair if from_left else pair[::-1]
-    costs = lanes.aligned((*own.colour.shape, search.labels), np.uint8)
-    caps = round(model.gradient_cap), round(model.unseen_cost)
-    matching = _Matching(sample_pixels(own.block), own.block, search.low, from_left, *caps)
-
-    def job(start: int, stop: int) -> None:
-        _match_rows(own.planes, other.planes, matching, start, costs[start:stop])
+        views, scratch = (own.planes, other.planes), np.empty(2 * len(table) + 16, np.int64)
+        nodes = windows.origins, shares, start
+        _match_rows(*views, table, grid, from_left, *nodes, scratch, costs[start:stop])
 
     run_split(job, len(costs), workers, -(-_COST_GRAIN // costs[0].size))
-    if own.missing is not None:
-        costs[own.missing[:: own.block, :: own.block]] = matching.unseen_cost
-    term = TwoStepPotts(model.near, model.far)
-    return GridMRF(costs, term, weights=_bonds(own.colour, model), cost_unit=model.cost_unit)
-
-
-def sample_pixels(block: int) -> np.ndarray:
-    """Return the pixels that speak for a block: all of a small one, and two diagonals of others."""
-    rows, columns = np.indices((block, block)).reshape(2, -1)
-    chosen = (block <= 2) | ((rows - columns) % (block // 2 or 1) == 0)
-    return np.stack([rows[chosen], columns[chosen]], 1)
-
-
-def _bonds(colour: np.ndarray, model: CensusModel) -> tuple[np.ndarray, np.ndarray]:
-    """Return the weights of the edges across and down, which weaken where the colour changes."""
-    height, width = colour.shape
-    across, down = (np.empty(s, np.float32) for s in ((height, width - 1), (height - 1, width)))
-    for step, weights in (1, across), (width, down):
-        _weigh(colour, step, np.float32(model.edge_scale), np.float32(model.edge_floor), weights)
-    return across, down
+    return costs
 
 
 @kernel
-def _weigh(colour: np.ndarray, step: int, scale: Any, floor: Any, weights: np.ndarray) -> None:
-    count = weights.shape[1]
-    for y in range(len(weights)):
-        for x in range(0, count, WIDTH):
-            at = y * colour.shape[1] + x
-            first, second = load_colours(colour, at), load_colours(colour, at + step)
-            weight = lanes.exp(colour_gap(first, second) / -scale) * (1 - floor) + floor
-            lanes.store_some(weights, y * count + x, weight, count - x)
-
-
-@kernel
-def _describe(grey: np.ndarray, dead_zone: int, gain: int, planes: np.ndarray) -> None:
-    """`gain` is in quarters of a cost per grey level."""
+def _describe(
+    grey: np.ndarray, corner: int, step: int, dead_zone: int, gain: int, planes: np.ndarray
+) -> None:
     stride, length = grey.shape[1], planes.shape[2]
     for y in range(len(planes)):
         for x in range(0, length - 2 * _MARGIN, _BYTES):
-            middle = (y + _RADIUS) * stride + x + _RADIUS
+            middle = lanes.pointer(grey, corner + y * stride + x)
             out = lanes.pointer(planes, y * _PLANES * length + _MARGIN + x)
-            centre = load_raw(grey, middle, _BYTES)
-            high, low = centre + dead_zone, centre - dead_zone
-            for plane in range(_BIT_PLANES // 2):
+            centre = load_raw(middle, 0, _BYTES)
+            for plane in range(2):
                 brighter = darker = lanes.filled(0, np.int16, _BYTES)
                 for n in range(8 * plane, 8 * plane + 8):
-                    at = (y + _NEIGHBOURS[n, 0]) * stride + x + _NEIGHBOURS[n, 1]
-                    value = load_raw(grey, at, _BYTES)
-                    brighter += brighter + lanes.convert(value > high, np.int16)
-                    darker += darker + lanes.convert(value < low, np.int16)
+                    offset = at(NEIGHBOURS, 2 * n) * stride + at(NEIGHBOURS, 2 * n + 1) * step
+                    value = load_raw(middle, offset, _BYTES)
+                    brighter += brighter + lanes.convert(value > centre + dead_zone, np.int16)
+                    darker += darker + lanes.convert(value < centre - dead_zone, np.int16)
                 lanes.store_raw(out, 2 * plane * length, lanes.convert(brighter, np.uint8))
                 lanes.store_raw(out, (2 * plane + 1) * length, lanes.convert(darker, np.uint8))
-            for plane, step in (_BIT_PLANES, 1), (_BIT_PLANES + 1, stride):
-                rise = load_raw(grey, middle + step, _BYTES) - load_raw(grey, middle - step, _BYTES)
-                scaled = (clamp(rise, -1023, 1023) * gain + 32) >> 6
-                gradient = lanes.convert(clamp(scaled + 128, 0, 255), np.uint8)
-                lanes.store_raw(out, plane * length, gradient)
+                offset = stride if plane else step
+                rise = load_raw(middle, offset, _BYTES) - load_raw(middle, -offset, _BYTES)
+                scaled = (minimum(maximum(rise, -1023), 1023) * gain + 8) >> 4
+                gradient = lanes.convert(minimum(maximum(scaled + 128, 0), 255), np.uint8)
+                lanes.store_raw(out, (_BIT_PLANES + plane) * length, gradient)
 
 
 @kernel
 def _match_rows(
-    own: np.ndarray, other: np.ndarray, matching: _Matching, first_row: int, costs: np.ndarray
+    own: np.ndarray,
+    other: np.ndarray,
+    samples: np.ndarray,
+    grid: tuple[int, int, int, int],
+    from_left: bool,
+    origins: np.ndarray,
+    shares: np.ndarray,
+    start: int,
+    scratch: np.ndarray,
+    costs: np.ndarray,
 ) -> None:
-    rows, columns, labels = costs.shape
-    width, block = own.shape[2] - 2 * _MARGIN, matching.block
-    unseen = lanes.filled(matching.unseen_cost, np.uint8, _BYTES)
+    (rows, columns, labels), length = costs.shape, own.shape[2]
+    step, middle, width, top = grid
+    places = lanes.pointer(scratch, 0)  # each sample's offset into the planes, and its weight
     for row in range(rows):
         for column in range(columns):
-            y, x = (first_row + row) * block, column * block
-            centre, node = min(x + block // 2, width - 1), (row * columns + column) * labels
+            y, x, node = (top + start + row) * step, column * step, (start + row) * columns + column
+            for index in range(len(samples)):
+                sample = lanes.pointer(samples, 6 * index)
+                line = sample[0] + ((y + sample[2]) >> sample[1])
+                places[2 * index] = line * _PLANES * length + _MARGIN + max(x + sample[3], 0)
+                share = at(shares, sample[4] * origins.size + node)
+                places[2 * index + 1] = int(share * np.float32(sample[5]) + np.float32(0.5))
+            unseen = lanes.filled(
+                255 * at(shares, len(SCALES) * origins.size + node), np.uint8, _BYTES
+            )
+            low, out = at(origins, node), (row * columns + column) * labels
             for k in range(0, labels, _BYTES):
                 # Lanes run along the other view's row, which from the left is against the labels.
-                shift = -(matching.low + k + _BYTES - 1) if matching.from_left else matching.low + k
-                cost, start = unseen, centre + shift
-                if -_BYTES < start < width:
-                    cost = _block_costs(own, other, matching, y, x, shift)
-                    if not 0 <= start <= width - _BYTES:
-                        cost = lanes.select(_lanes_between(-start, width - start), cost, unseen)
-                if matching.from_left:
+                shift = -(low + k + _BYTES - 1) if from_left else low + k
+                cost, first = unseen, min(x + middle, width - 1) + shift
+                if -_BYTES < first < width:
+                    total = lanes.filled(32, np.uint16, _BYTES)
+                    for index in range(len(samples)):
+                        mine = lanes.pointer(own, places[2 * index])
+                        theirs = lanes.pointer(other, places[2 * index] + shift)
+                        total += _pixel_costs(mine, theirs, length) * places[2 * index + 1]
+                    cost = lanes.convert(minimum(total >> 6, 255), np.uint8)
+                    if not 0 <= first <= width - _BYTES:
+                        lane = load_raw(_LANE_NUMBERS, 0, _BYTES)
+                        seen = (lane >= max(-first, 0)) & (lane < min(width - first, _BYTES))
+                        cost = lanes.select(seen, cost, unseen)
+                if from_left:
                     cost = lanes.reverse(cost)
                 # The next node overwrites what a whole vector spills.
-                lanes.store_some(costs, node + k, cost, costs.size - node - k)
-
-
-_LANE_NUMBERS = np.arange(_BYTES, dtype=np.uint8)
+                lanes.store_some(costs, out + k, cost, costs.size - out - k)
 
 
 @inline
-def _lanes_between(first: int, stop: int) -> Any:
-    number = load_raw(_LANE_NUMBERS, 0, _BYTES)
-    return (number >= max(first, 0)) & (number < min(stop, _BYTES))
-
-
-@inline
-def _block_costs(
-    own: np.ndarray, other: np.ndarray, matching: _Matching, top: int, left: int, shift: int
-) -> Any:
-    """Return the mean cost of a block's pixels against the other view, from `shift` columns on."""
-    height, _, length = own.shape
-    total, count = lanes.filled(0, np.uint16, _BYTES), len(matching.samples)
-    for sample in range(count):
-        y = min(top + lanes.at(matching.samples, 2 * sample), height - 1)
-        x = min(left + lanes.at(matching.samples, 2 * sample + 1), length - 2 * _MARGIN - 1)
-        at = y * _PLANES * length + _MARGIN + x
-        mine, theirs = lanes.pointer(own, at), lanes.pointer(other, at + shift)
-        cost = lanes.filled(0, np.uint8, _BYTES)
-        for plane in range(_BIT_PLANES):
-            cost += lanes.popcount(load_raw(theirs, plane * length, _BYTES) ^ mine[plane * length])
-        cost += cost
-        for plane in range(_BIT_PLANES, _PLANES):
-            gap = byte_gap(load_raw(theirs, plane * length, _BYTES), mine[plane * length])
-            cost += lanes.minimum(gap, matching.gradient_cap)
-        total += lanes.convert(cost, np.uint16)
-    return lanes.convert((total * (256 // count) + 128) >> 8, np.uint8)
+def _pixel_costs(mine: Any, theirs: Any, length: int) -> Any:
+    cost = lanes.filled(0, np.uint8, _BYTES)
+    for plane in range(_BIT_PLANES):
+        cost += lanes.popcount(load_raw(theirs, plane * length, _BYTES) ^ mine[plane * length])
+    cost *= BIT_COST
+    for plane in range(_BIT_PLANES, _PLANES):
+        a, b = load_raw(theirs, plane * length, _BYTES), mine[plane * length]
+        cost += minimum(maximum(a, b) - minimum(a, b), GRADIENT_CAP)
+    return lanes.convert(cost, np.uint16)

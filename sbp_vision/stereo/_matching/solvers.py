@@ -4,13 +4,13 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ...inference import BP, SBP
-
-QUALITIES = ("accurate", "fast")
+from ...inference._solvers import Solver
+from .._constants import QUALITIES
 
 #: A second iteration counts the evidence twice around the grid's loops, and matches worse.
 ONE_SWEEP = BP(iterations=1, tolerance=0, schedule="sweep")
 
-_SOLVERS: dict[str, dict[str, BP | SBP]] = {
+_SOLVERS: dict[str, dict[str, Solver]] = {
     "census": {
         "bp": ONE_SWEEP,
         "sbp": SBP(iterations=2, samples=16, schedule="sweep", step=(2, 2)),
@@ -24,15 +24,17 @@ MODELS = tuple(_SOLVERS)
 
 
 def choose_solver(
-    model: str, solver: BP | SBP | str | None, quality: str = "accurate", seed: int = 0
-) -> BP | SBP:
+    model: str, solver: Solver | str | None, quality: str = "accurate", seed: int = 0
+) -> Solver:
     """Return the solver for a name or for None; `seed` is for one that draws."""
     check_name("model", model, MODELS)
     check_name("quality", quality, QUALITIES)
-    if isinstance(solver, BP | SBP):
+    if isinstance(solver, Solver):
         return solver
     if not isinstance(solver, str | None):
-        raise TypeError(f"solver must be 'bp', 'sbp', BP(...), SBP(...) or None, not {solver!r}")
+        raise TypeError(
+            f"solver must be 'bp', 'sbp', BP(...), SBP(...), TRWS(...) or None, not {solver!r}"
+        )
     name = "bp" if solver is None else solver
     check_name("solver", name, _SOLVERS[model])
     chosen = _SOLVERS[model][name]

@@ -8,7 +8,8 @@ from ..._runtime import lanes
 from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH, load, maximum, minimum
 from ..._runtime.threads import run_split
-from ...inference import BP, SBP, solve
+from ...inference import solve
+from ...inference._solvers import Solver
 from ...mrf import GridMRF, RobustLinear
 from .._bands import Maps
 from .._survey.search import Search
@@ -30,7 +31,7 @@ _SCALE, _FLOOR = _MODEL.data_scale, _MODEL.data_floor
 _GRAIN = 2**18  # costs
 
 
-def match_sun(views: Views, search: Search, solver: BP | SBP, workers: int) -> Maps:
+def match_sun(views: Views, search: Search, solver: Solver, workers: int) -> Maps:
     """Return each pixel's likeliest label, and the marginal mass within one label of it."""
     solution = solve(sun_mrf(views, search, workers), solver, workers=workers)
     labels = solution.labels

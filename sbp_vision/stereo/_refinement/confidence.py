@@ -2,70 +2,46 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
-from ..._runtime.lanes import WIDTH, load, load_guarded
-from .._matching.readout import Reading
-from .._vectors import counting, floats, nearest_index, squash
+from .._matching.guide import TEXTURE_CUES
+from .._matching.model import Solved
+from .cues import doubt_cue, gap_cues, pooled, right_nodes, stacked, to_bytes
 
-#: Grey levels of a typical matching cost, which bring the cues near 1.
-COST_SCALE = 64
+#: The first of the trust cues describe a node's surroundings, and the later networks see them too.
+CONTEXT_CUES = len(TEXTURE_CUES) + 4
 
-_POINT_CUES = 11
-_POOLED = 4  # the first cues, which are also averaged over windows
-_RADII = 2, 8  # nodes
-TRUST_CUES = _POINT_CUES + 1 + _POOLED * len(_RADII)
+_DISCORD = 153  # the cue for views that differ by a pixel and a half
 
 
-def trust_cues(left: Reading, right: Reading, block: int) -> np.ndarray:
-    """Return ``[TRUST_CUES, h, w]``: the marginals' shape, the views' agreement, and context."""
-    height, width = left.disparity.shape
-    cues = np.empty((TRUST_CUES, height, width), np.float32)
-    _point_cues(left, right, block, cues)
-    sizes = cues[_POINT_CUES]
-    parents = np.empty(height * width, np.int32)
-    _region_sizes(left.disparity, cues[0], np.float32(block / 2), parents, sizes.reshape(-1))
-    np.log(sizes, out=sizes)
-    sizes *= 0.125
-    pooled = cues[_POINT_CUES + 1 :].reshape(len(_RADII), _POOLED, height, width)
-    for radius, means in zip(_RADII, pooled, strict=True):
-        sums = np.empty(lanes.padded(width) + 2 * radius + WIDTH, np.float32)
-        _box_means(cues[:_POOLED], radius, sums, means)
-    return cues
-
-
-@kernel
-def _point_cues(left: Reading, right: Reading, block: int, cues: np.ndarray) -> None:
-    height, width = left.disparity.shape
-    for y in range(height):
-        for x in range(0, width, WIDTH):
-            at, column = y * width + x, counting(x, width - 1)
-            disparity = load_guarded(left.disparity, at)
-            position = floats(column) - disparity / block
-            match = nearest_index(position, width) + y * width
-            inside = lanes.minimum(position + 0.5, (width - 0.5) - position)
-            gap = lanes.select(inside > 0, lanes.gather(right.disparity, match) - disparity, 8)
-            beside = lanes.gather(left.disparity, counting(x + 1, width - 1) + y * width)
-            below = load_guarded(left.disparity, min(y + 1, height - 1) * width + x)
-            jump = lanes.magnitude(beside - disparity) + lanes.magnitude(below - disparity)
-            cost = load_guarded(left.cost, at)
-            values = (
-                squash(lanes.magnitude(gap), 1),
-                cost / COST_SCALE,
-                (load_guarded(left.mean_cost, at) - cost) * (2 / COST_SCALE),
-                squash(jump, 2),
-                squash(gap, 4),
-                squash(inside, 2),
-                load_guarded(left.doubt, at) / 8,
-                squash(load_guarded(left.sharpness, at), 4),
-                lanes.gather(right.doubt, match) / 8,
-                (lanes.gather(right.cost, match) - cost) * (2 / COST_SCALE),
-                squash(lanes.magnitude(gap), 0.25),
-            )
-            for cue in range(_POINT_CUES):
-                lanes.store_some(cues, cue * height * width + at, values[cue], width - x)
+def trust_cues(solved: Solved) -> np.ndarray:
+    """Return bytes ``[cues, h, w]``: context, the marginals' shape, and the views' agreement."""
+    left, right = solved.left, solved.right
+    disparity = left.disparity
+    match, inside = right_nodes(solved, disparity)
+    gap = right.disparity.take(match) - disparity
+    gap[inside < 0] = 8
+    lead, discord = gap_cues(gap)
+    padded = cv2.copyMakeBorder(disparity, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
+    jump = gap_cues(abs(padded[1:, :-1] - disparity) + abs(padded[:-1, 1:] - disparity))[1]
+    doubt, spread = doubt_cue(left.mass), to_bytes(left.spread, 380, 0)
+    share = to_bytes(np.sqrt(solved.guide.terms[0]), 255, 0)
+    cost = to_bytes(left.cost / (solved.guide.terms[:3].sum(0) + 0.01), 2, 0)
+    sizes = np.empty(disparity.shape, np.float32)
+    parents = np.empty(sizes.size, np.int32)
+    _region_sizes(disparity, discord, np.float32(solved.block / 2), parents, sizes.reshape(-1))
+    return stacked(
+        *(solved.guide.cues[index] for index in TEXTURE_CUES),
+        *(pooled(discord, 2), pooled(discord, 10), pooled(spread, 3), pooled(share, 3)),
+        *(lead, discord, jump, doubt, spread, share, cost),
+        *(pooled(cue, radius) for cue in (jump, doubt, cost) for radius in (2, 8)),
+        to_bytes(inside, 16),
+        doubt_cue(right.mass).take(match),
+        to_bytes(np.log(sizes), 22, 0),
+    )
 
 
 @kernel
@@ -82,7 +58,7 @@ def _region_sizes(
     for y in range(height):
         for node in range(y * width, (y + 1) * width):
             root = node
-            if apart[node] < 0.6:
+            if apart[node] < _DISCORD:
                 if node > y * width and _joins(values, apart, node, node - 1, step):
                     root = tree[node - 1]
                 above = node - width
@@ -103,7 +79,7 @@ def _region_sizes(
 
 @inline
 def _joins(disparity: Any, discord: Any, node: int, other: int, step: float) -> bool:
-    return discord[other] < 0.6 and abs(disparity[node] - disparity[other]) <= step
+    return discord[other] < _DISCORD and abs(disparity[node] - disparity[other]) <= step
 
 
 @inline
@@ -112,29 +88,3 @@ def _root(parents: Any, node: int) -> int:
         parents[node] = parents[parents[node]]
         node = parents[node]
     return node
-
-
-@kernel
-def _box_means(maps: np.ndarray, radius: int, sums: np.ndarray, means: np.ndarray) -> None:
-    """Average each map over square windows, with its border repeated."""
-    count, height, width = maps.shape
-    for index in range(count):
-        sums[:] = 0
-        for y in range(-2 * radius, height):
-            enters = (index * height + min(max(y + radius, 0), height - 1)) * width
-            leaves = (index * height + max(y - radius - 1, 0)) * width
-            for x in range(0, width, WIDTH):
-                change = load_guarded(maps, enters + x)
-                if y > 0:
-                    change -= load_guarded(maps, leaves + x)
-                lanes.store(sums, radius + x, load(sums, radius + x) + change)
-            if y < 0:
-                continue
-            for x in range(radius):
-                sums[x], sums[radius + width + x] = sums[radius], sums[radius + width - 1]
-            for x in range(0, width, WIDTH):
-                total = load(sums, x)
-                for dx in range(1, 2 * radius + 1):
-                    total += load(sums, x + dx)
-                mean = total / (2 * radius + 1) ** 2
-                lanes.store_some(means, (index * height + y) * width + x, mean, width - x)

@@ -2,20 +2,24 @@
 
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import WIDTH, load, load_guarded
 from ..._runtime.threads import run_split
-from .._constants import CensusModel
-from .._survey.views import PIXEL_GRAIN
-from .._vectors import clamp, counting, floats, nearest_index
+from .._vectors import clamp, plane_change
+from .cues import probability
 
 _NODE_GRAIN = 2**13
 _REACH = 6  # nodes; no window is wider
 _STEEPEST = 2.0  # pixels of disparity per pixel
 _FILL_BELOW = -0.5  # log-odds
+_SLOPE_TOLERANCE = 1.8  # pixels off a node's plane at which a neighbour stops counting
+_SMOOTH_TOLERANCE = 1.0  # the same, for smoothing
+_SMOOTH_RADIUS = 1.5  # nodes; the standard deviation of the smoothing window
+_EDGE = 1.0  # pixels off a node's plane from which a neighbour lies across a depth edge
 
 
 class Surface(NamedTuple):
@@ -35,20 +39,20 @@ class _Fit(NamedTuple):
     moves: bool  # whether the disparity changes too
 
 
-def fit_slopes(surface: Surface, block: int, model: CensusModel, workers: int) -> Surface:
+def fit_slopes(surface: Surface, block: int, workers: int) -> Surface:
     """Fit each node's slopes to the trusted nodes near its plane, in a wide window."""
     dy, dx = np.mgrid[-_REACH : _REACH + 1 : 2, -_REACH : _REACH + 1 : 2].reshape(2, -1)
     distance = np.hypot(dy, dx)
-    tolerance = model.slope_tolerance * (1 + distance / _REACH)
+    tolerance = _SLOPE_TOLERANCE * (1 + distance / _REACH)
     taps = np.stack([dy, dx, np.ones(len(dy)), 1 / tolerance], 1)[distance < _REACH + 0.5]
     return _fitted(surface, _fit(taps, 4.0, block, False), workers)
 
 
-def smooth(surface: Surface, block: int, model: CensusModel, workers: int) -> Surface:
+def smooth(surface: Surface, block: int, workers: int) -> Surface:
     """Move each node onto the plane of its close neighbours."""
     dy, dx = np.mgrid[-2:3, -2:3].reshape(2, -1)
-    weight = np.exp(-(dy**2 + dx**2) / (2 * model.smooth_radius**2))
-    taps = np.stack([dy, dx, weight, np.full(len(dy), 1 / model.smooth_tolerance)], 1)
+    weight = np.exp(-(dy**2 + dx**2) / (2 * _SMOOTH_RADIUS**2))
+    taps = np.stack([dy, dx, weight, np.full(len(dy), 1 / _SMOOTH_TOLERANCE)], 1)
     return _fitted(surface, _fit(taps[dy**2 + dx**2 < 8], 20.0, block, True), workers)
 
 
@@ -62,7 +66,8 @@ def _fit(taps: np.ndarray, stiffness: float, block: int, moves: bool) -> _Fit:
 def _fitted(surface: Surface, fit: _Fit, workers: int) -> Surface:
     height, width = surface.disparity.shape
     padded = np.zeros((2, height + 2 * _REACH, width + 2 * _REACH + WIDTH), np.float32)
-    _pad(surface, padded)
+    inner = padded[:, _REACH : _REACH + height, _REACH : _REACH + width]
+    inner[0], inner[1] = surface.disparity, probability(surface.trust)
     disparity, slope_x, slope_y = np.empty((3, height, width), np.float32)
     fitted = Surface(disparity, surface.trust, slope_x, slope_y)
 
@@ -71,23 +76,6 @@ def _fitted(surface: Surface, fit: _Fit, workers: int) -> Surface:
 
     run_split(job, height, workers, -(-_NODE_GRAIN // width))
     return fitted
-
-
-@inline
-def probability(log_odds: Any) -> Any:
-    return 1 / (1 + lanes.exp(clamp(0 - log_odds, -20, 20)))
-
-
-@kernel
-def _pad(surface: Surface, padded: np.ndarray) -> None:
-    """Copy the disparities and their weights into the middle of `padded`."""
-    height, width = surface.disparity.shape
-    for y in range(height):
-        for x in range(0, width, WIDTH):
-            at, to = y * width + x, (y + _REACH) * padded.shape[2] + x + _REACH
-            weight = probability(load_guarded(surface.trust, at))
-            lanes.store_some(padded, to, load_guarded(surface.disparity, at), width - x)
-            lanes.store_some(padded, to + padded.size // 2, weight, width - x)
 
 
 @kernel
@@ -114,13 +102,10 @@ def _fit_rows(
                 )
                 mass, sx, sxx, sr, srx = mass + m, sx + mx, sxx + mxx, sr + mr, srx + mrx
                 sy, sxy, syy, sry = sy + m * dy, sxy + mx * dy, syy + m * (dy * dy), sry + mr * dy
-            mean_x, mean_y = sx / mass, sy / mass
-            xx, yy = sxx - sx * mean_x + fit.stiffness, syy - sy * mean_y + fit.stiffness
-            xy, rx, ry = sxy - sx * mean_y, srx - sr * mean_x, sry - sr * mean_y
-            determinant = xx * yy - xy * xy
-            turn_x, turn_y = (rx * yy - ry * xy) / determinant, (ry * xx - rx * xy) / determinant
+            moments = mass, sx, sy, sxx, sxy, syy, sr, srx, sry
+            lift, turn_x, turn_y = plane_change(moments, fit.stiffness)
             if fit.moves:
-                own += sr / mass - turn_x * mean_x - turn_y * mean_y
+                own += lift
             lanes.store_some(out.disparity, at, own, width - x)
             slope_x = clamp(slope_x + turn_x, -fit.steepest, fit.steepest)
             slope_y = clamp(slope_y + turn_y, -fit.steepest, fit.steepest)
@@ -167,34 +152,36 @@ def fill_background(surface: Surface) -> None:
             before = after
 
 
-def to_pixels(
-    surface: Surface, block: int, shape: tuple[int, int], workers: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pixel's disparity on its node's plane, and its node's trust."""
-    disparity, trust = np.empty(shape, np.float32), np.empty(shape, np.float32)
+def at_edges(surface: Surface) -> np.ndarray:
+    """Return the nodes whose plane misses one of their four neighbours."""
+    disparity, edges = surface.disparity, np.zeros(surface.disparity.shape, bool)
+    for flags, level, slope in (
+        (edges, disparity, surface.slope_x),
+        (edges.T, disparity.T, surface.slope_y.T),
+    ):
+        steps = abs(level[:, 1:] - level[:, :-1] - slope[:, 1:]) > _EDGE
+        flags[:, 1:] |= steps
+        flags[:, :-1] |= steps
+    return edges
 
-    def job(start: int, stop: int) -> None:
-        _spread(surface, block, start, disparity[start:stop], trust[start:stop])
 
-    run_split(job, shape[0], workers, -(-PIXEL_GRAIN // shape[1]))
-    return disparity, trust
+def to_pixels(surface: Surface, block: int, shape: tuple[int, int]) -> np.ndarray:
+    """Return each pixel's disparity on its node's plane."""
+    width = shape[1]
+    middle = np.empty((len(surface.disparity), surface.disparity.shape[1] * block), np.float32)
+    offsets = ((np.arange(block) + 0.5) / block - 0.5).tolist()
+    for index, offset in enumerate(offsets):
+        middle[:, index::block] = surface.disparity + surface.slope_x * offset
+    slope = cv2.resize(surface.slope_y, middle.shape[::-1], interpolation=cv2.INTER_NEAREST)
+    disparity = np.empty(shape, np.float32)
+    for index, offset in enumerate(offsets):
+        rows = disparity[index::block]
+        np.add(middle[: len(rows), :width], slope[: len(rows), :width] * offset, out=rows)
+    return disparity
 
 
-@kernel
-def _spread(
-    surface: Surface, block: int, top: int, disparity: np.ndarray, trust: np.ndarray
-) -> None:
-    height, width = disparity.shape
-    columns = surface.disparity.shape[1]
-    for row in range(top // block, (top + height - 1) // block + 1):
-        for x in range(0, width, WIDTH):
-            position = (floats(counting(x, width - 1)) + 0.5) / block - 0.5
-            column = nearest_index(position, columns)
-            node = column + row * columns
-            level = lanes.gather(surface.disparity, node)
-            level += lanes.gather(surface.slope_x, node) * (position - floats(column))
-            slope_y, odds = lanes.gather(surface.slope_y, node), lanes.gather(surface.trust, node)
-            for y in range(max(row * block, top), min((row + 1) * block, top + height)):
-                at, down = (y - top) * width + x, (y + 0.5) / block - 0.5 - row
-                lanes.store_some(disparity, at, level + slope_y * down, width - x)
-                lanes.store_some(trust, at, odds, width - x)
+def repeated(values: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Return each value over a square of `side`, cut to `shape`."""
+    size = values.shape[1] * side, len(values)
+    wide = cv2.resize(values, size, interpolation=cv2.INTER_NEAREST)[:, : shape[1]]
+    return wide.repeat(side, 0)[: shape[0]]

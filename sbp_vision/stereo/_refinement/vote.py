@@ -12,15 +12,25 @@ import numpy as np
 
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
-from ..._runtime.lanes import WIDTH, gather, load, magnitude, pointer, store
-from ..._runtime.networks.perceptron import NO_BIAS, Network, network, score, spread_bias
+from ..._runtime.lanes import WIDTH, at, gather, load, magnitude, maximum, pointer, splat, store
+from ..._runtime.networks.perceptron import (
+    CUE_STEPS,
+    CUE_ZERO,
+    GROUP,
+    blank_cues,
+    weigh_inputs,
+)
 from ..._runtime.threads import run_split
+from .._matching.model import Solved
 from .._vectors import clamp, colour_gap, counting, floats, nearest_index, squash
-from .confidence import COST_SCALE
 from .surface import Surface
 
 VOTER_CUES = 11
 OUTCOME_CUES = VOTER_CUES + 6
+
+#: Among the cues of an outcome: how far the right view's disparity is from the winner's, as
+#: gap / (gap + 1), and whether the match lies outside that view.
+DISCORD, UNSEEN = 6, 7
 
 #: Pixels between two proposals at which they stop supporting each other.
 CLUSTER_WIDTH = 2.0
@@ -28,242 +38,232 @@ CLUSTER_WIDTH = 2.0
 _GRAIN = 2**11  # places
 
 
-class Evidence(NamedTuple):
+class Places(NamedTuple):
+    """Squares of pixels to vote on: nodes, or single pixels."""
+
+    rows: np.ndarray  # int32
+    columns: np.ndarray
+    side: int
+
+
+class Tally(NamedTuple):
+    """The winners, and cues of how they won."""
+
+    disparity: np.ndarray
+    outcomes: np.ndarray  # bytes [cues, places]
+    ballots: np.ndarray  # if kept: [vectors of places, voters, VOTER_CUES + 1, WIDTH]
+
+
+class _Evidence(NamedTuple):
     """What a proposal is tested against."""
 
-    costs: np.ndarray  # uint8 [h, w, labels]
+    nodes: np.ndarray  # [5, h, w]: a `Surface`, and the right view's disparity
+    costs: np.ndarray
     node_colour: np.ndarray
-    right_disparity: np.ndarray  # of the right view's nodes
-    left_colour: np.ndarray  # of the pixels
-    right_colour: np.ndarray
-    low: int
+    right_colour: np.ndarray  # of the pixels
     block: int
 
 
-class VoteWeights(NamedTuple):
-    """Who votes, and the fitted weights that count the votes."""
+def vote(
+    surface: Surface,
+    solved: Solved,
+    places: Places,
+    context: np.ndarray,
+    rules: tuple[np.ndarray, np.ndarray],
+    workers: int,
+    keep_ballots: bool = False,
+) -> Tally:
+    """Vote at each of the places, and add its node's `context` to the cues of the outcome.
 
-    voters: np.ndarray  # int32 [n, 2]: nodes down and across from the place; (0, 0) comes first
-    seats: np.ndarray  # [n, units]: each voter's own bias for `weigh`
-    context: np.ndarray  # [VOTER_CUES, units]: how the first voter's cues bias `weigh`
-    weigh: Network
-    judge: Network
-
-
-class Places(NamedTuple):
-    """Cells of a grid, of nodes or of pixels, and the maps that take their results."""
-
-    cells: np.ndarray  # int32 [n]: flat indices
-    side: int  # of a cell, in pixels
-    colour: np.ndarray
-    disparity: np.ndarray
-    trust: np.ndarray
-
-
-class VoteScratch(NamedTuple):
-    """Scratch for vectors of places. Fitting keeps one sheet for each; matching reuses one."""
-
-    cues: np.ndarray  # [sheets, voters, VOTER_CUES, WIDTH]
-    proposals: np.ndarray  # [sheets, voters, WIDTH]
-    outcome: np.ndarray  # [sheets, OUTCOME_CUES, WIDTH]
-    weights: np.ndarray  # [2, voters, WIDTH]: of each voter, and of the cluster around it
-    units: np.ndarray  # [units, WIDTH]
-
-
-class _Place(NamedTuple):
-    y: Any  # in nodes, as floats
-    x: Any
-    row: Any  # of the node that holds the place
-    column: Any
-    colour: Any
-    pixel_x: Any
-    pixel_row_start: Any
-    pixel_colour: Any
-
-
-def vote_weights(weights: dict[str, np.ndarray], name: str) -> VoteWeights:
-    voters, seats, context = (weights[f"{name}.{field}"] for field in VoteWeights._fields[:3])
-    weigh, judge = (network(weights, f"{name}.{field}") for field in VoteWeights._fields[3:])
-    return VoteWeights(voters, seats, context, weigh, judge)
-
-
-def vote_scratch(rules: VoteWeights, sheets: int = 1) -> VoteScratch:
-    voters, units = len(rules.voters), max(len(rules.weigh.bias), len(rules.judge.bias))
-    kept = (sheets, voters, VOTER_CUES), (sheets, voters), (sheets, OUTCOME_CUES)
-    return VoteScratch(
-        *(lanes.aligned((*shape, WIDTH)) for shape in (*kept, (2, voters), (units,)))
+    `rules` are the voters, as nodes down and across from the place with (0, 0) first; and the
+    network that weighs them, with a column for each unit and these rows: a voter's cues, the first
+    voter's cues, each voter's bias, and the output.
+    """
+    (voters, weights), count = rules, len(places.rows)
+    nodes = np.stack([*surface, solved.right.disparity])
+    evidence = _Evidence(
+        nodes, solved.costs, solved.colour, solved.views.right.colour, solved.block
+    )
+    sheet = len(voters), VOTER_CUES + 1, WIDTH
+    kept = np.empty((-(-count // WIDTH) * keep_ballots, *sheet), np.float32)
+    tally = Tally(
+        np.empty(count, np.float32), blank_cues(OUTCOME_CUES + len(context), (count,)), kept
     )
 
-
-def vote(
-    surface: Surface, evidence: Evidence, rules: VoteWeights, places: Places, workers: int
-) -> None:
-    """Write the winning disparity and its log-odds at each of the places."""
-
     def job(start: int, stop: int) -> None:
-        some = places._replace(cells=places.cells[start:stop])
-        count_votes(surface, evidence, rules, some, vote_scratch(rules))
+        node, facts = _locate(solved, places, slice(start, stop))
+        context.reshape(len(context), -1).take(node, 1, tally.outcomes[OUTCOME_CUES:, start:stop])
+        ballots = kept[start // WIDTH :] if keep_ballots else lanes.aligned((1, *sheet))
+        scratch = lanes.aligned((2 * len(voters) + weights.shape[1] + OUTCOME_CUES, WIDTH))
+        results = tally.disparity, tally.outcomes, start, stop - start
+        _count_votes(evidence, facts, places.side, voters, weights, ballots, scratch, *results)
 
-    run_split(job, len(places.cells), workers, _GRAIN)
+    run_split(job, count, workers, _GRAIN)
+    return tally
+
+
+def _locate(solved: Solved, places: Places, some: slice) -> tuple[np.ndarray, np.ndarray]:
+    """Return each place's node, and int32 rows of what the kernel needs to know of it."""
+    rows, columns, side = places.rows[some], places.columns[some], places.side
+    (height, width), per_node = solved.views.shape, solved.block // side
+    node = (rows // per_node * solved.colour.shape[1] + columns // per_node).astype(np.intp)
+    pixel = np.minimum(rows * side + side // 2, height - 1) * width
+    pixel += np.minimum(columns * side + side // 2, width - 1)
+    pixel_colour = solved.views.left.colour.take(pixel)
+    colour = pixel_colour if side == 1 else solved.colour.take(node)
+    facts = np.empty((6, lanes.padded(len(rows))), np.int32)
+    facts[:5, : len(rows)] = rows, columns, colour, pixel_colour, solved.origins.take(node)
+    facts[5, : len(rows)] = solved.left.cost.take(node)
+    facts[:, len(rows) :] = facts[:, :1]
+    return node, facts
 
 
 @kernel
-def count_votes(
-    surface: Surface, evidence: Evidence, rules: VoteWeights, places: Places, scratch: VoteScratch
+def _count_votes(
+    evidence: _Evidence,
+    facts: np.ndarray,
+    side: int,
+    voters: np.ndarray,
+    network: np.ndarray,
+    ballots: np.ndarray,
+    scratch: np.ndarray,
+    winners: np.ndarray,
+    outcomes: np.ndarray,
+    start: int,
+    count: int,
 ) -> None:
-    count, voters = len(places.cells), len(rules.voters)
-    weights, units = pointer(scratch.weights, 0), pointer(scratch.units, 0)
-    masses = pointer(weights, voters * WIDTH)
+    seats = len(voters)
+    weights, masses = pointer(scratch, 0), pointer(scratch, seats * WIDTH)
+    outcome = pointer(masses, seats * WIDTH)
     for first in range(0, count, WIDTH):
-        sheet = first // WIDTH % len(scratch.cues)
-        cues = pointer(scratch.cues, sheet * voters * VOTER_CUES * WIDTH)
-        proposals = pointer(scratch.proposals, sheet * voters * WIDTH)
-        outcome = pointer(scratch.outcome, sheet * OUTCOME_CUES * WIDTH)
-        place = _locate(evidence, places, gather(places.cells, counting(first, count - 1)))
-        for voter in range(voters):
-            _propose(surface, evidence, place, rules.voters, voter, proposals, cues)
-        top_score = _weigh(rules, cues, units, weights)
-        winner = _count(voters, proposals, weights, masses, cues, outcome)
-        store(outcome, (OUTCOME_CUES - 1) * WIDTH, squash(top_score, 8))
-        spread_bias(rules.judge.bias, units)
-        trust = score(rules.judge, outcome, units, pointer(NO_BIAS, 0))
-        for index in range(min(WIDTH, count - first)):
-            cell = places.cells[first + index]
-            pointer(places.disparity, cell)[0] = lanes.lane(winner, index)
-            pointer(places.trust, cell)[0] = lanes.lane(trust, index)
+        sheet = pointer(ballots, first // WIDTH % len(ballots) * seats * _LINE)
+        _propose(evidence, pointer(facts, first), facts.shape[1], side, voters, sheet)
+        top = _weigh(network, seats, sheet, pointer(outcome, OUTCOME_CUES * WIDTH), weights)
+        winner = _count(seats, sheet, weights, masses, outcome)
+        store(outcome, (OUTCOME_CUES - 1) * WIDTH, squash(top, 8))
+        lanes.store_some(winners, start + first, winner, count - first)
+        for cue in range(OUTCOME_CUES):
+            level = clamp(load(outcome, cue * WIDTH) * (2 * CUE_STEPS) + (CUE_ZERO + 0.5), 0, 255)
+            place = cue * len(winners) + start + first
+            lanes.store_some(outcomes, place, lanes.convert(level, np.uint8), count - first)
 
 
-@inline
-def _locate(evidence: Evidence, places: Places, cells: Any) -> _Place:
-    columns, side = places.colour.shape[1], places.side
-    height, width = evidence.left_colour.shape
-    row = lanes.convert((lanes.convert(cells, np.float64) + 0.5) / columns, np.int32)
-    column = cells - row * columns
-    y = (floats(row) + 0.5) * (side / evidence.block) - 0.5
-    x = (floats(column) + 0.5) * (side / evidence.block) - 0.5
-    pixel_x = lanes.minimum(column * side + side // 2, width - 1)
-    row_start = lanes.minimum(row * side + side // 2, height - 1) * width
-    return _Place(
-        y,
-        x,
-        nearest_index(y, evidence.costs.shape[0]),
-        nearest_index(x, evidence.costs.shape[1]),
-        gather(places.colour, cells),
-        floats(pixel_x),
-        row_start,
-        gather(evidence.left_colour, row_start + pixel_x),
-    )
+_PROPOSAL = VOTER_CUES * WIDTH  # where a voter's line of the sheet holds its proposal
+_LINE = _PROPOSAL + WIDTH
 
 
 @inline
 def _propose(
-    surface: Surface,
-    evidence: Evidence,
-    place: _Place,
-    voters: np.ndarray,
-    voter: int,
-    proposals: Any,
-    cues: Any,
+    evidence: _Evidence, facts: Any, stride: int, side: int, voters: np.ndarray, sheet: Any
 ) -> None:
-    """Write one voter's proposal and its cues."""
+    """Write each voter's cues and proposal."""
     rows, columns, labels = evidence.costs.shape
-    width = evidence.left_colour.shape[1]
-    row = clamp(place.row + voters[voter, 0], 0, rows - 1)
-    column = clamp(place.column + voters[voter, 1], 0, columns - 1)
-    node, dy, dx = row * columns + column, place.y - floats(row), place.x - floats(column)
-    slant = gather(surface.slope_x, node) * dx + gather(surface.slope_y, node) * dy
-    proposal = gather(surface.disparity, node) + slant
-    store(proposals, voter * WIDTH, proposal)
-    change = proposal - load(proposals, 0)
+    (height, width), block, nodes = evidence.right_colour.shape, evidence.block, evidence.nodes
+    place_row, place_column = lanes.load_raw(facts, 0, WIDTH), lanes.load_raw(facts, stride, WIDTH)
+    y = (floats(place_row) + 0.5) * (side / block) - 0.5
+    x = (floats(place_column) + 0.5) * (side / block) - 0.5
+    own_row, own_column = nearest_index(y, rows), nearest_index(x, columns)
+    pixel_x = floats(lanes.minimum(place_column * side + side // 2, width - 1))
+    line_start = lanes.minimum(place_row * side + side // 2, height - 1) * width
+    for voter in range(len(voters)):
+        row = clamp(own_row + at(voters, 2 * voter), 0, rows - 1)
+        column = clamp(own_column + at(voters, 2 * voter + 1), 0, columns - 1)
+        node, dy, dx = row * columns + column, y - floats(row), x - floats(column)
+        slant = gather(pointer(nodes, 2 * rows * columns), node) * dx
+        slant += gather(pointer(nodes, 3 * rows * columns), node) * dy
+        proposal, line = gather(pointer(nodes, 0), node) + slant, pointer(sheet, voter * _LINE)
+        store(line, _PROPOSAL, proposal)
+        change = proposal - load(sheet, _PROPOSAL)
 
-    own_row = place.row * columns
-    label = nearest_index(proposal - evidence.low, labels)
-    cost = gather(evidence.costs, (own_row + place.column) * labels + label)
-    match = place.pixel_x - proposal
-    seen = (match > -0.5) & (match < width - 0.5)
-    right_node = own_row + nearest_index(place.x - proposal / evidence.block, columns)
-    gap = lanes.select(seen, gather(evidence.right_disparity, right_node) - proposal, 0)
-    right_colour = gather(
-        evidence.right_colour, place.pixel_row_start + nearest_index(match, width)
-    )
-    values = (
-        squash(colour_gap(gather(evidence.node_colour, node), place.colour), 16),
-        squash(gather(surface.trust, node), 3),
-        squash(change, 4),
-        squash(magnitude(change), 1),
-        floats(cost) / COST_SCALE,
-        squash(gap, 4),
-        squash(magnitude(gap), 1),
-        lanes.select(seen, lanes.splat(0), 1),
-        lanes.select(seen, squash(colour_gap(right_colour, place.pixel_colour), 16), 0),
-        squash(magnitude(slant), 1),
-        squash(dx * dx + dy * dy, 1),
-    )
-    for cue in range(VOTER_CUES):
-        store(cues, (voter * VOTER_CUES + cue) * WIDTH, values[cue])
+        label = nearest_index(proposal - load(facts, 4 * stride), labels)
+        cost = floats(gather(evidence.costs, (own_row * columns + own_column) * labels + label))
+        match = pixel_x - proposal
+        seen = lanes.select((match > -0.5) & (match < width - 0.5), splat(1), 0)
+        right_node = own_row * columns + nearest_index(x - proposal / block, columns)
+        gap = (gather(pointer(nodes, 4 * rows * columns), right_node) - proposal) * seen
+        there = gather(evidence.right_colour, line_start + nearest_index(match, width))
+        theirs = gather(evidence.node_colour, node)
+        store(line, 0, squash(colour_gap(theirs, lanes.load_raw(facts, 2 * stride, WIDTH)), 16))
+        store(line, WIDTH, squash(gather(pointer(nodes, rows * columns), node), 3))
+        store(line, 2 * WIDTH, squash(change, 4))
+        store(line, 3 * WIDTH, squash(magnitude(change), 1))
+        store(line, 4 * WIDTH, squash(cost - load(facts, 5 * stride), 16))
+        store(line, 5 * WIDTH, squash(gap, 4))
+        store(line, DISCORD * WIDTH, squash(magnitude(gap), 1))
+        store(line, UNSEEN * WIDTH, 1 - seen)
+        mismatch = colour_gap(there, lanes.load_raw(facts, 3 * stride, WIDTH))
+        store(line, 8 * WIDTH, squash(mismatch, 16) * seen)
+        store(line, 9 * WIDTH, squash(magnitude(slant), 1))
+        store(line, 10 * WIDTH, squash(dx * dx + dy * dy, 1))
 
 
 @inline
-def _weigh(rules: VoteWeights, cues: Any, units: Any, weights: Any) -> Any:
+def _weigh(network: np.ndarray, voters: int, sheet: Any, shared: Any, weights: Any) -> Any:
     """Write the softmax of the voters' scores, and return the highest score."""
-    voters, count = rules.seats.shape
-    for unit in range(count):
-        start = lanes.splat(rules.weigh.bias[unit])
-        for cue in range(VOTER_CUES):
-            start += load(cues, cue * WIDTH) * lanes.at(rules.context, cue * count + unit)
-        store(units, unit * WIDTH, start)
-    top, total = lanes.splat(-np.inf), lanes.splat(0)
+    units, zero = network.shape[1], splat(0)
+    for unit in range(0, units, GROUP):
+        column = pointer(network, VOTER_CUES * units + unit)
+        sums = weigh_inputs((zero, zero, zero, zero), sheet, VOTER_CUES, column, units)
+        for member in range(GROUP):
+            store(shared, (unit + member) * WIDTH, sums[member])
+    top, total = splat(-np.inf), zero
     for voter in range(voters):
-        own_cues = pointer(cues, voter * VOTER_CUES * WIDTH)
-        value = score(rules.weigh, own_cues, units, pointer(rules.seats, voter * count))
-        store(weights, voter * WIDTH, value)
-        top = lanes.maximum(top, value)
-    for voter in range(voters):
-        weight = lanes.exp(load(weights, voter * WIDTH) - top)
-        store(weights, voter * WIDTH, weight)
-        total += weight
-    share = 1 / total
-    for voter in range(voters):
-        store(weights, voter * WIDTH, load(weights, voter * WIDTH) * share)
+        score, line = zero, pointer(sheet, voter * _LINE)
+        for unit in range(0, units, GROUP):
+            bias = pointer(network, (2 * VOTER_CUES + voter) * units + unit)
+            row, out = pointer(shared, unit * WIDTH), pointer(network, network.size - units + unit)
+            a, b = load(row, 0) + bias[0], load(row, WIDTH) + bias[1]
+            c, d = load(row, 2 * WIDTH) + bias[2], load(row, 3 * WIDTH) + bias[3]
+            a, b, c, d = weigh_inputs((a, b, c, d), line, VOTER_CUES, pointer(network, unit), units)
+            score += maximum(a, 0) * out[0] + maximum(b, 0) * out[1]
+            score += maximum(c, 0) * out[2] + maximum(d, 0) * out[3]
+        store(weights, voter * WIDTH, score)
+        top = maximum(top, score)
+    for place in range(0, voters * WIDTH, WIDTH):
+        store(weights, place, lanes.exp(load(weights, place) - top))
+        total += load(weights, place)
+    for place in range(0, voters * WIDTH, WIDTH):
+        store(weights, place, load(weights, place) / total)
     return top
 
 
 @inline
 def _support(proposal: Any, centre: Any) -> Any:
     gap = proposal - centre
-    return lanes.maximum(1 - gap * gap * (1 / CLUSTER_WIDTH**2), 0)
+    return maximum(1 - gap * gap * (1 / CLUSTER_WIDTH**2), 0)
 
 
 @inline
-def _count(voters: int, proposals: Any, weights: Any, masses: Any, cues: Any, outcome: Any) -> Any:
+def _count(voters: int, sheet: Any, weights: Any, masses: Any, outcome: Any) -> Any:
     """Return the mean of the heaviest cluster, and write the cues of how clearly it won."""
-    centre, heaviest = load(proposals, 0), lanes.splat(0)
+    centre, heaviest = load(sheet, _PROPOSAL), splat(0)
     for voter in range(voters):
         store(masses, voter * WIDTH, load(weights, voter * WIDTH))
     for voter in range(voters):
-        proposal, weight = load(proposals, voter * WIDTH), load(weights, voter * WIDTH)
+        proposal, weight = load(sheet, voter * _LINE + _PROPOSAL), load(weights, voter * WIDTH)
         mass = load(masses, voter * WIDTH)
-        for other in range((voter + 1) * WIDTH, voters * WIDTH, WIDTH):  # support is mutual
-            support = _support(load(proposals, other), proposal)
-            mass += support * load(weights, other)
-            store(masses, other, load(masses, other) + support * weight)
+        for other in range(voter + 1, voters):  # support is mutual
+            support = _support(load(sheet, other * _LINE + _PROPOSAL), proposal)
+            mass += support * load(weights, other * WIDTH)
+            store(masses, other * WIDTH, load(masses, other * WIDTH) + support * weight)
         centre = lanes.select(mass > heaviest, proposal, centre)
-        heaviest = lanes.maximum(mass, heaviest)
-    shift = spread = purity = lanes.splat(0)
+        heaviest = maximum(mass, heaviest)
+    shift = spread = purity = splat(0)
     for voter in range(voters):
-        proposal, weight = load(proposals, voter * WIDTH), load(weights, voter * WIDTH)
-        share = _support(proposal, centre) * weight / heaviest
+        proposal = load(sheet, voter * _LINE + _PROPOSAL)
+        share = _support(proposal, centre) * load(weights, voter * WIDTH) / heaviest
         store(weights, voter * WIDTH, share)
         shift += share * (proposal - centre)
         spread += share * magnitude(proposal - centre)
         purity += share * share
-    for cue in range(VOTER_CUES):
-        mean = lanes.splat(0)
+    for cue in range(0, _PROPOSAL, WIDTH):
+        mean = splat(0)
         for voter in range(voters):
-            mean += load(cues, (voter * VOTER_CUES + cue) * WIDTH) * load(weights, voter * WIDTH)
-        store(outcome, cue * WIDTH, mean)
-    own_trust = load(cues, WIDTH)
-    values = heaviest, squash(lanes.maximum(1 - heaviest, 0), 0.05), spread, purity, own_trust
-    for cue in range(len(values)):
-        store(outcome, (VOTER_CUES + cue) * WIDTH, values[cue])
+            mean += load(sheet, voter * _LINE + cue) * load(weights, voter * WIDTH)
+        store(outcome, cue, mean)
+    store(outcome, _PROPOSAL, heaviest)
+    store(outcome, _PROPOSAL + WIDTH, squash(maximum(1 - heaviest, 0), 0.05))
+    store(outcome, _PROPOSAL + 2 * WIDTH, spread)
+    store(outcome, _PROPOSAL + 3 * WIDTH, purity)
+    store(outcome, _PROPOSAL + 4 * WIDTH, load(sheet, WIDTH))
     return centre + shift

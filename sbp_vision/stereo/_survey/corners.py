@@ -8,7 +8,7 @@ from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel, subroutine
 from ..._runtime.lanes import WIDTH, load, load_raw, total
 from .._vectors import byte_gap
-from .views import GREY_STEPS, Views, shrink_grey
+from .views import GREY_STEPS, Views, block_means
 
 _COARSE_PIXELS = 40_000  # the search runs on the first halving that has no more
 _CELLS = 220  # each gives its best corner
@@ -34,7 +34,7 @@ def match_corners(views: Views) -> Matches:
     """Match corners over the whole width and several rows, and refine them to part of a pixel."""
     levels = [(views.left.grey, views.right.grey)]
     while levels[-1][0].size > _COARSE_PIXELS and min(levels[-1][0].shape) >= 8 * _PATCH:
-        levels.append((shrink_grey(levels[-1][0], 2), shrink_grey(levels[-1][1], 2)))
+        levels.append((block_means(levels[-1][0], 2), block_means(levels[-1][1], 2)))
     left, right = map(_texture, levels[-1])
     corners = _corners(left)
     tracks = np.zeros((len(corners), 5), np.float32)  # y, x, drop, shift, correlation

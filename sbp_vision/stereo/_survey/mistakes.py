@@ -10,34 +10,43 @@ from .corners import Matches
 
 _ENOUGH_CORNERS = 60  # with fewer, a lack of matches shows only a lack of texture
 _ROWS_APART = 1.75  # pixels, on views up to 700 pixels wide, and in proportion on wider ones
+_LEAST_SIDE = 32  # pixels; a smaller view may have texture and yet no room for a corner
 _SWAPPED_SHARE = 0.9
 _OUTSIDE_SHARE = 0.04
 
 
 class StereoWarning(UserWarning):
-    """The views look swapped or not rectified, or the disparity range looks too short."""
+    """The views look swapped, blank or not rectified, or the disparity range looks too short."""
 
 
 def warn_of_mistakes(
-    matches: Matches, alignment: Alignment, ends: tuple[int | None, int | None], width: int
+    matches: Matches,
+    alignment: Alignment,
+    ends: tuple[int | None, int | None],
+    shape: tuple[int, int],
 ) -> None:
     disparities = np.sort(matches.disparity[alignment.agreeing])
-    for message in _misaligned(matches, alignment, width), _misranged(disparities, *ends):
+    for message in _unmatched(matches, alignment, shape), _misranged(disparities, *ends):
         if message:
             warnings.warn(message, StereoWarning, stacklevel=4)
 
 
-def _misaligned(matches: Matches, alignment: Alignment, width: int) -> str | None:
-    remedy = "rectify them first, for example with cv2.stereoRectify"
-    if alignment.offset > _ROWS_APART * max(1, width / 700):
+def _unmatched(matches: Matches, alignment: Alignment, shape: tuple[int, int]) -> str | None:
+    remedy = "rectify them with sv.stereo.rectify (--rectify, or --calib with the rig's file)"
+    if alignment.offset > _ROWS_APART * max(1, shape[1] / 700):
         return (
             f"the views do not look rectified: their rows are up to {alignment.offset:.1f} pixels "
             f"apart; {remedy}"
         )
     if matches.tried >= _ENOUGH_CORNERS and not alignment.agreeing.any():
         return (
-            "few corners of the left view have a clear match along their row of the right; if the "
-            f"views show one scene but are not rectified, {remedy}"
+            "the views have almost nothing to match: few corners of the left have a clear match "
+            f"along their row of the right; if they show one scene but are not rectified, {remedy}"
+        )
+    if min(shape) >= _LEAST_SIDE and not matches.tried:
+        return (
+            "the views have nothing to match, because the left is blank; the disparities are a "
+            "guess, so check the files, the exposure and the lens caps"
         )
     return None
 

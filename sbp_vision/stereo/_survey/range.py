@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from ..._runtime.networks.perceptron import evaluate
+from .._matching.model import solve_views
 from .._matching.solvers import ONE_SWEEP
-from .._pipeline import census_recipe, judge, solve_views
+from .._recipe import shipped_recipe
+from .._refinement.confidence import trust_cues
 from .search import Search
 from .views import Views, shrink
 
@@ -24,9 +27,10 @@ def find_range(views: Views, low: int | None, corners: np.ndarray, workers: int)
     reach = max(_WIDEST * width, 1.1 * abs(corners).max(initial=0)) / factor
     first = -int(reach) if low is None else low // factor
     search = Search(first, max(first, 0) + int(reach)).within(small.shape[1] + 1)
-    recipe = census_recipe(2, ONE_SWEEP, workers)
-    left, right, _ = solve_views(small, search, recipe)
-    trusted = np.sort(left.disparity[judge(left, right, recipe) > _TRUSTED]) * factor
+    recipe = shipped_recipe("accurate", ONE_SWEEP, workers)
+    solved = solve_views(small, search, recipe)
+    (trust,) = evaluate(recipe.networks["trust"], trust_cues(solved))
+    trusted = np.sort(solved.left.disparity[trust > _TRUSTED]) * factor
     found = np.concatenate([trusted[_STRAYS:-_STRAYS], np.sort(corners)[1:-1]])
     lowest, highest = (found.min(), found.max()) if found.size else (0, width / 8)
     margin = _MARGIN * (highest - lowest) + factor + 1

@@ -1,11 +1,14 @@
 """Check two views, and bring them to one form whatever their type, units and exposure."""
 
+import os
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._runtime import lanes
+from ..._runtime.arrays import as_array
 from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH
 from ..._runtime.threads import run_split
@@ -76,11 +79,9 @@ def prepare_views(pair: tuple[np.ndarray, np.ndarray], stretch: bool, workers: i
 
 
 def _checked(side: str, view: ArrayLike) -> np.ndarray:
-    image = view if isinstance(view, np.ma.MaskedArray) else np.asarray(view)
-    if image.dtype.kind not in "biuf":
-        found = image.dtype if image.ndim else type(view).__name__
-        hint = "; read files with sv.io.read_image" if image.ndim == 0 else ""
-        raise TypeError(f"the {side} view must be an array of real numbers, not {found}{hint}")
+    if isinstance(view, str | os.PathLike):
+        raise TypeError(f"the {side} view must be an array; read files with sv.io.read_image")
+    image = as_array(view, f"the {side} view")
     if image.size == 0 or not (image.ndim == 2 or (image.ndim == 3 and image.shape[2] <= 4)):
         raise ValueError(
             f"the {side} view has the shape {image.shape}; pass one image as [H, W], or as "
@@ -176,47 +177,20 @@ def _convert(
 
 def shrink(view: View, factor: int) -> View:
     """Return the means of blocks of `factor` × `factor` pixels."""
-    return View(shrink_grey(view.grey, factor), shrink_colour(view.colour, factor), None)
-
-
-def shrink_grey(grey: np.ndarray, factor: int) -> np.ndarray:
-    return _block_means(grey[..., None], factor)[..., 0]
+    return View(block_means(view.grey, factor), shrink_colour(view.colour, factor), None)
 
 
 def shrink_colour(colour: np.ndarray, factor: int) -> np.ndarray:
-    return _block_means(colour[..., None].view(np.uint8), factor).view(np.int32)[..., 0]
+    return block_means(colour[..., None].view(np.uint8), factor).view(np.int32)[..., 0]
 
 
-def _block_means(image: np.ndarray, factor: int) -> np.ndarray:
-    """Blocks that overhang the image repeat its last row or column."""
-    height, width, channels = image.shape
-    means = np.empty((-(-height // factor), -(-width // factor), channels), image.dtype)
-    sums = np.zeros((width + factor + WIDTH) * channels + WIDTH, np.float32)
-    _average_blocks(image, factor, sums, means)
-    return means
-
-
-@kernel
-def _average_blocks(image: np.ndarray, factor: int, sums: np.ndarray, means: np.ndarray) -> None:
-    height, width, channels = image.shape
-    length, count = width * channels, means.shape[1] * channels
-    # The channels number 1 or 4, so a vector of means holds whole pixels.
-    lane = counting(0, WIDTH)
-    firsts = (lane - (lane & (channels - 1))) * factor + (lane & (channels - 1))
-    for row in range(len(means)):
-        for i in range(0, length, WIDTH):
-            total = lanes.splat(0)
-            for y in range(row * factor, (row + 1) * factor):
-                total += lanes.load_guarded(image, min(y, height - 1) * length + i)
-            lanes.store(sums, i, total)
-        for i in range(length, count * factor):
-            sums[i] = sums[i - channels]
-        for i in range(0, count * factor, WIDTH):
-            total = lanes.load(sums, i)
-            for x in range(1, factor):
-                total += lanes.load(sums, i + x * channels)
-            lanes.store(sums, i, total)
-        for i in range(0, count, WIDTH):
-            total = lanes.gather(sums, lanes.minimum(firsts + i * factor, len(sums) - 1))
-            mean = lanes.convert(total / (factor * factor) + 0.5, np.int32)
-            lanes.store_some(means, row * count + i, lanes.convert(mean, means.dtype), count - i)
+def block_means(image: np.ndarray, factor: int) -> np.ndarray:
+    """Average squares of pixels; those that overhang the image repeat its last row or column."""
+    below, beside = (-side % factor for side in image.shape[:2])
+    if below or beside:
+        image = cv2.copyMakeBorder(image, 0, below, 0, beside, cv2.BORDER_REPLICATE)
+    while factor > 1:
+        step = factor if factor % 2 else 2  # OpenCV halves several times faster than it quarters
+        size = image.shape[1] // step, image.shape[0] // step
+        image, factor = cv2.resize(image, size, interpolation=cv2.INTER_AREA), factor // step
+    return image

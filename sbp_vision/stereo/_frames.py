@@ -1,0 +1,97 @@
+"""Match a whole frame: in bands if it must, and from coarse to fine if it is large."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from ..inference._solvers import Solver
+from ._bands import WHOLE_BYTES, Maps, Plan, Workload, in_bands
+from ._constants import Quality
+from ._matching.windows import WINDOW, Coarse, scan_bytes
+from ._pipeline import match_census
+from ._recipe import Recipe
+from ._survey.search import Search
+from ._survey.views import Views, shrink
+
+#: Pixels above which a smaller copy is matched first, and the most that such a copy has.
+LARGE_FRAME, _COARSE_PIXELS = 1_200_000, 500_000
+
+_COARSE_BYTES = 32  # for each pixel of the copy: its views and results
+
+
+def workload(
+    shape: tuple[int, int], search: Search, quality: Quality | None, solver: Solver
+) -> Workload:
+    if quality is None or math.prod(shape) <= LARGE_FRAME:
+        return Workload(shape, search.labels, quality, solver)
+    scan = scan_bytes(-(-shape[1] // quality.block), search.labels)
+    held = _COARSE_BYTES * _COARSE_PIXELS
+    return Workload(shape, min(search.labels, WINDOW), quality, solver, held, scan)
+
+
+def match_frame(
+    views: Views, search: Search, recipe: Recipe, plan_for: Callable[[Workload], Plan]
+) -> Maps:
+    plan = plan_for(workload(views.shape, search, recipe.quality, recipe.solver))
+    recipe = replace(recipe, workers=plan.workers)
+    is_large = math.prod(views.shape) > LARGE_FRAME
+    coarse_at = _match_copy(views, search, recipe, plan_for) if is_large else lambda _: None
+    return in_bands(
+        lambda rows: match_census(views.rows(rows), search, recipe, coarse_at(rows)),
+        views.shape,
+        plan,
+    )
+
+
+def _match_copy(
+    views: Views, search: Search, recipe: Recipe, plan_for: Callable[[Workload], Plan]
+) -> Callable[[slice], Coarse]:
+    """Match a smaller copy, and return what gives its result at the nodes of a band."""
+    (height, width), block = views.shape, recipe.quality.block
+    factor = math.ceil(math.sqrt(height * width / _COARSE_PIXELS))
+    small = Views(*(shrink(view, factor) for view in views))
+    ends = Search(search.low // factor, -(-search.high // factor))
+    held = WHOLE_BYTES * height * width
+    maps = match_frame(small, ends, recipe, lambda part: plan_for(part._replace(held=held)))
+    left, right, confidence = maps.disparity, seen_from_right(maps.disparity), maps.confidence
+
+    def at_nodes(rows: slice) -> Coarse:
+        y, x = (
+            (np.arange(start, min(stop, side), block) + block / 2) / factor - 0.5
+            for start, stop, side in ((rows.start, rows.stop, height), (0, width, width))
+        )
+        disparity = _sampled(left, y, x) * factor, _sampled(right, y, x) * factor
+        return Coarse(disparity, _sampled(confidence, y, x), factor)
+
+    return at_nodes
+
+
+def seen_from_right(disparity: np.ndarray) -> np.ndarray:
+    """Move the left view's disparities to the right view, and fill the gaps from behind."""
+    height, width = disparity.shape
+    y, x = np.indices(disparity.shape, sparse=True)
+    moved = np.full((height, width + 2), -np.inf, np.float32)
+    np.maximum.at(moved, (y, np.rint(x - disparity).astype(np.intp).clip(-1, width) + 1), disparity)
+    moved = moved[:, 1:-1]
+    known = np.isfinite(moved)
+    before = np.maximum.accumulate(np.where(known, x, 0), 1)
+    after = np.minimum.accumulate(np.where(known, x, width - 1)[:, ::-1], 1)[:, ::-1]
+    moved[~known] = np.inf
+    filled = np.minimum(moved[y, before], moved[y, after])
+    return np.where(np.isfinite(filled), filled, disparity)
+
+
+def _sampled(values: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Interpolate linearly where the map is smooth, and take the nearest value across a step."""
+
+    def along(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+        places = places.clip(0, len(values) - 1)
+        below = places.astype(np.intp)
+        first, second = values[below], values[np.minimum(below + 1, len(values) - 1)]
+        share = (places - below).astype(np.float32)[:, None]
+        return first + (second - first) * np.where(abs(second - first) < 1, share, np.rint(share))
+
+    return cv2.transpose(along(cv2.transpose(along(values, y)), x))

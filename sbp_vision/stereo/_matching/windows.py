@@ -1,0 +1,111 @@
+"""Windows of labels for a large frame, around what a smaller copy of it showed.
+
+A pole that is thinner than a pixel of the copy leaves no trace in it. So the finest costs are also
+scanned over the whole range, a strip at a time, and a node's window moves to a clearly better match.
+"""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..._runtime.threads import run_split
+from .._survey.search import Search
+from .census import SCALES, Described, Windows, census_costs
+
+#: Labels in a window.
+WINDOW = 32
+
+_STRIP = 16  # rows of nodes that are scanned at once
+_UNSEEN = 0.3  # of 255; worse than unrelated pixels match
+_LEAD_RATIO, _LEAD = 0.65, 4  # a rival must cost at most this share of the coarse match, less this
+_APART = 3  # nodes; a rival must be found this far away too, where the scan shares no pixel
+_PULL, _PULL_REACH = 2.0, 3  # cost for each coarse pixel away from the coarse match, and its limit
+
+
+class Coarse(NamedTuple):
+    """The smaller copy's result at the frame's nodes, in the frame's pixels."""
+
+    disparity: tuple[np.ndarray, np.ndarray]  # of the left view and the right
+    confidence: np.ndarray  # of the left, that it is within a coarse pixel
+    factor: int
+
+
+def find_windows(
+    pair: list[Described], side: int, coarse: Coarse, search: Search, workers: int
+) -> Windows:
+    labels = min(WINDOW, search.labels)
+    centres = np.rint(coarse.disparity[side]).astype(np.int32).clip(*search)
+    if labels < search.labels:
+        rivals, leads = _scan(pair, side, centres, search, workers)
+        moved = leads & (abs(rivals - centres) > labels // 2 - 3) & _is_confirmed(rivals)
+        centres = np.where(moved, rivals, centres)
+    return Windows((centres - labels // 2).clip(search.low, search.high + 1 - labels), labels)
+
+
+def pull_toward(costs: np.ndarray, windows: Windows, disparity: np.ndarray, factor: int) -> None:
+    """Add a slight cost for leaving the coarse match, which decides where a view is blank."""
+    reach, labels = _PULL_REACH * factor, windows.labels
+    distances = abs(np.arange(-reach, labels + reach)[:, None] - np.arange(labels))
+    table = np.rint(np.minimum(distances, reach) * (_PULL / factor)).astype(np.uint8)
+    centres = np.rint(disparity).astype(np.intp) - windows.origins + reach
+    rows = costs.reshape(len(costs), -1)
+    cv2.add(rows, table.take(centres, 0, mode="clip").reshape(rows.shape), rows)
+
+
+def _scan(
+    pair: list[Described], side: int, centres: np.ndarray, search: Search, workers: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the best disparity for the 3 × 3 nodes around each, and whether it leads clearly."""
+    (height, width), labels = centres.shape, search.labels
+    rivals, leads = np.empty_like(centres), np.empty(centres.shape, bool)
+
+    def strip(top: int, bottom: int) -> None:
+        first, stop = max(top - 1, 0), min(bottom + 1, height)
+        everything = Windows(np.full((stop - first, width), search.low, np.int32), labels)
+        shares = np.full((len(SCALES) + 1, stop - first, width), 0.5, np.float32)
+        shares[-1] = _UNSEEN
+        views = pair[side], pair[1 - side]
+        costs = census_costs(*views, everything, shares, side == 0, top=first, scales=np.s_[:1])
+        rows = _mean_of_three(costs.reshape(len(costs), -1), 0, 1)[top - first : bottom - first]
+        means = _mean_of_three(rows, 1, labels).reshape(-1, labels)
+        starts, best = np.arange(0, means.size, labels), means.argmin(1)
+        own = centres[top:bottom].ravel() - search.low
+        near = [means.take(starts + (own + step).clip(0, labels - 1)) for step in range(-2, 3)]
+        clear = means.take(starts + best) < _LEAD_RATIO * np.minimum.reduce(near) - _LEAD
+        rivals[top:bottom], leads[top:bottom] = best.reshape(-1, width), clear.reshape(-1, width)
+
+    def job(start: int, stop: int) -> None:
+        for top in range(start, stop, _STRIP):
+            strip(top, min(top + _STRIP, stop))
+
+    run_split(job, height, workers, _STRIP)
+    return rivals + search.low, leads
+
+
+def scan_bytes(width: int, labels: int) -> int:
+    """Return what one thread needs to scan rows of `width` nodes."""
+    return (_STRIP + 2) * width * (4 * labels + 100)
+
+
+def _mean_of_three(values: np.ndarray, axis: int, step: int) -> np.ndarray:
+    """Average bytes with those `step` before and after them; the ends stay as they are."""
+    means = values.copy()
+    if values.shape[axis] > 2 * step:
+        before, inner, after = (
+            (slice(None),) * axis + (part,)
+            for part in (slice(-2 * step), slice(step, -step), slice(2 * step, None))
+        )
+        sides = cv2.addWeighted(values[before], 0.5, values[after], 0.5, 0)
+        cv2.addWeighted(sides, 2 / 3, values[inner], 1 / 3, 0, means[inner])
+    return means
+
+
+def _is_confirmed(rivals: np.ndarray) -> np.ndarray:
+    """Return the nodes whose rival was also found in two places a little way off."""
+    height, width = rivals.shape
+    padded, found = np.pad(rivals, _APART, constant_values=2**30), np.zeros(rivals.shape, np.uint8)
+    for y, x in np.ndindex(2 * _APART + 1, 2 * _APART + 1):
+        if max(abs(y - _APART), abs(x - _APART)) == _APART:
+            found += abs(padded[y : y + height, x : x + width] - rivals) <= 1
+    return found >= 2

@@ -1,0 +1,69 @@
+"""A quality with its fitted weights, and how it is to be run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from .._runtime.networks.perceptron import Perceptron
+from .._runtime.networks.unet import UNet
+from .._runtime.threads import run_split
+from ..inference._solvers import Solver
+from ._constants import QUALITIES, Quality
+
+#: One file for each quality, written by `training.stereo`; the keys are "<network>.<part>".
+WEIGHTS = Path(__file__).with_name("weights")
+
+_Result = TypeVar("_Result")
+
+
+class Networks:
+    """Fitted tables, and the perceptrons that are packed from them."""
+
+    def __init__(self, tables: dict[str, np.ndarray]) -> None:
+        self.tables = tables
+        self._packed: dict[str, Perceptron] = {}
+
+    def __getitem__(self, name: str) -> Perceptron:
+        if name not in self._packed:
+            keys = sorted(key for key in self.tables if key.rpartition(".")[0] == name)
+            self._packed[name] = Perceptron.of([self.tables[key] for key in keys])
+        return self._packed[name]
+
+    @cached_property
+    def features(self) -> UNet:
+        parts = ((*key.partition("."), table) for key, table in self.tables.items())
+        return UNet({key: table for network, _, key, table in parts if network == "features"})
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a result, but for the views and the range."""
+
+    quality: Quality
+    networks: Networks
+    solver: Solver
+    workers: int
+
+    def for_each_view(self, job: Callable[[int], _Result]) -> list[_Result]:
+        """Run a job for the left view (0) and the right (1), side by side."""
+        results = {}
+
+        def some(start: int, stop: int) -> None:
+            results.update({side: job(side) for side in range(start, stop)})
+
+        run_split(some, 2, self.workers)
+        return [results[0], results[1]]
+
+
+def shipped_recipe(quality: str, solver: Solver, workers: int) -> Recipe:
+    return Recipe(QUALITIES[quality], _shipped_networks(quality), solver, workers)
+
+
+@cache
+def _shipped_networks(quality: str) -> Networks:
+    with np.load(WEIGHTS / f"{quality}.npz") as stored:
+        return Networks({key: stored[key] for key in stored})

@@ -1,0 +1,64 @@
+"""The pairs that the stereo weights are fitted on."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import sbp_vision as sv
+from benchmarks._stereo_scenes import Pair, fitting_pairs
+from sbp_vision.stereo._survey.alignment import align, fit_alignment
+from sbp_vision.stereo._survey.corners import match_corners
+from sbp_vision.stereo._survey.search import Search
+from sbp_vision.stereo._survey.views import Views, checked_pair, prepare_views
+from training.stereo.pairs.cameras import photographed, reframed
+from training.stereo.pairs.rendering import render
+from training.stereo.pairs.textures import make_textures
+
+RENDERED = 160
+COPIES = 7  # of each real pair
+_DIM = 6  # one pair in this many is in poor light
+# Such pairs have more errors, and would drown the others.
+_RENDERED_WORTH, _DIM_WORTH = 0.6, 0.5
+
+DATA = (
+    f"{RENDERED} rendered scenes with textures from denoise/TrainColour, and {COPIES} altered "
+    "copies of each Middlebury scene in benchmarks._stereo_scenes.FITTED"
+)
+
+
+def make_pairs(data: Path) -> list[tuple[Pair, float]]:
+    """Return rendered and real pairs, shuffled, each with its worth."""
+    files = sorted((data / "denoise" / "TrainColour").glob("*.png"))
+    textures = make_textures([sv.io.read_image(path)[..., :3] for path in files])
+    real = [pair for pair in fitting_pairs(data) for _ in range(COPIES)]
+    pairs = []
+    for index, source in enumerate(real + [None] * RENDERED):
+        random, is_dim = np.random.default_rng(index), index % _DIM == 0
+        pair = reframed(source, random) if source else render(textures, random)
+        worth = (1 if source else _RENDERED_WORTH) * (_DIM_WORTH if is_dim else 1)
+        pairs.append((photographed(pair, random, source is None, is_dim), worth))
+    return [pairs[index] for index in np.random.default_rng(0).permutation(len(pairs))]
+
+
+class Example(NamedTuple):
+    views: Views
+    search: Search
+    truth: np.ndarray  # inf where unknown
+    visible: np.ndarray
+    worth: float
+
+    @classmethod
+    def of(cls, pair: Pair, worth: float) -> "Example":
+        views = prepare_views(checked_pair(pair.left, pair.right), True, 1)
+        right = align(views.right, fit_alignment(match_corners(views), views.shape), 1)
+        truth, visible = pair.truth.astype(np.float32), pair.masks["nonocc"]
+        return cls(Views(views.left, right), Search(0, pair.max_disparity), truth, visible, worth)
+
+    def truth_of(self, side: int) -> np.ndarray:
+        """Return each square's truth: the mean where it is smooth, else a middle pixel's."""
+        padded = np.pad(self.truth, [(0, -length % side) for length in self.truth.shape], "edge")
+        pixels = np.stack([padded[y::side, x::side] for y, x in np.ndindex(side, side)])
+        with np.errstate(invalid="ignore"):
+            is_smooth = np.ptp(pixels, 0) <= max(side - 1, 1)
+        return np.where(is_smooth, pixels.mean(0), padded[side // 2 :: side, side // 2 :: side])
