@@ -19,7 +19,8 @@ def as_onnx(name: str) -> bytes:
 
     with np.load(WEIGHTS / f"{name}.npz") as stored:
         arrays = {key: stored[key].astype(np.float32) for key in stored}
-    nodes, constants = [], []
+    nodes: list[Any] = []
+    constants: list[Any] = []
 
     def node(kind: str, *inputs: str, **attributes: object) -> str:
         nodes.append(helper.make_node(kind, inputs, [f"value{len(nodes)}"], **attributes))

@@ -61,7 +61,7 @@ def _command(first: Path, source: Path, denoises: bool) -> tuple[float, float]:
     """Return the processor seconds for `source` once `first` is done, and the peak megabytes."""
     options = ["--max-memory", str(BUDGET), "--workers", "1", "--quiet"]
     options += [] if denoises else ["--sigma", "0"]
-    command = sys.executable, "-c", _COMMAND, first, source, *options
+    command = [sys.executable, "-c", _COMMAND, str(first), str(source), *options]
     seconds, peak = subprocess.check_output(command).split()
     return float(seconds), int(peak) * 1024 / 1e6
 

@@ -79,7 +79,7 @@ def video() -> Table:
         "Video",
         f"Ten frames of DAVIS's tennis, {truth.shape[2]} × {truth.shape[1]}, from a moving camera, "
         "at σ = 25. We estimate the noise. "
-        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'TYXS'):.0f}% of the values.",
+        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'TYXS'):.0f}% of values.",
         ("method", "dB", "ms for each frame"),
         _rows(methods, noisy, truth),
     )
@@ -92,7 +92,7 @@ def volume() -> Table:
     membranes = 90 * np.exp(-np.square(gaussian_filter(rng.normal(size=shape), 6) / 0.002))
     truth = (20 + beads + membranes).clip(0, 255)
     noisy = _noisy(truth, 20)
-    methods = {
+    methods: dict[str, Callable[[np.ndarray], np.ndarray]] = {
         **_ours("ZYX"),
         "scikit-image non-local means in 3-D": partial(
             restoration.denoise_nl_means, patch_size=3, patch_distance=3, h=14, sigma=20
@@ -106,7 +106,7 @@ def volume() -> Table:
         "A volume",
         "Drawn beads and membranes, 32 planes of 192 × 192, at σ = 20. We estimate the noise; the "
         "blur's width is chosen with the truth in hand. "
-        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'ZYX'):.0f}% of the values.",
+        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'ZYX'):.0f}% of values.",
         ("method", "dB", "ms for each plane"),
         _rows(methods, noisy, truth),
     )

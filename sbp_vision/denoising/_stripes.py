@@ -87,7 +87,7 @@ def find_stripes(upright: list[Any], level: list[Any]) -> Stripes:
 
 def _ends(values: np.ndarray) -> tuple[float, ...]:
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-    return low, high, np.count_nonzero(values == low), np.count_nonzero(values == high)
+    return low, high, int((values == low).sum()), int((values == high).sum())
 
 
 def _runs(

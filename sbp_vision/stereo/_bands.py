@@ -8,8 +8,8 @@ import numpy as np
 from .._runtime import lanes
 from .._runtime.memory import require
 from .._runtime.progress import task
-from ..inference._solvers import Solver
 from ..inference._solve import bytes_per_pixel
+from ..inference._solvers import Solver
 from ._constants import Quality
 
 #: Bytes for one band, unless the user sets a budget. Larger bands are no better and no faster.

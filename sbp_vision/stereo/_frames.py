@@ -72,7 +72,7 @@ def _match_copy(
 def seen_from_right(disparity: np.ndarray) -> np.ndarray:
     """Move the left view's disparities to the right view, and fill the gaps from behind."""
     height, width = disparity.shape
-    y, x = np.indices(disparity.shape, sparse=True)
+    y, x = np.indices((height, width), sparse=True)
     moved = np.full((height, width + 2), -np.inf, np.float32)
     np.maximum.at(moved, (y, np.rint(x - disparity).astype(np.intp).clip(-1, width) + 1), disparity)
     moved = moved[:, 1:-1]

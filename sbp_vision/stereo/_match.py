@@ -110,6 +110,7 @@ def match_stereo(
     pair, is_census = checked_pair(left, right), model == "census"
     shape = _, width = pair[0].shape[:2]
     low, high = checked_ends(min_disparity, max_disparity, width)
+    expect("stereo", workers if is_census else 1)
     plan_for = partial(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )

@@ -24,7 +24,7 @@ from ._refinement.surface import (
     smooth,
     to_pixels,
 )
-from ._refinement.vote import DISCORD, UNSEEN, Places, Tally, vote
+from ._refinement.vote import DISCORD, UNSEEN, Places, VoteCount, vote
 from ._survey.search import Search
 from ._survey.views import Views
 
@@ -63,8 +63,8 @@ def _fallen_back(surface: Surface, coarse: Coarse) -> Surface:
     taken = (
         differs & (surface.trust < _FALLS_BACK) & (coarse.confidence > probability(surface.trust))
     )
-    stand_in = disparity, np.float32(0), np.float32(0), np.float32(0)
-    return Surface(*(np.where(taken, new, old) for new, old in zip(stand_in, surface, strict=True)))
+    rest = (np.where(taken, np.float32(0), old) for old in surface[1:])
+    return Surface(np.where(taken, disparity, surface.disparity), *rest)
 
 
 def first_draft(solved: Solved, recipe: Recipe) -> Draft:
@@ -127,7 +127,7 @@ def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def judged_vote(
     draft: Draft, places: Places, name: str, recipe: Recipe
-) -> tuple[Tally, np.ndarray]:
+) -> tuple[VoteCount, np.ndarray]:
     """Return a vote's tally, and the log-odds that each winner is right."""
     networks, workers = recipe.networks, recipe.workers
     rules = networks.tables[f"{name}.voters"], networks.tables[f"{name}.weigh"]

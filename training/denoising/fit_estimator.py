@@ -156,7 +156,7 @@ def fit(data: Path, folder: Path) -> Estimator:
     for step in range(STEPS):
         pictures = torch.randint(len(examples[0]), (_BATCH,))
         blocks = pictures[:, None], torch.randperm(_KEPT)[:_READ]
-        evidence = Evidence(*(part[blocks] for part in examples[:3]), examples[3][pictures])
+        evidence = Evidence._make([*(part[blocks] for part in examples[:3]), examples[3][pictures]])
         errors = network.errors(evidence, Truth(*(part[pictures] for part in examples[4:])))
         network.zero_grad()
         (errors.mean(1) @ torch.tensor([1, 0.6, 0.15])).backward()

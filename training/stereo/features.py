@@ -17,7 +17,7 @@ CROP_STEP = 16
 
 
 def blank_network() -> Weights:
-    """Return each layer as a matrix, which suits the optimiser; `shipped` gives them their shapes."""
+    """Return each layer as a matrix, which suits the optimiser; `shipped` reshapes them."""
     random, weights = np.random.default_rng(0), {}
 
     def add(name: str, inputs: int, outputs: int, gain: float, has_bias: bool = True) -> None:
@@ -70,7 +70,7 @@ def _level(tables: Tables, finer: Any, level: int) -> Any:
 
 
 class Correlation(torch.autograd.Function):
-    """``[y, x, k] = left[y, x] · right[y, 2 x + labels − 1 − k]``, as a band of a matrix product."""
+    """``[y, x, k] = left[y, x] · right[y, 2 x + labels − 1 − k]``, a band of a matrix product."""
 
     @staticmethod
     def forward(context: Any, left: Any, right: Any, labels: int) -> Any:

@@ -6,7 +6,13 @@ import numpy as np
 import torch
 
 from sbp_vision.stereo._constants import COST_UNIT, STRONGEST_STEP, Quality
-from sbp_vision.stereo._matching.census import SCALES, Described, Windows, census_costs, describe
+from sbp_vision.stereo._matching.census import (
+    SCALES,
+    Described,
+    LabelWindows,
+    census_costs,
+    describe,
+)
 from sbp_vision.stereo._matching.features import (
     FEATURE_COST,
     GUIDING_FEATURES,
@@ -67,7 +73,7 @@ def draw_strip(case: _Case, size: tuple[int, int], random: np.random.Generator) 
     labels = -(-needed // 16) * 16
     low = int(known.min()) - 2 - int(random.integers(labels - needed + 1))
     own, shape = case.pair[0], (len(truth), columns.stop)
-    windows = Windows(np.full(shape, low, np.int32), labels)
+    windows = LabelWindows(np.full(shape, low, np.int32), labels)
     shares = np.full((len(SCALES) + 1, *shape), 0.5, np.float32)
     shares[-1] = 0
     volumes = np.empty((len(shares), *truth.shape, labels), np.uint8)

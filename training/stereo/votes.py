@@ -12,7 +12,7 @@ from sbp_vision.stereo._constants import Quality
 from sbp_vision.stereo._matching.model import Solved
 from sbp_vision.stereo._pipeline import Draft
 from sbp_vision.stereo._refinement.confidence import trust_cues
-from sbp_vision.stereo._refinement.vote import CLUSTER_WIDTH, VOTER_CUES, Places, Tally, vote
+from sbp_vision.stereo._refinement.vote import CLUSTER_WIDTH, VOTER_CUES, Places, VoteCount, vote
 from training.stereo.descent import Tables, Weights, blank_perceptron, descend, from_bytes, perceive
 from training.stereo.examples import Example
 
@@ -90,7 +90,7 @@ def fit_vote(
     drawn = draw_cases([np.flatnonzero(np.isfinite(truth)) for truth in truths], examples)
     answers = np.hstack([truth[some] for truth, some in zip(truths, drawn, strict=True)])
 
-    def tallies(weights: np.ndarray, keep: bool) -> list[Tally]:
+    def tallies(weights: np.ndarray, keep: bool) -> list[VoteCount]:
         return [
             vote(
                 surface,

@@ -1,6 +1,7 @@
 """A series whose pieces Dask reads, denoises and writes, here or on a cluster."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ class LazySeries(Series):
             given = False if self.missing is None else self.spread(self.missing)
             options["mask"], absent = absent | given, absent & ~np.asarray(given)
         result = sv.denoise(noisy, axes=stack.axes, **options)
-        clean, self._std = result if self.wants_std else (result, None)
+        clean, std = result if self.wants_std else (result, None)
+        self._std: Any = std
         if absent is not None:
             clean = da.where(absent | (clean == metadata.no_data), noisy, clean)
             self._std = da.where(absent, np.float32(np.nan), self._std) if self.wants_std else None

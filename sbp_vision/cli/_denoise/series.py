@@ -75,7 +75,7 @@ class Series(ABC):
             if (absent := self.stack.metadata.missing(plane)) is not None:
                 plane = np.where(absent, 0, plane)
             plane = np.atleast_3d(plane.transpose(order))
-            pictures[title] = plane[(slice(None), slice(None), shown, *[0] * (plane.ndim - 3))]
+            pictures[title] = plane.reshape(*plane.shape[:3], -1)[:, :, shown, 0]
         return pictures, self.stack.full_scale()
 
     def summary(self) -> str:

@@ -134,7 +134,9 @@ def _image_scores(
 
 def _gaps(picture: "sv.io.Stack") -> np.ndarray:
     missing = picture.metadata.missing(picture.pixels)
-    return np.zeros(picture.pixels.shape[:2], bool) if missing is None else missing.any(axis=2)
+    if missing is None:
+        return np.zeros(picture.pixels.shape[:2], bool)
+    return np.asarray(missing.any(axis=2))
 
 
 def warn_of_factor(estimate: np.ndarray, truth: np.ndarray) -> None:

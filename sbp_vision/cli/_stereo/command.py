@@ -37,7 +37,7 @@ class StereoModel(str, Enum):
     sun = "sun"
 
 
-class Quality(str, Enum):
+class StereoQuality(str, Enum):
     fast = "fast"
     accurate = "accurate"
     best = "best"
@@ -73,7 +73,9 @@ def stereo(
     model: Annotated[
         StereoModel, typer.Option(help="sun is the SBP paper's model.")
     ] = StereoModel.census,
-    quality: Annotated[Quality, typer.Option(help="Time against accuracy.")] = Quality.accurate,
+    quality: Annotated[
+        StereoQuality, typer.Option(help="Time against accuracy.")
+    ] = StereoQuality.accurate,
     solver: SolverName = None,
     confidence: Annotated[
         str | None,
@@ -164,12 +166,11 @@ def stereo(
     output, *extras = (
         name and os.path.join(here, name) for name in (output, confidence, depth, points, rectified)
     )
-    rig = (
-        tuple(Path(here, path) for path in calib or ()),
-        (int(chosen[1]), int(chosen[2])) if chosen else None,
-    )
-    geometry = *rig, rectify, side_by_side, min_confidence or 0.0
-    settings = StereoSettings(min_disparity, max_disparity, *method, scale, *geometry)
+    rig_files = tuple(Path(here, path) for path in calib or ())
+    numbers = (int(chosen[1]), int(chosen[2])) if chosen else None
+    search = min_disparity, max_disparity, *method, scale
+    geometry = rig_files, numbers, rectify, side_by_side, min_confidence or 0.0
+    settings = StereoSettings(*search, *geometry)
     wanted = StereoOutputs(output, preview, tuple(extras), scores)
     paths = [Path(here, name) for name in inputs]
     batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)

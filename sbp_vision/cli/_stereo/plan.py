@@ -86,9 +86,9 @@ def _inputs(paths: list[Path], side_by_side: bool) -> list[StereoInput]:
         is_loose = all(os.path.isdir(path) and not _contents(path, False) for path in paths)
         are_files = not any(map(os.path.isdir, paths))
         if (is_loose or are_files) and (recording := find_recording(*paths)):
-            return [StereoInput(*paths, recording)]
+            return [StereoInput(paths[0], paths[1], recording)]
         if are_files and not all(map(holds_pair, paths)):
-            return [StereoInput(*paths)]
+            return [StereoInput(paths[0], paths[1])]
     found = []
     for path in unique(paths):
         contents = _contents(path, side_by_side)

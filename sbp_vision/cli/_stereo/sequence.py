@@ -66,7 +66,8 @@ class SequenceJob:
 
     def run(self, resources: Resources) -> Report:
         pending = [n for n, files in self.files.items() if not self._is_done(files)]
-        shares, failures, heard = [], 0, Counter[str]()
+        shares: list[float] = []
+        failures, heard = 0, Counter[str]()
         with task("Frames", len(pending)) as advance:
             for frame in self._frames(pending, resources):
                 name = self.recording.names[frame.index]

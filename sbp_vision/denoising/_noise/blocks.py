@@ -16,7 +16,9 @@ MEASURES = 6 * RINGS + 12
 _ROW, _COLUMN = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RING = RING_OF.ravel()
 _MIDDLE = (_RING > 1) & (_RING < RINGS - 1)
-_BANDS = [*(ring == _RING for ring in range(RINGS)), _MIDDLE & (_ROW < 2), _MIDDLE & (_COLUMN < 2)]
+_BANDS = np.vstack(
+    [np.arange(RINGS)[:, None] == _RING, _MIDDLE & (_ROW < 2), _MIDDLE & (_COLUMN < 2)]
+)
 _AVERAGES = np.array([band / band.sum() for band in _BANDS], np.float32)
 _FINE = (_RING > 1) / np.float32((_RING > 1).sum())
 _RAMP = DCT @ (np.arange(BLOCK, dtype=np.float32) - (BLOCK - 1) / 2) / np.float32(BLOCK**0.5)

@@ -22,9 +22,8 @@ OUTPUTS = 8
 
 _BAND = 32  # rows whose features stay in the cache through several steps
 _LABELS = GUIDED.labels  # one vector of them
-_STEP, _LEAST_EDGE, _LEAST_NODE = np.float32(
-    [GUIDED.label_step, GUIDED.least_edge_width, GUIDED.least_node_width]
-)
+_STEP = np.float32(GUIDED.label_step)
+_LEAST_EDGE, _LEAST_NODE = np.float32(GUIDED.least_edge_width), np.float32(GUIDED.least_node_width)
 
 
 class Potentials(NamedTuple):

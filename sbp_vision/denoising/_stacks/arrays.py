@@ -1,6 +1,5 @@
 """A stack that is one array."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..._runtime.arrays import is_instance, is_lazy
 from .._checks import check_array, check_mask, either
 from .._options import DenoiseOptions
 from .axes import check_axes, layout, mask_shapes
-from .windows import Windows, denoise_pictures, plan_windows
+from .windows import denoise_into, plan_windows
 
 
 def opened(image: Any) -> Any:
@@ -52,24 +51,3 @@ def denoise_stack(image: Any, mask: Any, axes: Any, options: DenoiseOptions) -> 
     outputs = order.pictures(clean), None if std is None else order.pictures(std)
     denoise_into(outputs, pictures, masks, windows)
     return clean, std
-
-
-def denoise_into(
-    outputs: tuple[np.ndarray, np.ndarray | None],
-    pictures: np.ndarray,
-    masks: np.ndarray | None,
-    windows: Windows,
-    wanted: Mapping[str, range] | None = None,
-) -> None:
-    """Write the denoised ``[..., Y, X, S]``, and their error bars, into `outputs`."""
-    lengths = pictures.shape[:-3]
-    if masks is not None:
-        masks = np.broadcast_to(masks, (*lengths, *masks.shape[-3:]))
-    inputs = (
-        (pictures[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
-    )
-    results = denoise_pictures(inputs, windows, wanted)
-    for index, result in zip(np.ndindex(lengths), results, strict=True):
-        for whole, part in zip(outputs, result, strict=False):
-            if whole is not None:
-                whole[index] = part

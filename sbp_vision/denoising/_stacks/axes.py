@@ -8,7 +8,7 @@ LENDING_AXES = "TZ"
 _MOST_SAMPLES = 4  # red, green, blue and alpha
 
 
-class Layout(NamedTuple):
+class AxisOrder(NamedTuple):
     """An order of the axes in which the pictures ``[Y, X, S]`` come last."""
 
     order: tuple[int, ...]
@@ -45,7 +45,7 @@ def check_axes(axes: Any, shape: tuple[int, ...] | None = None) -> str:
     return letters
 
 
-def layout(axes: str, shape: tuple[int, ...]) -> Layout:
+def layout(axes: str, shape: tuple[int, ...]) -> AxisOrder:
     """Put separate pictures first, and then the longer lending axis, so that windows are small."""
     has_samples = "S" in axes and shape[axes.index("S")] <= _MOST_SAMPLES
     picture = [axes.index(letter) for letter in "YXS"[: 2 + has_samples]]
@@ -53,7 +53,7 @@ def layout(axes: str, shape: tuple[int, ...]) -> Layout:
         (axis for axis in range(len(axes)) if axis not in picture),
         key=lambda axis: (1, -shape[axis]) if axes[axis] in LENDING_AXES else (0, axis),
     )
-    return Layout((*others, *picture), "".join(axes[axis] for axis in others), has_samples)
+    return AxisOrder((*others, *picture), "".join(axes[axis] for axis in others), has_samples)
 
 
 def mask_shapes(axes: str, shape: tuple[int, ...]) -> dict[tuple[int, ...], tuple[int, ...]]:

@@ -17,7 +17,7 @@ from .constants import LENDING
 SIDE, STEP = 8, 4
 _AREA = SIDE * SIDE
 _BAND = 64  # rows that are worked on together, so that their blocks stay in the cache
-_NEARBY = np.float32([1, 3, 4, 3, 1]) / 12  # the blocks over which power is averaged
+_NEARBY = np.array([1, 3, 4, 3, 1], np.float32) / 12  # the blocks over which power is averaged
 _MARGIN = SIDE - STEP + STEP * (len(_NEARBY) // 2)
 _GAIN = LENDING.pilot_share, LENDING.local_share, LENDING.power_floor
 

@@ -25,7 +25,7 @@ _COLOURS = [
 class Labelled:
     def __init__(self, array: Any) -> None:
         self._array, self._data = array, array.data
-        self._no_data = array.isin(no_data_values(array)) if no_data_values(array) else None
+        self._no_data: Any = array.isin(no_data_values(array)) if no_data_values(array) else None
 
     def axes(self) -> str | None:
         """Return the letters that the dimensions' names stand for, or None if they say nothing."""

@@ -9,9 +9,8 @@ import numpy as np
 
 from .._options import DenoiseOptions
 from .._tiling.lazy import denoise_lazily
-from .arrays import denoise_into
 from .axes import LENDING_AXES
-from .windows import Windows, plan_windows
+from .windows import Windows, denoise_into, plan_windows
 
 _TASK_PIXELS = 2**22  # a second or more of work, beside which the scheduler's share is small
 _RUN_IN_REACHES = 8  # so that the planes that two tasks share are a fifth of those that each reads
@@ -70,7 +69,7 @@ def _runs(
     lengths: tuple[int, ...], depths: list[int], enough: int, most: int
 ) -> tuple[tuple[int, ...], ...]:
     """Cut each axis, for blocks of `enough` planes or more, and of `most` with their halo."""
-    counts = []
+    counts: list[int] = []
     for length, depth in zip(lengths[::-1], depths[::-1], strict=True):
         counts.insert(0, max(length // max(enough, _RUN_IN_REACHES * depth, 1), 1))
         enough = enough * counts[0] // length

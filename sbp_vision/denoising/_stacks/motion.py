@@ -39,7 +39,7 @@ class Tracker:
         low, high = np.quantile(few, (0.001, 0.999))
         self._low, self._gain = float(low) - 1, 255 / (float(high - low) + 2)
         self._bytes, self._fine = self._as_bytes(noisy, clean), fine
-        self._grid = np.dstack(np.indices(clean.shape, np.float32)[::-1])
+        self._grid = np.dstack([*np.indices(clean.shape, np.float32)[::-1]])
 
     def places(self, noisy: np.ndarray, clean: np.ndarray) -> np.ndarray | None:
         """Return the x and y of each pixel in another plane, or None if nothing has moved."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import check_array, check_mask, either
 from .._options import Denoised, DenoiseOptions
-from .axes import LENDING_AXES, Layout, check_axes, layout, mask_shapes
+from .axes import LENDING_AXES, AxisOrder, check_axes, layout, mask_shapes
 from .windows import Picture, denoise_pictures, plan_windows
 
 _Plane = tuple[np.ndarray, np.ndarray | None]  # with its mask
@@ -85,7 +85,7 @@ def _has_one_each(mask: Any, lengths: tuple[Any, ...], shapes: Iterable[tuple[in
     return fits and shape[len(lengths) :] in shapes
 
 
-def _split(plane: np.ndarray, mask: np.ndarray | None, order: Layout) -> Iterator[Picture]:
+def _split(plane: np.ndarray, mask: np.ndarray | None, order: AxisOrder) -> Iterator[Picture]:
     pictures = order.pictures(plane)
     bands = pictures.shape[:-3]
     if mask is not None:
@@ -95,7 +95,7 @@ def _split(plane: np.ndarray, mask: np.ndarray | None, order: Layout) -> Iterato
 
 
 def _joined(
-    results: Iterator[Denoised], shape: tuple[int, ...], order: Layout, bands: tuple[int, ...]
+    results: Iterator[Denoised], shape: tuple[int, ...], order: AxisOrder, bands: tuple[int, ...]
 ) -> Iterator[Denoised]:
     def join(parts: tuple[np.ndarray, ...]) -> np.ndarray:
         plane = np.empty(shape, parts[0].dtype)

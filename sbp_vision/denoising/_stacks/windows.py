@@ -137,6 +137,27 @@ def _reported(results: Iterator[Denoised], windows: Windows) -> Any:
             yield result
 
 
+def denoise_into(
+    outputs: tuple[np.ndarray, np.ndarray | None],
+    pictures: np.ndarray,
+    masks: np.ndarray | None,
+    windows: Windows,
+    wanted: Mapping[str, range] | None = None,
+) -> None:
+    """Write the denoised ``[..., Y, X, S]``, and their error bars, into `outputs`."""
+    lengths = pictures.shape[:-3]
+    if masks is not None:
+        masks = np.broadcast_to(masks, (*lengths, *masks.shape[-3:]))
+    inputs = (
+        (pictures[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
+    )
+    results = denoise_pictures(inputs, windows, wanted)
+    for index, result in zip(np.ndindex(lengths), results, strict=True):
+        for whole, part in zip(outputs, result, strict=False):
+            if whole is not None:
+                whole[index] = part
+
+
 def _results(
     pictures: Iterable[Picture], windows: Windows, wanted: Mapping[str, range]
 ) -> Iterator[Denoised]:

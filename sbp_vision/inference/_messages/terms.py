@@ -94,7 +94,7 @@ def ceiling_of(factors: Factors) -> float:
         return max(ceiling_of(part) for _, part in factors.parts())
     if isinstance(term, Term):
         shift = max(float(factors.shifts.max()), -float(factors.shifts.min()))
-        ceiling = term.cost((factors.labels - 1 + shift) / float(factors.widths.min()))
+        ceiling = float(term.cost((factors.labels - 1 + shift) / float(factors.widths.min())))
     elif isinstance(term, FeatureDistance):
         ceiling = term._ceiling()
     else:

@@ -175,7 +175,7 @@ class SequentialRun:
         return OneWayState(self._tour, self._mail.inbox, self._best.labels, self._bound)
 
     def iterate(self, _: int) -> None:
-        first_bound, *_ = self._tour.make(self._tour.back, self._mail)
+        first_bound = self._tour.make(self._tour.back, self._mail)[0]
         second_bound, energy, labels = self._tour.make(_ONWARD, self._mail)
         self._best.offer(labels, energy)
         self._bound = max(self._bound, first_bound, second_bound)
@@ -206,7 +206,7 @@ class SampledMinimaRun:
 
     def iterate(self, iteration: int) -> None:
         (a, b), tour, rows = self._solver.step, self._tour, self._state.field.messages
-        temperature, step = np.float32([TEMPERATURE, min(1, a / (iteration + b))])
+        temperature, step = np.float32(TEMPERATURE), np.float32(min(1, a / (iteration + b)))
         lottery = Lottery(self._key, iteration, self._samples, temperature, step, self._best.labels)
         mail = _by_slot(tour.graph, rows, rows)
         if self._solver.schedule == "sweep":

@@ -51,7 +51,7 @@ def _lines(edges: np.ndarray, step: Step) -> np.ndarray:
     lines = np.moveaxis(edges, leading, -3)
     for axis, move in enumerate(step[leading + 1 :], leading):
         if move:
-            places = np.indices(lines.shape[:-2], sparse=True)
+            places: tuple[np.ndarray, ...] = np.ix_(*map(np.arange, lines.shape[:-2]))
             sheared = (places[axis] + move * places[-1]) % lines.shape[axis]
             lines = lines[(*places[:axis], sheared, *places[axis + 1 :])]
     return lines.reshape(-1, *lines.shape[-3:])

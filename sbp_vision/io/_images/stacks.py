@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -164,7 +165,7 @@ def _renamed(stack: Stack, axes: str) -> Stack:
 
 
 def _checked(stacks: Stack | Sequence[Stack]) -> list[Stack]:
-    listed = list(stacks) if isinstance(stacks, list | tuple) else [stacks]
+    listed: list[Any] = list(stacks) if isinstance(stacks, list | tuple) else [stacks]
     if not listed or not all(isinstance(stack, Stack) for stack in listed):
         raise TypeError("give a Stack or a list of them; for an array, Stack(array, axes)")
     for stack in listed:

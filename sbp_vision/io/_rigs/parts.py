@@ -154,9 +154,8 @@ def _numbered_side(name: str) -> Side:
 
 
 def _rightwards(cameras: Sequence[Part]) -> np.ndarray:
-    return sum(
-        part.first("to_body")[:3, 0] for part in cameras if ("to_body", None) in part.entries
-    )
+    placed = (part for part in cameras if ("to_body", None) in part.entries)
+    return sum((part.first("to_body")[:3, 0] for part in placed), np.zeros(3))
 
 
 def _readings(whole: Part, side: int) -> list[Camera]:
@@ -244,6 +243,7 @@ def _rectified(whole: Part, rig: Rig) -> list[Rig]:
         return []
     if one is None or two is None or min(one[0], one[5]) <= 0 or not two[3] < one[3]:
         return []
-    size = rig.first.size or (None, None)
-    known = Calibration(one[0], rig.baseline, two[2] - one[2], one[2], one[6], *size, None, one[5])
+    width, height = rig.first.size or (None, None)
+    offset = two[2] - one[2]
+    known = Calibration(one[0], rig.baseline, offset, one[2], one[6], width, height, None, one[5])
     return [rectified_rig(known, "views that are rectified already")]

@@ -27,7 +27,7 @@ def grey_bytes(view: np.ndarray) -> np.ndarray:
     """Return a view of any type and units as 8-bit grey with full contrast."""
     values = np.ma.filled(view.astype(np.float32), np.nan)
     if values.ndim == 3:
-        weights = np.float32([0.299, 0.587, 0.114] if values.shape[2] > 2 else [1])
+        weights = np.array([0.299, 0.587, 0.114] if values.shape[2] > 2 else [1], np.float32)
         values = values[..., : len(weights)] @ weights
     samples = values[::3, ::3]
     samples = samples[np.isfinite(samples)]

@@ -56,7 +56,7 @@ class Described(NamedTuple):
         return self.planes[rows, _BIT_PLANES + axis, _MARGIN:-_MARGIN]
 
 
-class Windows(NamedTuple):
+class LabelWindows(NamedTuple):
     """The disparities that the labels stand for: ``origins + 0, 1, ...`` at each node."""
 
     origins: np.ndarray  # int32 [h, w]
@@ -98,7 +98,7 @@ def sample_pixels(block: int, scale: int) -> np.ndarray:
 def census_costs(
     own: Described,
     other: Described,
-    windows: Windows,
+    windows: LabelWindows,
     shares: np.ndarray,
     from_left: bool,
     workers: int = 1,
@@ -122,9 +122,9 @@ def census_costs(
     grid = own.block * stride, own.block // 2, own.width, top
 
     def job(start: int, stop: int) -> None:
-        views, scratch = (own.planes, other.planes), np.empty(2 * len(table) + 16, np.int64)
-        nodes = windows.origins, shares, start
-        _match_rows(*views, table, grid, from_left, *nodes, scratch, costs[start:stop])
+        scratch = np.empty(2 * len(table) + 16, np.int64)
+        views = own.planes, other.planes, table, grid, from_left
+        _match_rows(*views, windows.origins, shares, start, scratch, costs[start:stop])
 
     run_split(job, len(costs), workers, -(-_COST_GRAIN // costs[0].size))
     return costs

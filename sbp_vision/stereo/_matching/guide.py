@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.lanes import WIDTH
 from ..._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, blank_cues
 from .._survey.views import block_means
-from .census import SCALES, Described, Windows, census_costs
+from .census import SCALES, Described, LabelWindows, census_costs
 from .features import GUIDING_FEATURES, GUIDING_GAIN
 
 _TEXTURES = (0, 0), (0, 1), (1, 0), (2, 0), (2, 1)  # the number of a scale, and an axis
@@ -31,7 +31,9 @@ LOGARITHMS = np.rint(np.log1p(np.arange(256)) * 255 / np.log(256)).astype(np.uin
 _LOG_SLOPES = LOGARITHMS[abs(np.arange(256) - 128)]
 
 
-def guide_cues(own: Described, other: Described, windows: Windows, from_left: bool) -> np.ndarray:
+def guide_cues(
+    own: Described, other: Described, windows: LabelWindows, from_left: bool
+) -> np.ndarray:
     """Return bytes ``[GUIDE_CUES, h, w]``, and after them some of any learned features."""
     height, width = own.colour.shape
     cues = blank_cues(GUIDE_CUES + (own.features is not None) * GUIDING_FEATURES, (height, width))
@@ -76,11 +78,11 @@ def _edge_cues(colour: np.ndarray, cues: np.ndarray) -> None:
 
 
 def _probe_cues(
-    own: Described, other: Described, windows: Windows, from_left: bool, cues: np.ndarray
+    own: Described, other: Described, windows: LabelWindows, from_left: bool, cues: np.ndarray
 ) -> None:
     """Write each scale's cost at the best label, and its lead over the mean, near and overall."""
     origins = np.ascontiguousarray(windows.origins[::_PROBE_STRIDE, ::_PROBE_STRIDE])
-    probes = Windows(origins, windows.labels)
+    probes = LabelWindows(origins, windows.labels)
     shares = np.full((len(SCALES) + 1, *origins.shape), 0.5, np.float32)
     shares[-1] = _PROBE_UNSEEN / 255
     volumes = [

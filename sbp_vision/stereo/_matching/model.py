@@ -12,17 +12,17 @@ from .._constants import COST_UNIT, STRONGEST_STEP
 from .._recipe import Recipe
 from .._survey.search import Search
 from .._survey.views import Views
-from .census import SCALES, Described, Windows, census_costs, describe
+from .census import SCALES, Described, LabelWindows, census_costs, describe
 from .features import add_feature_costs, learned_features
 from .guide import GUIDE_CUES, guide_cues
-from .readout import Reading, read_out
+from .readout import Readout, read_out
 from .windows import Coarse, find_windows, pull_toward
 
 #: The guide's outputs: the shares of `census_costs`, and then these.
 ACROSS, DOWN, LEARNED = range(len(SCALES) + 1, len(SCALES) + 4)
 
 
-class Guide(NamedTuple):
+class TermGuide(NamedTuple):
     cues: np.ndarray
     terms: np.ndarray  # [outputs, h, w], from 0 to 1
 
@@ -37,12 +37,12 @@ class Solved:
 
     views: Views
     block: int
-    left: Reading
-    right: Reading
+    left: Readout
+    right: Readout
     costs: np.ndarray
     origins: np.ndarray
     colour: np.ndarray  # of the nodes, packed
-    guide: Guide
+    guide: TermGuide
 
 
 def describe_views(views: Views, block: int, recipe: Recipe) -> list[Described]:
@@ -56,21 +56,23 @@ def describe_views(views: Views, block: int, recipe: Recipe) -> list[Described]:
     return recipe.for_each_view(described)
 
 
-def whole_range(view: Described, search: Search) -> Windows:
-    return Windows(np.full(view.colour.shape, search.low, np.int32), search.labels)
+def whole_range(view: Described, search: Search) -> LabelWindows:
+    return LabelWindows(np.full(view.colour.shape, search.low, np.int32), search.labels)
 
 
-def find_guide(pair: list[Described], side: int, windows: Windows, recipe: Recipe) -> Guide:
+def find_guide(
+    pair: list[Described], side: int, windows: LabelWindows, recipe: Recipe
+) -> TermGuide:
     own = pair[side]
     cues = guide_cues(own, pair[1 - side], windows, side == 0)
     terms = evaluate(recipe.networks["guide"], cues, probabilities=True)
     if own.missing is not None:  # such a node has no costs, and takes after its neighbours
         terms[:ACROSS, own.missing] = terms[LEARNED:, own.missing] = 0
-    return Guide(cues, terms)
+    return TermGuide(cues, terms)
 
 
 def census_mrf(
-    pair: list[Described], side: int, windows: Windows, guide: Guide, recipe: Recipe
+    pair: list[Described], side: int, windows: LabelWindows, guide: TermGuide, recipe: Recipe
 ) -> GridMRF:
     """Return the MRF of the left (0) or right (1) view, with a node for each block of pixels."""
     own, other, terms, origins = pair[side], pair[1 - side], guide.terms, windows.origins
@@ -103,7 +105,7 @@ def solve_views(
     ]
     guides = recipe.for_each_view(lambda side: find_guide(pair, side, windows[side], recipe))
 
-    def solved(side: int) -> tuple[Reading, np.ndarray]:
+    def solved(side: int) -> tuple[Readout, np.ndarray]:
         mrf = census_mrf(pair, side, windows[side], guides[side], recipe)
         if coarse:
             pull_toward(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)

@@ -1,7 +1,7 @@
 """Windows of labels for a large frame, around what a smaller copy of it showed.
 
 A pole that is thinner than a pixel of the copy leaves no trace in it. So the finest costs are also
-scanned over the whole range, a strip at a time, and a node's window moves to a clearly better match.
+scanned over the whole range, a strip at a time, and a window moves to a clearly better match.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._runtime.threads import run_split
 from .._survey.search import Search
-from .census import SCALES, Described, Windows, census_costs
+from .census import SCALES, Described, LabelWindows, census_costs
 
 #: Labels in a window.
 WINDOW = 32
@@ -33,17 +33,19 @@ class Coarse(NamedTuple):
 
 def find_windows(
     pair: list[Described], side: int, coarse: Coarse, search: Search, workers: int
-) -> Windows:
+) -> LabelWindows:
     labels = min(WINDOW, search.labels)
     centres = np.rint(coarse.disparity[side]).astype(np.int32).clip(*search)
     if labels < search.labels:
         rivals, leads = _scan(pair, side, centres, search, workers)
         moved = leads & (abs(rivals - centres) > labels // 2 - 3) & _is_confirmed(rivals)
         centres = np.where(moved, rivals, centres)
-    return Windows((centres - labels // 2).clip(search.low, search.high + 1 - labels), labels)
+    return LabelWindows((centres - labels // 2).clip(search.low, search.high + 1 - labels), labels)
 
 
-def pull_toward(costs: np.ndarray, windows: Windows, disparity: np.ndarray, factor: int) -> None:
+def pull_toward(
+    costs: np.ndarray, windows: LabelWindows, disparity: np.ndarray, factor: int
+) -> None:
     """Add a slight cost for leaving the coarse match, which decides where a view is blank."""
     reach, labels = _PULL_REACH * factor, windows.labels
     distances = abs(np.arange(-reach, labels + reach)[:, None] - np.arange(labels))
@@ -62,7 +64,7 @@ def _scan(
 
     def strip(top: int, bottom: int) -> None:
         first, stop = max(top - 1, 0), min(bottom + 1, height)
-        everything = Windows(np.full((stop - first, width), search.low, np.int32), labels)
+        everything = LabelWindows(np.full((stop - first, width), search.low, np.int32), labels)
         shares = np.full((len(SCALES) + 1, stop - first, width), 0.5, np.float32)
         shares[-1] = _UNSEEN
         views = pair[side], pair[1 - side]

@@ -14,7 +14,7 @@ from .._vectors import plane_change
 
 _POINTS_PER_PLANE, _SEEDS_PER_PLANE = 64, 8
 _REACHES = 0.05, 0.12, 0.3, 1.0  # of the grid's side; the seeds take these in turn
-_GROWTH = np.float32([0.1, 0.2, 0.45, 1.0, 1.0])  # shares of the reach, as a plane grows
+_GROWTH = np.array([0.1, 0.2, 0.45, 1, 1], np.float32)  # shares of the reach, as a plane grows
 _TOLERANCE = 1.25  # pixels off a plane at which a point stops counting
 _STIFFNESS = 20.0
 _SPREAD = 0.7548776662, 0.5698402910  # steps of a sequence that covers a square evenly

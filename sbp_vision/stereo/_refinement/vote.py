@@ -22,7 +22,7 @@ from ..._runtime.networks.perceptron import (
 )
 from ..._runtime.threads import run_split
 from .._matching.model import Solved
-from .._vectors import clamp, colour_gap, counting, floats, nearest_index, squash
+from .._vectors import clamp, colour_gap, floats, nearest_index, squash
 from .surface import Surface
 
 VOTER_CUES = 11
@@ -46,7 +46,7 @@ class Places(NamedTuple):
     side: int
 
 
-class Tally(NamedTuple):
+class VoteCount(NamedTuple):
     """The winners, and cues of how they won."""
 
     disparity: np.ndarray
@@ -72,7 +72,7 @@ def vote(
     rules: tuple[np.ndarray, np.ndarray],
     workers: int,
     keep_ballots: bool = False,
-) -> Tally:
+) -> VoteCount:
     """Vote at each of the places, and add its node's `context` to the cues of the outcome.
 
     `rules` are the voters, as nodes down and across from the place with (0, 0) first; and the
@@ -86,7 +86,7 @@ def vote(
     )
     sheet = len(voters), VOTER_CUES + 1, WIDTH
     kept = np.empty((-(-count // WIDTH) * keep_ballots, *sheet), np.float32)
-    tally = Tally(
+    tally = VoteCount(
         np.empty(count, np.float32), blank_cues(OUTCOME_CUES + len(context), (count,)), kept
     )
 

@@ -48,7 +48,7 @@ def write(file: BinaryIO, stacks: Sequence[Stack]) -> None:
             frame.info["version"] = b"89a"
             file.writelines(GifImagePlugin.getheader(frame.copy(), info={**info, "duration": 1})[0])
         settings = {"duration": 10 * delay, "include_color_table": True, **options}
-        file.writelines(GifImagePlugin.getdata(frame, **settings))
+        file.writelines(GifImagePlugin.getdata(frame, (0, 0), **settings))
     file.write(b";")
 
 

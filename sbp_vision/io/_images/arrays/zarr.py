@@ -98,7 +98,7 @@ def writing(path: PathLike) -> Iterator[Path]:
 
 def write(folder: Path, stacks: Sequence[Stack]) -> None:
     library = _library()
-    places = [stack.metadata.native.get(_LAYOUT) for stack in stacks]
+    places: list[Any] = [stack.metadata.native.get(_LAYOUT) for stack in stacks]
     first = places[0]
     version = getattr(getattr(first.array, "metadata", None), "zarr_format", 2) if first else 2
     options = {"zarr_format": version} if hasattr(library, "create_array") else {}
@@ -189,7 +189,7 @@ def _stack(source: InputFile, place: _Member, scale: Any, has_pyramid: bool) -> 
     fill = next((array.attrs[name] for name in _NO_DATA if name in array.attrs), None)
     if fill is None and _DIMENSIONS in array.attrs and place.path:  # xarray's way in version 2
         fill = array.fill_value
-    no_data = fill if isinstance(fill, int | float | np.number) else None
+    no_data: Any = fill if isinstance(fill, int | float | np.number) else None
     if isinstance(fill, str) and array.dtype.kind == "f":
         no_data = _decoded(fill)
     metadata = replace(metadata, no_data=no_data, spacing=spacing, native=native)

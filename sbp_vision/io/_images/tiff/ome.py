@@ -54,7 +54,7 @@ def lack(stack: Stack) -> str | None:
 
 def describe(stacks: Sequence[Stack]) -> bytes:
     """Return the XML for these stacks in successive pages: their own, as far as that holds."""
-    own = [stack.metadata.native.get(OME) for stack in stacks]
+    own: list[Any] = [stack.metadata.native.get(OME) for stack in stacks]
     is_kept = all(map(_is_unchanged, stacks)) and len({image.document for image in own}) == 1
     if is_kept and (positions := [image.position for image in own]) == sorted(set(positions)):
         root = xml.fromstring(own[0].document)

@@ -33,7 +33,7 @@ def write(wants_ome: bool, file: BinaryIO, stacks: Sequence[Stack]) -> None:
     is_large = size > _CLASSIC_LIMIT
     is_big = is_large and dialect != "imagej"
     layout = first.metadata.native.get(LAYOUT)
-    order = layout.byteorder if layout and dialect == "imagej" else "<"
+    order: Any = layout.byteorder if layout and dialect == "imagej" else "<"
     groups = tags.exif_groups(parse_exif(first.metadata.exif)) if first.metadata.exif else {}
     if groups and is_large:
         said.left_out("EXIF's exposure and GPS data", "they are not written into files above 4 GB")

@@ -138,8 +138,8 @@ def _header(opening: list[str], source: InputFile) -> tuple[list[tuple[str, str]
 
 
 def _survey(opening: list[str], forgives: bool) -> _Frames:
-    output = "-map", "0:V:0", "-vf", "showinfo=checksum=0", "-fps_mode", "passthrough"
-    output += "-enc_time_base", "demux", "-f", "null", "-"
+    output = ["-map", "0:V:0", "-vf", "showinfo=checksum=0", "-fps_mode", "passthrough"]
+    output += ["-enc_time_base", "demux", "-f", "null", "-"]
     strict = [] if forgives else ["-xerror"]
     with ffmpeg.running(*strict, *opening, *output, level="info") as (process, log):
         failed, problem = process.wait(), ffmpeg.first_problem(log)
@@ -147,7 +147,8 @@ def _survey(opening: list[str], forgives: bool) -> _Frames:
             raise ValueError(problem)
         if problem:
             warnings.warn(f"parts of the recording are damaged ({problem})", stacklevel=2)
-        tick, rate, first, colour = Fraction(1), None, (), dict[str, str]()
+        first: tuple[str, ...] = ()
+        tick, rate, colour = Fraction(1), None, dict[str, str]()
         stamps, last, carried = [], 0, set()
         for line in ffmpeg.lines(log):
             if match := _SIDE_DATA.match(line):
@@ -208,8 +209,8 @@ def _is_opaque(frames: Iterator[np.ndarray]) -> bool:
 def _decoded(
     opening: list[str], raw_format: str, shape: tuple[int, ...], dtype: np.dtype
 ) -> Iterator[np.ndarray]:
-    output = "-map", "0:V:0", "-vf", f"scale={ffmpeg.SCALING}", "-fps_mode", "passthrough"
-    output += "-enc_time_base", "demux", "-pix_fmt", raw_format, "-f", "rawvideo", "pipe:1"
+    output = ["-map", "0:V:0", "-vf", f"scale={ffmpeg.SCALING}", "-fps_mode", "passthrough"]
+    output += ["-enc_time_base", "demux", "-pix_fmt", raw_format, "-f", "rawvideo", "pipe:1"]
     with ffmpeg.running(*opening, *output, stdout=subprocess.PIPE) as (process, _):
         while True:
             frame = np.empty(shape, dtype)

@@ -133,7 +133,7 @@ def _framing(rig: Rig) -> Framing:
 
 def _middles(framing: Framing) -> np.ndarray:
     """Return where the middle of each camera's picture falls."""
-    rays = [unproject(c, np.subtract([c.size], 1) / 2) for c in framing.cameras]
+    rays = [unproject(c, (np.array([c.size], float) - 1) / 2) for c in framing.cameras]
     return framing.pixels([np.where(np.isnan(ray), (0, 0, 1), ray) for ray in rays])[:, 0]
 
 

@@ -18,7 +18,7 @@ class Warp:
         """`source` is [2, H, W], with x and y in a view of this size, or NaN."""
         import cv2
 
-        last = np.float32(size)[:, None, None] - 1
+        last = np.array(size, np.float32)[:, None, None] - 1
         seen = ((source >= -0.5) & (source <= last + 0.5)).all(0)
         x, y = np.where(seen, source.clip(0, last), _OUTSIDE).astype(np.float32)
         self._maps = cv2.convertMaps(x, y, cv2.CV_16SC2)
@@ -32,7 +32,7 @@ class Warp:
         unseen = self.unseen
         if np.ma.is_masked(view):
             holes = np.ma.getmaskarray(view).reshape(*view.shape[:2], -1).any(2)
-            spread = self._resampled(holes * np.uint8(255)) > 0
+            spread = self._resampled(np.where(holes, np.uint8(255), np.uint8(0))) > 0
             unseen = spread if unseen is None else spread | unseen
         if unseen is None:
             return pixels
