@@ -21,6 +21,7 @@ from sbp_vision._runtime.threads import resolve_workers
 
 PARTS = {
     "denoising": "Denoising",
+    "real_noise": "Real noise",
     "stacks": "Stacks and video",
     "stereo": "Stereo",
     "rigs": "Rigs",

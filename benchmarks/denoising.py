@@ -9,8 +9,9 @@ import numpy as np
 from skimage import restoration
 
 import sbp_vision as sv
+from benchmarks._network_runtimes import runtimes
 from benchmarks._report import Table, best_times, data_folder
-from sbp_vision.denoising._guide.dct import guide_of_channels
+from sbp_vision.denoising._guide.guide import guide_of
 from sbp_vision.denoising._noise.spectrum import WHITE
 from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
 
@@ -74,10 +75,14 @@ def block_matching(noisy: np.ndarray, sigma: float) -> np.ndarray:
     return 255 * (bm3d.bm3d_rgb if noisy.ndim == 3 else bm3d.bm3d)(noisy / 255, sigma / 255)
 
 
+def best(noisy: np.ndarray, sigma: float) -> np.ndarray:
+    return sv.denoise(noisy, sigma, quality="best")
+
+
 def guide_alone(noisy: np.ndarray, sigma: float) -> np.ndarray:
     channels = np.moveaxis(np.atleast_3d(noisy), 2, 0)
-    guide = guide_of_channels(channels, np.tile(sigma * WHITE, (len(channels), 1)), 2)
-    return np.moveaxis(guide, 0, 2).reshape(noisy.shape)
+    guide = guide_of(channels, np.tile(sigma * WHITE, (len(channels), 1)), None, 2)
+    return np.moveaxis(guide.levels(), 0, 2).reshape(noisy.shape)
 
 
 def without_edges(noisy: np.ndarray, sigma: float) -> np.ndarray:
@@ -109,6 +114,7 @@ def _middles(images: list[np.ndarray]) -> np.ndarray:
 def against_peers(title: str, source: str, images: list[np.ndarray]) -> Table:
     methods: dict[str, Method] = {
         "sbp-vision": sv.denoise,
+        'sbp-vision, quality="best"': best,
         'sbp-vision, solver="sbp"': partial(sv.denoise, solver="sbp"),
         "its guide alone": guide_alone,
         **peers(_middles(images), 25),
@@ -133,14 +139,16 @@ def whole_sets(grey: list[np.ndarray], colour: list[np.ndarray]) -> Table:
     for name, images, sigmas in ("BSD68", grey, SIGMAS), ("CBSD68", colour, (25,)):
         for sigma in sigmas:
             guide, whole = (mean_psnr(m, images, sigma) for m in (guide_alone, sv.denoise))
-            nodes = f"{mean_psnr(without_edges, images, sigma):.2f}" if sigma == 25 else ""
-            rows.append((name, sigma, whole, guide, nodes, f"{whole - guide:.2f}"))
+            slow, nodes = (
+                mean_psnr(m, images, sigma) if sigma == 25 else "" for m in (best, without_edges)
+            )
+            rows.append((name, sigma, slow, whole, guide, nodes, f"{whole - guide:.2f}"))
     method = (
         "PSNR in dB on all 68 grey pictures and on 23 in colour; the noise is not clipped, and the "
         "result is. BM3D's published figures for BSD68 are 31.07, 28.57 and 25.62. Without edges, "
         "the model keeps its fitted node terms but passes no messages; it is not refitted for that."
     )
-    columns = "set", "σ", "whole", "guide alone", "without edges", "added to the guide"
+    columns = "set", "σ", "best", "default", "guide alone", "without edges", "added to the guide"
     return Table("White noise, and what the MRF adds", method, columns, rows)
 
 
@@ -168,31 +176,6 @@ def blind_and_error_bars(images: list[np.ndarray]) -> Table:
     )
     title = "Clipping, blind use and error bars"
     return Table(title, "Every fourth picture of BSD68.", columns, rows)
-
-
-def cameras(clean_pictures: list[np.ndarray]) -> Table:
-    shots, truths = pictures("real/CC15/*_real.*"), pictures("real/CC15/*_mean.*")
-
-    def gains(method: Callable[[np.ndarray], np.ndarray]) -> list[float]:
-        return [psnr(method(y), x) - psnr(y, x) for y, x in zip(shots, truths, strict=True)]
-
-    def row(name: str, method: Callable[[np.ndarray], np.ndarray], gained: list[float]) -> tuple:
-        kept = [psnr(method(clean), clean) for clean in clean_pictures]
-        figures = np.mean(gained), min(gained), np.median(kept), min(kept)
-        return name, *(f"{figure:.2f}" for figure in figures)
-
-    options = [partial(opencv, sigma=1, strength=strength) for strength in (3, 5, 7)]
-    gained, best = max(((gains(option), option) for option in options), key=lambda o: sum(o[0]))
-    rows = [
-        row("sbp-vision, no options", sv.denoise, gains(sv.denoise)),
-        row("OpenCV non-local means, best of three strengths", best, gained),
-    ]
-    method = (
-        "The 15 photographs of CC15 against the means of many shots. The last two columns compare "
-        "the output with the input for clean pictures: every fourth of BSD68 and of CBSD68."
-    )
-    columns = "method", "mean dB gained", "least", "clean: median PSNR", "clean: least"
-    return Table("Real camera noise", method, columns, rows)
 
 
 def _other_laws(clean: np.ndarray, seed: int) -> Iterable[tuple[str, str, np.ndarray]]:
@@ -251,6 +234,6 @@ def measure() -> list[Table]:
         against_peers("Grey, beside its peers", "Every eighth of BSD68", grey[::8]),
         against_peers("Colour, beside its peers", "Every sixth of CBSD68", colour[::6]),
         blind_and_error_bars(grey[::4]),
-        cameras(grey[::4] + colour[::4]),
         other_laws(pictures("Set12/*")[:7]),
+        *runtimes(),
     ]

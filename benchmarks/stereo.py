@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import cv2
 import numpy as np
+from skimage import data
 
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
-from benchmarks._stereo_scenes import FITTED_2014, Pair, read_set
+from benchmarks._stereo_scenes import CONSULTED, FITTED, Pair, read_set
 from sbp_vision.stereo._survey.alignment import fit_alignment
 from sbp_vision.stereo._survey.corners import match_corners
 from sbp_vision.stereo._survey.mistakes import warn_of_mistakes
@@ -77,6 +79,7 @@ def methods() -> dict[str, tuple[Method, Callable[[Pair], object]]]:
     ours: dict[str, Method] = {
         "sbp-vision": lambda pair: match(pair).disparity,
         'sbp-vision, quality="fast"': lambda pair: match(pair, "fast").disparity,
+        'sbp-vision, quality="best"': lambda pair: match(pair, "best").disparity,
         'sbp-vision, solver="sbp"': lambda pair: match(pair, solver="sbp").disparity,
     }
     peers = {"SGBM HH": "HH", "SGBM 3WAY": "3WAY", "StereoBM": "BM"}
@@ -90,12 +93,12 @@ def middlebury(pairs: list[Pair]) -> Table:
     scored, timed = zip(*methods().values(), strict=True)
     times = np.mean([best_times(*(partial(job, p) for job in timed), rounds=3) for p in pairs], 0)
     peer_time = times[list(methods()).index("OpenCV SGBM 3WAY")]
-    is_unseen = np.array([pair.name not in FITTED_2014 for pair in pairs])
+    unseen = np.array([is_unseen("middlebury/2014", pair) for pair in pairs])
     rows = []
     for name, method, seconds in zip(methods(), scored, times, strict=True):
         results = ((pair, method(pair)) for pair in pairs)
         rates = np.array([[p.bad(d, 0.5), p.bad(d, 2), p.bad(d, 2, "all")] for p, d in results])
-        figures = *rates.mean(0), *rates[is_unseen].mean(0)[:2], 1e3 * seconds, seconds / peer_time
+        figures = *rates.mean(0), *rates[unseen].mean(0)[:2], 1e3 * seconds, seconds / peer_time
         rows.append((name, *figures))
     return Table(
         "Middlebury 2014",
@@ -112,18 +115,81 @@ def middlebury(pairs: list[Pair]) -> Table:
     )
 
 
-def other_sets(classic: list[Pair], kitti: list[Pair], eth: list[Pair]) -> Table:
-    def rate(method: Method, pairs: list[Pair], threshold: float, masks: list[str]) -> str:
-        results = ((pair, method(pair)) for pair in pairs)
-        return f"{np.mean([p.bad(d, threshold, m) for p, d in results for m in masks]):.2f}"
+def is_unseen(name: str, pair: Pair) -> bool:
+    return pair.name not in (FITTED | CONSULTED).get(name, ())
 
-    cases = (classic, 1, list(classic[0].masks)), (kitti, 3, ["nonocc"]), (eth, 1, ["nonocc"])
+
+def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
+    def rates(method: Method, name: str, pairs: list[Pair], threshold: float) -> str:
+        found = np.array([pair.bad(method(pair), threshold) for pair in pairs])
+        return f"{found.mean():.2f} ({found[[is_unseen(name, p) for p in pairs]].mean():.2f})"
+
+    cases = {
+        title: (name, sets[name], threshold)
+        for title, name, threshold in (
+            ("Middlebury 2006, bad 1", "middlebury/2006", 1),
+            ("Middlebury v2, bad 1", "middlebury/v2", 1),
+            ("ETH3D, bad 1", "eth3d", 1),
+            ("KITTI 2015, bad 3", "kitti/2015", 3),
+        )
+    }
+    cases["Middlebury 2014 in poor light, bad 2"] = "middlebury/2014", dim, 2
+    counts = (
+        f"{sum(is_unseen(name, pair) for pair in pairs)} of {len(pairs)}"
+        for name, pairs, _ in cases.values()
+    )
     return Table(
         "Other stereo sets",
-        f"The same constants. Middlebury v2 was used in fitting; the {len(kitti)} scenes of KITTI "
-        f"2015 and the {len(eth)} of ETH3D were not, and are too few to rank close results.",
-        ("method", "v2: mean of the 12 rates", "KITTI: % bad 3", "ETH3D: % bad 1"),
-        [(name, *(rate(m, *case) for case in cases)) for name, (m, _) in methods().items()],
+        "The same weights; per cent of non-occluded pixels. In brackets are the unseen scenes "
+        "alone: those that were neither fitted on nor looked at while the method was chosen. They "
+        "are too few to rank close results. Poor light halves the exposure, unequally in the two "
+        "views, blurs one, adds noise of σ = 3, and saves as JPEG.",
+        ("method", *cases),
+        [
+            *(
+                (n, *(rates(m, *case) for case in cases.values()))
+                for n, (m, _) in methods().items()
+            ),
+            ("unseen scenes", *counts),
+        ],
+    )
+
+
+def in_poor_light(pair: Pair, seed: int) -> Pair:
+    rng, views = np.random.default_rng(seed), []
+    softer = cv2.GaussianBlur(102 * (pair.right / 255) ** 1.2, (0, 0), 0.7)
+    for view in pair.left / 2, softer:
+        shot = rng.normal(view, 3).round().clip(0, 255).astype(np.uint8)
+        stored = cv2.imencode(".jpg", shot, [cv2.IMWRITE_JPEG_QUALITY, 85])[1]
+        views.append(cv2.imdecode(stored, cv2.IMREAD_COLOR))
+    return replace(pair, left=views[0], right=views[1])
+
+
+def thin_things() -> Table:
+    (height, width), far, near = (3000, 4000), 30, 100
+    wall, bark = (
+        np.pad(picture, ((0, height), (0, width), (0, 0)), "wrap")[:height, : width + near]
+        for picture in (data.coffee(), data.chelsea())
+    )
+    y, x = np.indices(wall.shape[:2])
+    poles, rng = (x - y // 10) % 283 < 6, np.random.default_rng(0)
+    scenes = np.where(poles[..., None], bark, wall)[:, :width], wall[:, far : far + width].copy()
+    scenes[1][poles[:, near:]] = bark[:, near:][poles[:, near:]]
+    left, right = (rng.normal(view, 1).round().clip(0, 255).astype(np.uint8) for view in scenes)
+    poles, seen = poles[:, :width], x[:, :width] >= near
+    masks = {"poles": poles & seen, "wall": ~poles & seen}
+    pair = Pair("poles", left, right, np.where(poles, near, far), masks, 127)
+    rows = []
+    for name, (method, _) in methods().items():
+        if 'sbp"' not in name and "HH" not in name:  # SGBM HH would need 6 GB
+            found = method(pair)
+            rows.append((name, *(100 - pair.bad(found, 1, mask) for mask in masks)))
+    return Table(
+        "Thin things in a large frame",
+        "Leaning poles, 6 pixels wide, before a wall in 4000 × 3000 pixels; both wear photographs. "
+        "Per cent of pixels within 1 of the truth.",
+        ("method", "of the poles", "of the wall"),
+        rows,
     )
 
 
@@ -157,7 +223,7 @@ def _check_for_mistakes(pair: Pair) -> Callable[[], None]:
     def check() -> None:
         matches = match_corners(views)
         alignment = fit_alignment(matches, views.shape)
-        warn_of_mistakes(matches, alignment, (0, pair.max_disparity), views.shape[1])
+        warn_of_mistakes(matches, alignment, (0, pair.max_disparity), views.shape)
 
     return check
 
@@ -183,16 +249,19 @@ def conveniences(pairs: list[Pair]) -> Table:
 
 
 def measure() -> list[Table]:
-    modern, classic, kitti, eth = map(
-        read_set, ("middlebury/2014", "middlebury/v2", "kitti/2015", "eth3d")
-    )
-    unseen = [pair for pair in modern if pair.name not in FITTED_2014]
-    sets = {"Middlebury 2014": modern, "its unseen scenes": unseen, "KITTI": kitti, "ETH3D": eth}
+    names = "middlebury/2014", "middlebury/2006", "middlebury/v2", "eth3d", "kitti/2015"
+    sets = {name: read_set(name) for name in names}
+    modern = sets["middlebury/2014"]
+    dim = [in_poor_light(pair, seed) for seed, pair in enumerate(modern)]
+    judged = {
+        "Middlebury 2014": modern,
+        "its unseen scenes": [pair for pair in modern if is_unseen("middlebury/2014", pair)],
+        "in poor light": dim,
+        "Middlebury 2006": sets["middlebury/2006"],
+        "ETH3D": sets["eth3d"],
+        "KITTI": sets["kitti/2015"],
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("error", sv.stereo.StereoWarning)  # all these pairs are good
-        return [
-            middlebury(modern),
-            other_sets(classic, kitti, eth),
-            confidence(sets),
-            conveniences(modern),
-        ]
+        tables = [middlebury(modern), other_sets(sets, dim), confidence(judged)]
+        return [*tables, thin_things(), conveniences(modern)]

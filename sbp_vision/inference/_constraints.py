@@ -37,9 +37,8 @@ class _Search(NamedTuple):
     struck: np.ndarray  # entries of the domains, in the order in which they were ruled out
     waiting: np.ndarray  # a stack of constraints to revise
     is_waiting: np.ndarray
-    choices: (
-        np.ndarray
-    )  # per depth: a variable, its label, and the entries struck and cursor before
+    #: Per depth: a variable, its label, and the entries struck and the cursor before.
+    choices: np.ndarray
     supported: np.ndarray  # [axes, labels]
     digits: np.ndarray  # per axis
     tallies: np.ndarray  # by _WAITING, _STRUCK and _EFFORT
@@ -185,7 +184,8 @@ def _strike(rules: _Constraints, search: _Search, variable: int, label: int) -> 
     tallies[_STRUCK] += 1
     tallies[_EFFORT] += 1 + last - first
     for place in range(first, last):
-        if not search.is_waiting[constraint := rules.members[place]]:
+        constraint = rules.members[place]
+        if not search.is_waiting[constraint]:
             search.is_waiting[constraint], search.waiting[tallies[_WAITING]] = True, constraint
             tallies[_WAITING] += 1
 

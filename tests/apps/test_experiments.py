@@ -119,3 +119,28 @@ def test_bad_input_gets_a_message(run, script, arguments, cause):
     assert process.returncode == 1
     assert cause in process.stderr
     assert "Traceback" not in process.stderr
+
+
+def test_a_hole_in_a_pattern_is_filled_and_the_rest_is_kept(rows, tmp_path):
+    y, x = np.indices((130, 150))
+    pattern = (128 + 60 * np.sin(x * np.pi / 6) + 40 * np.cos(y * np.pi / 5)).round().astype("u1")
+    holed = pattern.copy()
+    holed[50:80, 60:100] = 255
+    sv.io.write_image(tmp_path / "holed.png", holed)
+    arguments = tmp_path / "holed.png", "--box", "60", "50", "40", "30"
+    race = rows("complete", "energy_vs_time.csv", *arguments)
+    filled = sv.io.read_image(tmp_path / "completed.png")
+    assert {row["solver"] for row in race} == {"SBP", "exact BP"}
+    assert abs(filled / 1 - pattern)[50:80, 60:100].mean() < 3
+    assert (filled == pattern)[holed != 255].all()
+
+
+@pytest.mark.parametrize(
+    ("box", "cause"), [("", "say where the hole is"), ("--box 0 0 60 60", "too little")]
+)
+def test_a_hole_that_cannot_be_filled_is_refused(run, tmp_path, box, cause):
+    sv.io.write_image(tmp_path / "small.png", astronaut()[:64, :64])
+    process = run("complete", tmp_path / "small.png", *box.split())
+    assert process.returncode == 1
+    assert cause in process.stderr
+    assert "Traceback" not in process.stderr

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit, softmax
 
-from sbp_vision.stereo._matching.census import sample_pixels
+from sbp_vision.stereo._matching import census
 from sbp_vision.stereo._survey.views import GREY_STEPS, checked_pair, prepare_views
 
 
@@ -27,34 +27,45 @@ def block_means(image, side):
     return np.mean([padded[y::side, x::side] for y, x in np.ndindex(side, side)], 0)
 
 
-def descriptors(grey, model):
-    """Return each pixel's comparisons with its 5 × 5 window, as −1, 0 or 1, and its gradients."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(grey.astype(int), 2, "edge"), (5, 5))
-    gaps = windows - grey[..., None, None]
-    signs = np.sign(gaps) * (abs(gaps) > round(model.dead_zone * GREY_STEPS))
-    rises = np.stack([gaps[..., 2, 3] - gaps[..., 2, 1], gaps[..., 3, 2] - gaps[..., 1, 2]], -1)
-    gain = round(4 * model.gradient_gain) / 4
-    return signs, np.floor(rises * gain / GREY_STEPS + 0.5).clip(-128, 127)
+def descriptors(grey, index):
+    """Return one scale's comparisons with both rings, as −1, 0 or 1, and its two gradients."""
+    scale, margin = census.SCALES[index], 16
+    means = np.pad(grey.astype(int), margin, "edge")
+    for side in census.SCALES[1 : index + 1]:
+        rows = (means[:-1:2] + means[1::2]) // 2
+        means = (rows + np.roll(rows, -side // 2, 1) + 1) // 2
+
+    def beside(down, across):
+        return np.roll(means, (-down, -across * scale), (0, 1))[margin // scale :, margin:]
+
+    gaps = np.dstack([beside(*step) - beside(0, 0) for step in census.NEIGHBOURS])
+    signs = np.sign(gaps) * (abs(gaps) > round(census.DEAD_ZONES[index] * GREY_STEPS))
+    rises = np.dstack([beside(0, 1) - beside(0, -1), beside(1, 0) - beside(-1, 0)])
+    return signs, np.floor(rises * census.GRADIENT_GAINS[index] / GREY_STEPS + 0.5).clip(-128, 127)
 
 
-def census_costs(own, other, shifts, block, model):
+def census_costs(own, other, shifts, block, shares):
     """Return block costs, with NaN where only some of a block's pixels have a match."""
-    (signs, rises), (their_signs, their_rises) = (descriptors(v.grey, model) for v in (own, other))
-    height, width = own.grey.shape
-    costs = np.empty((-(-height // block), -(-width // block), len(shifts)))
-    for row, column, label in np.ndindex(costs.shape):
-        samples = sample_pixels(block) + block * np.array([row, column])
-        y, x = np.minimum(samples, (height - 1, width - 1)).T
-        match = x + shifts[label]
-        if not 0 <= min(column * block + block // 2, width - 1) + shifts[label] < width:
-            costs[row, column, label] = round(model.unseen_cost)
-        elif match.min() < 0 or match.max() >= width:
-            costs[row, column, label] = np.nan
-        else:
-            census = abs(signs[y, x] - their_signs[y, match]).sum()
-            slopes = abs(rises[y, x] - their_rises[y, match]).clip(0, round(model.gradient_cap))
-            costs[row, column, label] = (2 * census + slopes.sum()) * (256 // len(y)) / 256
-    return costs
+    width, costs = own.grey.shape[1], np.zeros(shifts.shape)
+    for index, scale in enumerate(census.SCALES):
+        (signs, rises), (their_signs, their_rises) = (
+            descriptors(view.grey, index) for view in (own, other)
+        )
+        for row, column, label in np.ndindex(costs.shape):
+            y, x = (census.sample_pixels(block, scale) + block * np.array([row, column])).T
+            y, x = y // scale, x.clip(0)
+            match = x + shifts[row, column, label]
+            if match.min() < 0 or match.max() >= width:
+                costs[row, column, label] = np.nan
+                continue
+            bits = abs(signs[y, x] - their_signs[y, match]).sum(1)
+            slopes = abs(rises[y, x] - their_rises[y, match]).clip(0, census.GRADIENT_CAP).sum(1)
+            mean = (census.BIT_COST * bits + slopes).mean()
+            costs[row, column, label] += 2 * shares[index, row, column] * mean
+    middles = np.minimum(np.arange(costs.shape[1]) * block + block // 2, width - 1)
+    matches = middles[:, None] + shifts
+    unseen = np.floor(255 * shares[-1, ..., None])
+    return np.where((matches < 0) | (matches >= width), unseen, np.minimum(costs, 255))
 
 
 def birchfield_tomasi(left, right, x, match):
@@ -63,10 +74,6 @@ def birchfield_tomasi(left, right, x, match):
         return max(0, value - halves.max(), halves.min() - value)
 
     return min(one_way(left[x], right, match), one_way(right[match], left, x))
-
-
-def network_scores(net, cues, start=0):
-    return np.maximum(cues @ net.hidden + net.bias + start, 0) @ net.output[:-1] + net.output[-1]
 
 
 def plane_fit(surface, fit, y, x):
@@ -97,9 +104,10 @@ def region_sizes(disparity, agrees, step):
     return np.bincount(regions.ravel())[regions]
 
 
-def vote_winner(rules, cues, proposals, cluster_width):
+def vote_winner(network, cues, proposals, cluster_width):
     """Return the mean of the heaviest cluster, given one place's cues and proposals."""
-    weights = softmax(network_scores(rules.weigh, cues, rules.seats + cues[0] @ rules.context))
+    own, first, seats, (output,) = np.split(network, [cues.shape[1], 2 * cues.shape[1], -1])
+    weights = softmax(np.maximum(cues @ own + cues[0] @ first + seats, 0) @ output)
     support = np.maximum(1 - (np.subtract.outer(proposals, proposals) / cluster_width) ** 2, 0)
     return np.average(proposals, weights=support[(support @ weights).argmax()] * weights)
 
@@ -110,11 +118,11 @@ def texture(shape, seed=0):
     return 128 + 70 * sum(layers)
 
 
-def square_on_a_wall(wall=6, square=14, shape=(120, 200)):
+def square_on_a_wall(wall=6, square=14, shape=(120, 200), brighter=30):
     """Return two views, the truth, and the wall's pixels that the square hides from the right."""
     height, width = shape
     y, x = np.indices(shape)
-    behind, before = texture((height, width + 200), 0), texture((height, width + 200), 1) + 30
+    behind, before = texture((height, width + 200), 0), texture((height, width + 200), 1) + brighter
 
     def covers(x):
         return (abs(y - height // 2) < height // 4) & (abs(x - width // 2) < width // 5)

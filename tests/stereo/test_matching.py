@@ -11,6 +11,7 @@ from skimage.data import stereo_motorcycle
 
 import sbp_vision as sv
 from sbp_vision.stereo._bands import Workload, plan_bands
+from sbp_vision.stereo._constants import QUALITIES
 from sbp_vision.stereo._matching.solvers import ONE_SWEEP
 from tests.stereo import naive
 
@@ -23,7 +24,7 @@ def share_wrong(result, truth=TRUTH):
 
 
 @pytest.mark.parametrize("solver", ["bp", "sbp"])
-@pytest.mark.parametrize("quality", ["accurate", "fast"])
+@pytest.mark.parametrize("quality", ["accurate", "fast", "best"])
 @pytest.mark.parametrize(("model", "most"), [("census", 0.02), ("sun", 0.12)])
 def test_every_setting_finds_a_square_before_a_wall(model, most, quality, solver):
     result = sv.match_stereo(LEFT, RIGHT, model=model, quality=quality, solver=solver)
@@ -78,11 +79,14 @@ def test_missing_pixels_are_filled_and_the_input_is_kept():
     assert not result.valid[50:60, 90:100].any()
 
 
-@pytest.mark.parametrize("model", ["census", "sun"])
+@pytest.mark.filterwarnings("ignore:.*nothing to match")
+@pytest.mark.parametrize(
+    "options", [{}, {"quality": "fast"}, {"quality": "best"}, {"model": "sun"}]
+)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (2, 3), (17, 33)])
-def test_tiny_and_flat_views_give_finite_maps(shape, model):
+def test_tiny_and_flat_views_give_finite_maps(shape, options):
     for view in np.zeros(shape), np.random.default_rng(0).random(shape):
-        result = sv.match_stereo(view, view, model=model)
+        result = sv.match_stereo(view, view, **options)
         assert result.disparity.shape == result.valid.shape == shape
         assert np.isfinite([result.disparity, result.confidence]).all()
 
@@ -96,8 +100,18 @@ def test_a_real_pair_gets_a_calibrated_confidence_with_any_number_of_workers():
     assert sv.metrics.sparsification_area(result.disparity, truth, result.confidence) < 0.02
 
 
+def test_each_quality_is_better_than_the_one_below():
+    left, right, truth = stereo_motorcycle()
+    fast, accurate, best = (
+        sv.metrics.bad_pixel_rate(sv.match_stereo(left, right, quality=name).disparity, truth, 1)
+        for name in ("fast", "accurate", "best")
+    )
+    assert fast > accurate > best
+
+
 @pytest.mark.parametrize(
-    ("options", "megabytes"), [({}, 40), ({"solver": "sbp"}, 200), ({"model": "sun"}, 100)]
+    ("options", "megabytes"),
+    [({}, 40), ({"quality": "best"}, 120), ({"solver": "sbp"}, 200), ({"model": "sun"}, 100)],
 )
 def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
     left, right, _ = stereo_motorcycle()
@@ -111,11 +125,13 @@ def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
     assert share_wrong(banded, whole.disparity) < 0.03
 
 
-@given(st.integers(1, 5000), st.integers(1, 16), st.integers(3 * 10**7, 10**9))
-def test_bands_keep_each_row_once(height, block, allowed):
-    bands = plan_bands(
-        Workload((height, 100), 300, block, True, ONE_SWEEP), allowed, False, 2
-    ).bands
+@given(
+    st.integers(1, 5000),
+    st.sampled_from([None, *QUALITIES.values()]),
+    st.integers(3 * 10**7, 10**9),
+)
+def test_bands_keep_each_row_once(height, quality, allowed):
+    bands = plan_bands(Workload((height, 100), 300, quality, ONE_SWEEP), allowed, False, 2).bands
     assert [row for _, kept in bands for row in range(height)[kept]] == list(range(height))
     assert all(m.start <= kept.start < kept.stop <= m.stop for m, kept in bands)
 

@@ -3,9 +3,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sbp_vision as sv
-from sbp_vision.stereo._constants import MODELS
-from sbp_vision.stereo._matching.census import census_mrf, describe
-from sbp_vision.stereo._survey.search import Search
+from sbp_vision._runtime.lanes import WIDTH
+from sbp_vision.stereo._constants import COST_UNIT
+from sbp_vision.stereo._matching.census import LabelWindows, census_costs, describe
+from sbp_vision.stereo._matching.features import FEATURE_COST, FEATURES, add_feature_costs
+from sbp_vision.stereo._matching.readout import read_out
+from sbp_vision.stereo._matching.solvers import ONE_SWEEP
 from sbp_vision.stereo._survey.views import GREY_STEPS, shrink
 from tests.stereo import naive
 
@@ -29,28 +32,64 @@ def test_shrinking_takes_block_means(factor):
 
 @pytest.mark.parametrize("from_left", [True, False])
 @pytest.mark.parametrize(
-    ("block", "low", "high"), [(1, 0, 4), (2, -9, 30), (3, 5, 5), (4, -44, 44), (7, 2, 35)]
+    ("block", "low", "labels"), [(1, 0, 5), (2, -9, 40), (3, 5, 1), (4, -44, 89), (7, 2, 34)]
 )
-def test_census_costs_match_their_definition(block, low, high, from_left):
-    views, model = naive.random_views((9, 45), stretch=False), MODELS[2]
-    pair = tuple(describe(view, block, model, 1) for view in views)
-    costs = census_mrf(pair, Search(low, high), model, 1, from_left).costs
+def test_census_costs_match_their_definition(block, low, labels, from_left):
+    views, rng = naive.random_views((9, 45), stretch=False), np.random.default_rng(0)
     own, other = views if from_left else views[::-1]
-    shifts = np.arange(low, high + 1) * (-1 if from_left else 1)
-    expected = naive.census_costs(own, other, shifts, block, model)
+    shape = -(-9 // block), -(-45 // block)
+    origins = low + rng.integers(0, 3, shape, np.int32)
+    shares = (rng.integers(0, 20, (4, *shape)) / 32).astype("f4")
+    pair = describe(own, block), describe(other, block)
+    costs = census_costs(*pair, LabelWindows(origins, labels), shares, from_left)
+    shifts = (origins[..., None] + np.arange(labels)) * (-1 if from_left else 1)
+    expected = naive.census_costs(own, other, shifts, block, shares)
     whole = np.isfinite(expected)
     assert whole.mean() > 0.8
     assert_allclose(costs[whole], expected[whole], atol=0.5)
 
 
+@pytest.mark.parametrize("from_left", [True, False])
+@pytest.mark.parametrize(("width", "low", "labels"), [(45, -9, 40), (8, 0, 3), (1, -2, 5)])
+def test_learned_costs_are_one_less_the_dot_product(width, low, labels, from_left):
+    rng, shape = np.random.default_rng(0), (3, -(-width // 2))
+    own, other = rng.normal(0, 0.1, (2, 3, FEATURES, width)).astype("f4")
+    origins, shares = low + rng.integers(0, 3, shape, np.int32), rng.random(shape, "f4")
+    costs = rng.integers(0, 120, (*shape, labels), np.uint8)
+    expected = costs.astype(float)
+    for row, column, label in np.ndindex(costs.shape):
+        shift = (origins[row, column] + label) * (-1 if from_left else 1)
+        if 0 <= min(2 * column + 1, width - 1) + shift < width:
+            match = 2 * column + shift
+            alike = own[row, :, 2 * column] @ other[row, :, match] if match >= 0 else 0
+            nats = (1 - alike) * shares[row, column] * FEATURE_COST
+            expected[row, column, label] += nats / COST_UNIT
+    padded = tuple(np.pad(each, ((0, 0), (0, 0), (WIDTH, WIDTH))) for each in (own, other))
+    add_feature_costs(costs, padded, origins, shares, from_left, 2)
+    assert_allclose(costs, expected.clip(0, 255), atol=0.51)
+
+
 def test_bonds_weaken_where_the_colour_changes():
-    views, model = naive.random_views((7, 35), stretch=False), MODELS[2]
-    pair = tuple(describe(view, 1, model, 1) for view in views)
-    weights = census_mrf(pair, Search(0, 3), model, 1).weights
-    for axis, found in zip((1, 0), weights, strict=True):
-        gaps = abs(np.diff(naive.channels(views.left.colour), axis=axis)).max(2)
-        expected = model.edge_floor + (1 - model.edge_floor) * np.exp(-gaps / model.edge_scale)
-        assert_allclose(found, expected, rtol=1e-4)
+    left, right, truth, _ = naive.square_on_a_wall(brighter=90)
+    across = sv.stereo.build_mrf(left, right, max_disparity=20, block=2).weights[0]
+    at_rim = np.diff(truth[::2, ::2], axis=1) != 0
+    assert across[at_rim].mean() < 0.6 * across[~at_rim].mean()
+
+
+@pytest.mark.parametrize("labels", [1, 3, 16, 41])
+def test_reading_averages_the_likeliest_label_with_its_neighbours(labels):
+    rng = np.random.default_rng(0)
+    costs, origins = rng.integers(0, 120, (5, 7, labels), np.uint8), rng.integers(-4, 4, (5, 7))
+    solution = sv.solve(sv.GridMRF(costs, sv.TwoStepPotts(1, 2), cost_unit=0.1), ONE_SWEEP)
+    found = read_out(solution, costs, origins, 1)
+    for node in np.ndindex(5, 7):
+        best = solution.labels[node]
+        near = np.arange(max(best - 1, 0), min(best + 2, labels))
+        marginal = solution.marginals[node][near]
+        mean = np.average(near, weights=marginal)
+        spread = np.average((near - mean) ** 2, weights=marginal)
+        expected = origins[node] + mean, marginal.sum(), spread, costs[node][best]
+        assert_allclose([part[node] for part in found], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, 31), (-25, 3)])

@@ -75,7 +75,7 @@ def test_a_short_range_is_named(motorcycle, low, high):
         ({"min_disparity": 30}, ValueError, "overlap only"),
         ({"max_disparity": 4.5}, (TypeError, ValueError), "max_disparity"),
         ({"model": "sgbm"}, ValueError, "'census' or 'sun'"),
-        ({"quality": "best"}, ValueError, "'accurate' or 'fast'"),
+        ({"quality": "good"}, ValueError, "'accurate' or 'fast' or 'best'"),
         ({"solver": "icm"}, ValueError, "'bp' or 'sbp'"),
         ({"max_memory": "1kB"}, MemoryError, "needs"),
     ],
