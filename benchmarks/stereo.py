@@ -171,7 +171,7 @@ def thin_things() -> Table:
         np.pad(picture, ((0, height), (0, width), (0, 0)), "wrap")[:height, : width + near]
         for picture in (data.coffee(), data.chelsea())
     )
-    y, x = np.indices(wall.shape[:2])
+    y, x = np.mgrid[:height, : width + near]
     poles, rng = (x - y // 10) % 283 < 6, np.random.default_rng(0)
     scenes = np.where(poles[..., None], bark, wall)[:, :width], wall[:, far : far + width].copy()
     scenes[1][poles[:, near:]] = bark[:, near:][poles[:, near:]]

@@ -15,6 +15,7 @@ class VoteRound:
 
     name: str
     sure: float = 3.0  # log-odds above which a node away from depth edges needs no vote
+    polishes: bool = False  # whether the result is then aligned to a part of a pixel again
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,22 @@ class PlaneRound:
 
 
 @dataclass(frozen=True)
+class Companion:
+    """One more run, on a changed copy of the views, which then votes with the others."""
+
+    quality: str
+    zoom: float
+    upside_down: bool
+
+
+@dataclass(frozen=True)
 class Quality:
     name: str
     block: int  # pixels along a node's side
     rounds: tuple[VoteRound | PlaneRound, ...]
     node_bytes: int  # the most that a node's maps, cues and pixels take at one time
     learned_features: bool = False  # whether a convolutional network adds to the census costs
+    companions: tuple[Companion, ...] = ()  # a large frame goes without them
 
 
 _EVERYWHERE = float("inf")  # such a vote takes in the sure nodes too, and averages out their noise
@@ -46,7 +57,7 @@ QUALITIES = {
             (
                 VoteRound("wide"),
                 PlaneRound("planes", 32, 4),
-                VoteRound("middle"),
+                VoteRound("middle", polishes=True),
                 VoteRound("close", _EVERYWHERE),
             ),
             node_bytes=450,
@@ -60,11 +71,16 @@ QUALITIES = {
                 PlaneRound("planes", 48, 4),
                 VoteRound("middle"),
                 PlaneRound("facets", 96, 2),
-                VoteRound("near", _EVERYWHERE),
+                VoteRound("near", _EVERYWHERE, polishes=True),
                 VoteRound("close", _EVERYWHERE),
             ),
             node_bytes=2200,
             learned_features=True,
+            companions=(
+                Companion("accurate", 1.4, False),
+                Companion("accurate", 1, True),
+                Companion("accurate", 0.5, True),
+            ),
         ),
     )
 }

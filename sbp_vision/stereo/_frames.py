@@ -11,7 +11,7 @@ from ..inference._solvers import Solver
 from ._bands import WHOLE_BYTES, Maps, Plan, Workload, in_bands
 from ._constants import Quality
 from ._matching.windows import WINDOW, Coarse, scan_bytes
-from ._pipeline import match_census
+from ._pipeline import match_census, with_room
 from ._recipe import Recipe
 from ._survey.search import Search
 from ._survey.views import Views, shrink
@@ -25,6 +25,7 @@ _COARSE_BYTES = 32  # for each pixel of the copy: its views and results
 def workload(
     shape: tuple[int, int], search: Search, quality: Quality | None, solver: Solver
 ) -> Workload:
+    search = with_room(search) if quality else search
     if quality is None or math.prod(shape) <= LARGE_FRAME:
         return Workload(shape, search.labels, quality, solver)
     scan = scan_bytes(-(-shape[1] // quality.block), search.labels)
@@ -55,7 +56,8 @@ def _match_copy(
     small = Views(*(shrink(view, factor) for view in views))
     ends = Search(search.low // factor, -(-search.high // factor))
     held = WHOLE_BYTES * height * width
-    maps = match_frame(small, ends, recipe, lambda part: plan_for(part._replace(held=held)))
+    plain = replace(recipe, drift=0.0)
+    maps = match_frame(small, ends, plain, lambda part: plan_for(part._replace(held=held)))
     left, right, confidence = maps.disparity, seen_from_right(maps.disparity), maps.confidence
 
     def at_nodes(rows: slice) -> Coarse:
@@ -63,8 +65,8 @@ def _match_copy(
             (np.arange(start, min(stop, side), block) + block / 2) / factor - 0.5
             for start, stop, side in ((rows.start, rows.stop, height), (0, width, width))
         )
-        disparity = _sampled(left, y, x) * factor, _sampled(right, y, x) * factor
-        return Coarse(disparity, _sampled(confidence, y, x), factor)
+        disparity = sampled(left, y, x) * factor, sampled(right, y, x) * factor
+        return Coarse(disparity, sampled(confidence, y, x), factor)
 
     return at_nodes
 
@@ -84,7 +86,7 @@ def seen_from_right(disparity: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(filled), filled, disparity)
 
 
-def _sampled(values: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+def sampled(values: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Interpolate linearly where the map is smooth, and take the nearest value across a step."""
 
     def along(values: np.ndarray, places: np.ndarray) -> np.ndarray:

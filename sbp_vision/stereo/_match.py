@@ -1,5 +1,6 @@
 """The public functions: match a pair, or only build its MRF."""
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -14,7 +15,8 @@ from ..mrf import GridMRF
 from ..mrf._checks import check_number
 from ._bands import in_bands, plan_bands
 from ._constants import QUALITIES
-from ._frames import match_frame, workload
+from ._ensemble import match_together
+from ._frames import LARGE_FRAME, match_frame, workload
 from ._matching.census import LARGEST_BLOCK
 from ._matching.model import census_mrf, describe_views, find_guide, whole_range
 from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver
@@ -118,9 +120,11 @@ def match_stereo(
     known = Search(0, 0) if low is None or high is None else Search(low, high).within(width)
     plan_for(workload(shape, known, chosen, solver))  # refuses before any work
 
-    views, search = _views_and_range(pair, (low, high), is_census, workers)
+    views, search, drift = _views_and_range(pair, (low, high), is_census, workers)
     if is_census:
-        maps = match_frame(views, search, shipped_recipe(quality, solver, workers), plan_for)
+        recipe = shipped_recipe(quality, solver, workers, drift)
+        has_companions = recipe.quality.companions and math.prod(shape) <= LARGE_FRAME
+        maps = (match_together if has_companions else match_frame)(views, search, recipe, plan_for)
     else:
         plan = plan_for(workload(shape, search, None, solver))
         maps = in_bands(
@@ -184,8 +188,8 @@ def _views_and_range(
     ends: tuple[int | None, int | None],
     is_census: bool,
     workers: int,
-) -> tuple[Views, Search]:
-    """Prepare the views, warn of mistakes, and find the ends of the range that are not given."""
+) -> tuple[Views, Search, float]:
+    """Prepare the views, warn of mistakes, and find the range's open ends and the rows' drift."""
     views = prepare_views(pair, True, workers)
     matches, width = match_corners(views), views.shape[1]
     alignment = fit_alignment(matches, views.shape)
@@ -197,4 +201,4 @@ def _views_and_range(
     if not is_census:  # the paper's model takes the views as they are
         del views
         views = prepare_views(pair, False, workers)
-    return views, Search(low, high).within(width)
+    return views, Search(low, high).within(width), alignment.offset

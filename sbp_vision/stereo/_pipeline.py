@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._runtime.lanes import WIDTH
 from .._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, evaluate
 from ._bands import Maps
 from ._constants import PlaneRound, VoteRound
@@ -13,15 +14,15 @@ from ._planes.choice import choose_planes, plane_cues
 from ._planes.merge import merge_cues, merged, planar_surface
 from ._planes.proposals import propose_planes
 from ._recipe import Recipe
-from ._refinement.confidence import CONTEXT_CUES, trust_cues
+from ._refinement.confidence import CONTEXT_CUES, confidence, trust_cues
 from ._refinement.cues import probability, right_nodes
+from ._refinement.subpixel import polished
 from ._refinement.surface import (
     Surface,
     at_edges,
     fill_background,
     fit_slopes,
     repeated,
-    smooth,
     to_pixels,
 )
 from ._refinement.vote import DISCORD, UNSEEN, Places, VoteCount, vote
@@ -34,6 +35,8 @@ _AGREEMENT = 1.5
 #: Log-odds below which a node of a large frame may give way to the coarse result.
 _FALLS_BACK = 1.0
 
+_ROOM, _SHORT_RANGE = 8, 56  # labels
+
 
 class Draft(NamedTuple):
     """The surface so far, and what the rounds test it against."""
@@ -45,7 +48,7 @@ class Draft(NamedTuple):
 
 def match_census(views: Views, search: Search, recipe: Recipe, coarse: Coarse | None) -> Maps:
     """Match a band. On a large frame the `coarse` result stands in for the rounds of planes."""
-    draft = first_draft(solve_views(views, search, recipe, coarse), recipe)
+    draft = first_draft(solve_views(views, with_room(search), recipe, coarse), recipe)
     for stage in recipe.quality.rounds:
         if coarse is None or isinstance(stage, VoteRound):
             draft = next_draft(draft, stage, recipe)
@@ -54,6 +57,15 @@ def match_census(views: Views, search: Search, recipe: Recipe, coarse: Coarse | 
     maps = finish(draft, recipe)
     np.clip(maps.disparity, *search, out=maps.disparity)
     return maps
+
+
+def with_room(search: Search) -> Search:
+    """Widen a range, because its ends repel the marginals of a blank surface that lies near them.
+
+    A long range gets only the labels that fill its last vector, which cost nothing.
+    """
+    room = _ROOM if search.labels <= _SHORT_RANGE else min(-search.labels % WIDTH, _ROOM)
+    return Search(search.low - room // 2, search.high + room - room // 2)
 
 
 def _fallen_back(surface: Surface, coarse: Coarse) -> Surface:
@@ -75,7 +87,8 @@ def first_draft(solved: Solved, recipe: Recipe) -> Draft:
     surface = Surface(solved.left.disparity, trust, level, level)
     surface = fit_slopes(surface, solved.block, recipe.workers)
     fill_background(surface)
-    return Draft(smooth(surface, solved.block, recipe.workers), solved, cues[:CONTEXT_CUES].copy())
+    surface = polished(surface, solved.views, solved.block, recipe.workers)
+    return Draft(surface, solved, cues[:CONTEXT_CUES].copy())
 
 
 def next_draft(draft: Draft, stage: VoteRound | PlaneRound, recipe: Recipe) -> Draft:
@@ -89,7 +102,10 @@ def next_draft(draft: Draft, stage: VoteRound | PlaneRound, recipe: Recipe) -> D
     nodes = places.rows * np.intp(trust.shape[1]) + places.columns
     disparity.ravel()[nodes], trust.ravel()[nodes] = tally.disparity, odds
     surface = draft.surface._replace(disparity=disparity, trust=trust)
-    return draft._replace(surface=fit_slopes(surface, draft.solved.block, recipe.workers))
+    surface = fit_slopes(surface, draft.solved.block, recipe.workers)
+    if stage.polishes:
+        surface = polished(surface, draft.solved.views, draft.solved.block, recipe.workers)
+    return draft._replace(surface=surface)
 
 
 def planes_for(draft: Draft, stage: PlaneRound, recipe: Recipe) -> tuple[Surface, np.ndarray]:
@@ -143,7 +159,7 @@ def finish(draft: Draft, recipe: Recipe) -> Maps:
     agreed = abs(solved.right.disparity.take(match) - surface.disparity) <= _AGREEMENT
     maps = Maps(
         to_pixels(surface, block, shape),
-        repeated(probability(surface.trust), block, shape),
+        repeated(confidence(surface.trust, recipe.drift), block, shape),
         repeated((agreed & (inside > 0)).view(np.uint8), block, shape).view(bool),
     )
     places = edge_pixels(draft)
@@ -151,7 +167,8 @@ def finish(draft: Draft, recipe: Recipe) -> Maps:
     pixels = places.rows * np.intp(shape[1]) + places.columns
     limit = CUE_ZERO + 2 * CUE_STEPS * _AGREEMENT / (_AGREEMENT + 1)
     valid = (tally.outcomes[DISCORD] <= limit) & (tally.outcomes[UNSEEN] < CUE_ZERO + CUE_STEPS)
-    for whole, part in zip(maps, (tally.disparity, probability(odds), valid), strict=True):
+    voted = tally.disparity, confidence(odds, recipe.drift), valid
+    for whole, part in zip(maps, voted, strict=True):
         whole.ravel()[pixels] = part
     if solved.views.left.missing is not None:
         maps.valid[solved.views.left.missing] = False

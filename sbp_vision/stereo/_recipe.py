@@ -47,6 +47,8 @@ class Recipe:
     networks: Networks
     solver: Solver
     workers: int
+    #: Pixels by which the views' rows were apart; it shows how far the rig is out of true.
+    drift: float = 0.0
 
     def for_each_view(self, job: Callable[[int], _Result]) -> list[_Result]:
         """Run a job for the left view (0) and the right (1), side by side."""
@@ -59,8 +61,8 @@ class Recipe:
         return [results[0], results[1]]
 
 
-def shipped_recipe(quality: str, solver: Solver, workers: int) -> Recipe:
-    return Recipe(QUALITIES[quality], _shipped_networks(quality), solver, workers)
+def shipped_recipe(quality: str, solver: Solver, workers: int, drift: float = 0.0) -> Recipe:
+    return Recipe(QUALITIES[quality], _shipped_networks(quality), solver, workers, drift)
 
 
 @cache

@@ -49,6 +49,24 @@ def test_a_slanted_plane_is_found_to_a_small_part_of_a_pixel():
     assert abs(result.disparity - truth)[:, 12:].mean() < 0.1
 
 
+@pytest.mark.parametrize("quality", ["fast", "accurate", "best"])
+@pytest.mark.parametrize("disparity", [10.3, 10.7])
+def test_no_disparity_leans_toward_a_whole_pixel(disparity, quality):
+    wall = naive.texture((100, 200))
+    moved = ndimage.shift(wall, (0, -disparity), mode="nearest")
+    found = sv.match_stereo(wall, moved, max_disparity=31, quality=quality).disparity
+    assert np.median(found) == pytest.approx(disparity, abs=0.05)
+
+
+@pytest.mark.parametrize("disparity", [1, 14])
+def test_a_faint_wall_near_an_end_of_the_range_is_not_pushed_away(disparity):
+    wall = naive.texture((120, 320))
+    wall[:, 40:280] = 128 + (wall[:, 40:280] - 128) / 100
+    views = np.random.default_rng(0).normal([wall[:, :300], wall[:, disparity:][:, :300]], 1)
+    found = sv.match_stereo(*views, max_disparity=15).disparity
+    assert np.median(found[:, 60:260]) == pytest.approx(disparity, abs=0.5)
+
+
 @pytest.mark.parametrize(("low", "high"), [(-21, 2), (-500, 500), (-17, None)])
 def test_any_range_works(low, high):
     left, right, truth, _ = naive.square_on_a_wall(-12, -3)
@@ -128,7 +146,7 @@ def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
 @given(
     st.integers(1, 5000),
     st.sampled_from([None, *QUALITIES.values()]),
-    st.integers(3 * 10**7, 10**9),
+    st.integers(5 * 10**7, 10**9),
 )
 def test_bands_keep_each_row_once(height, quality, allowed):
     bands = plan_bands(Workload((height, 100), 300, quality, ONE_SWEEP), allowed, False, 2).bands

@@ -12,22 +12,31 @@ from torch.nn import functional
 from sbp_vision.denoising._noise.blocks import MEASURES, Evidence, survey_blocks
 from sbp_vision.denoising._noise.brightness import KNOTS
 from sbp_vision.denoising._noise.estimator import read_noise
-from sbp_vision.denoising._noise.spectrum import RINGS
+from sbp_vision.denoising._noise.spectrum import BLOCK, RINGS, ring_powers
 from training.denoising.muon import Muon
 from training.denoising.samples import channels_first, true_noise
 from training.denoising.scenes import Scenes, log_uniform, smooth_field
-from training.denoising.sensors import any_shot, deceptive_shot, normal, scene_in
+from training.denoising.sensors import (
+    any_shot,
+    compressed,
+    deceptive_shot,
+    dim_microscope,
+    normal,
+    scene_in,
+)
 
-LOTS, _LOT = 20, 1000  # of pictures; a lot has a seed and a file of its own
+LOTS, _LOT = 30, 1000  # of pictures; a lot has a seed and a file of its own
 _KEPT, _READ = 256, 160  # blocks of a picture that are stored, and that a step reads
-STEPS, _BATCH = 9000, 32
-_WIDTH, _KNOT_WIDTH, _SUMMARY = 48, 16, 96
+STEPS, _BATCH = 18_000, 32
+_WIDTH, _KNOT_WIDTH, _SUMMARY = 64, 16, 128
 _SENSOR, _WHITE, _CLEAN = range(3)
 #: How much an error in each ring counts.
 _RING_WORTH = torch.tensor([0.5, 1, 1.5, 1.5, 1, 0.5])
-#: A sensor's noise taken a quarter too low costs half a decibel, and a quarter too high next to
-#: nothing. So an error downwards counts 1 + this, and one upwards 1 − this.
-_LEAN = 0.4
+#: Noise that drowns the scene's detail costs 3 dB if it is taken a third too low, and next to
+#: nothing if too high; among strong detail both errors cost alike. So an error downwards counts
+#: 1 + a lean between these two, and one upwards 1 − that.
+_LEANS = 0.75, 0.15
+_SENSORS = {any_shot: 0.55, deceptive_shot: 0.25, dim_microscope: 0.1, compressed: 0.1}
 
 
 class Truth(NamedTuple):
@@ -37,6 +46,7 @@ class Truth(NamedTuple):
     curve: Any  # logs
     floor: Any  # noise below this is the scene's own, and does not count
     kind: Any
+    lean: Any  # zero but for sensors
 
 
 class Estimator(nn.ModuleDict):
@@ -65,7 +75,7 @@ class Estimator(nn.ModuleDict):
         found = torch.hypot(reading.spectra.clamp(max=20).exp(), floor).log()
         excess = found - torch.hypot(truth.spectra.nan_to_num(), floor).log()
         worth = is_known * _RING_WORTH * torch.tensor([[2.0], [1], [1]])
-        lean = _LEAN * excess * (truth.kind == _SENSOR)[:, None, None]
+        lean = truth.lean[:, None, None] * (excess - 2 * excess.clamp(-1, 0) ** 2)
         spectra = ((_size(excess) - lean) * worth).sum((1, 2)) / worth.sum((1, 2))
         curve = _size(reading.curve - truth.curve + truth.curve.mean(1, keepdim=True)).mean(1)
         white = functional.binary_cross_entropy_with_logits(
@@ -79,14 +89,19 @@ def _size(error: torch.Tensor) -> torch.Tensor:
     return (error.square() + 0.02**2).sqrt()
 
 
-def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, Any, Any, float, int]:
-    """Return a ``[C, H, W]`` picture, its curve or None, its spectra, their floor and its kind."""
+def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
+    """Return a ``[C, H, W]`` picture, its curve or None, and its spectra, floor, kind and lean."""
     kind = rng.choice(3, p=(0.6, 0.25, 0.15))
     side, channels = rng.choice([64, 128, 192, 256], p=(0.1, 0.25, 0.45, 0.2)), rng.choice([1, 3])
     if kind == _SENSOR:
-        sensor = deceptive_shot if rng.random() < 0.25 else any_shot
+        sensor = list(_SENSORS)[rng.choice(len(_SENSORS), p=list(_SENSORS.values()))]
+        channels = 1 if sensor is dim_microscope and rng.random() < 0.7 else channels
         noisy, clean = map(channels_first, sensor(scenes, rng, side, channels))
-        return noisy, *true_noise(noisy, clean), 0.5, kind
+        curve, spectra = true_noise(noisy, clean)
+        blocks = clean[0].reshape(side // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
+        detail = np.median(ring_powers(blocks)[..., 2:4].mean(2)) / np.mean(spectra[0, 2:4] ** 2)
+        lean = _LEANS[1] + (_LEANS[0] - _LEANS[1]) / (1 + 3 * detail)
+        return noisy, curve, spectra, 0.5, kind, lean
     is_drawn = rng.random() < 0.15
     zoom = max(rng.uniform(-4, 2.5), 1)
     clean = (
@@ -102,7 +117,7 @@ def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, Any,
     if kind == _WHITE and rng.random() < 0.12:
         noisy[:, rng.random((side, side)) < rng.uniform(0, 0.55)] = np.nan
     floor = 0.03 if is_drawn and not is_rounded else 0.7
-    return noisy, None, np.full((channels, RINGS), sigma), floor, kind
+    return noisy, None, np.full((channels, RINGS), sigma), floor, kind, 0
 
 
 def _drawn(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> np.ndarray:
@@ -119,7 +134,7 @@ def _drawn(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -
 
 def _example(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     while True:
-        picture, curve, spectra, floor, kind = _picture(scenes, rng)
+        picture, curve, spectra, floor, kind, lean = _picture(scenes, rng)
         present = picture[~np.isnan(picture)]
         contrast = float(present[::7].clip(*np.percentile(present[::7], (1, 99))).std()) + 1e-6
         limits = present.min() / np.float32(contrast), present.max() / np.float32(contrast)
@@ -130,7 +145,7 @@ def _example(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, ...]
     unit, padded = survey.reference * contrast, np.full((3, RINGS), np.nan)
     padded[: len(spectra)] = spectra / unit
     variances = np.interp(survey.knot_brightness * contrast, *curve) if curve else np.ones(KNOTS)
-    truth = Truth(padded, np.log(variances.clip(0.01)) / 2, floor / unit, kind)
+    truth = Truth(padded, np.log(variances.clip(0.01)) / 2, floor / unit, kind, lean)
     return *(part[chosen] for part in blocks), knots, *truth
 
 

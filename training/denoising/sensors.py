@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import cv2
 import numpy as np
+from scipy.special import ndtr
 
 from sbp_vision.denoising._noise.colour import colour_axes
 from training.denoising.scenes import Scenes, blur, log_uniform, smooth_field, through_jpeg
@@ -132,6 +133,20 @@ def photon_counter(scenes: Scenes, rng: np.random.Generator, side: int, channels
     gain = log_uniform(rng, 100, 400) / peak
     clean = light * peak * gain + rng.uniform(0, 12)
     return np.rint(clean + gain * noise).clip(0, 255), clean.clip(0, 255)
+
+
+def dim_microscope(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    """Read noise drowns the specimen, and is clipped at black before it is interpolated."""
+    light = np.dstack([scenes.specimen(rng, side) for _ in range(channels)]) ** rng.uniform(1, 1.5)
+    light = light * log_uniform(rng, 2, 30) + rng.uniform(0, 2)  # in units of the read noise
+    spread = np.sqrt(1 + light * log_uniform(rng, 0.01, 0.5))
+    ratio = light / spread
+    clean = light * ndtr(ratio) + spread * np.exp(-(ratio**2) / 2) / (2 * np.pi) ** 0.5
+    noise = ((light + spread * normal(rng, light)).clip(0) - clean).astype(np.float32)
+    noise = _correlated(noise, rng) + rng.uniform(0, 0.15) * normal(rng, noise[:, :1])
+    clean[rng.random(clean.shape) < rng.choice([0, 1e-4])] += 2 * clean.max()  # hot pixels
+    gain = log_uniform(rng, 60, 300) / np.quantile(clean, 0.999)
+    return np.rint(gain * (clean + noise)).clip(0, 255), (gain * clean).clip(0, 255)
 
 
 def retouching_camera(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:

@@ -13,6 +13,7 @@ from sbp_vision.stereo._matching.solvers import ONE_SWEEP
 from sbp_vision.stereo._recipe import Networks, Recipe
 from training._provenance import save_weights
 from training.stereo.descent import Weights
+from training.stereo.ensemble import fit_ensemble
 from training.stereo.examples import DATA, Example
 from training.stereo.matching import fit_matching
 from training.stereo.planes import fit_choice, fit_merge
@@ -44,4 +45,6 @@ def fit_quality(quality: Quality, examples: list[Example], checkpoints: Path) ->
             learn(stage.name, partial(fit_vote, stage.name, places, drafts, examples, quality))
         drafts = [pipeline.next_draft(draft, stage, recipe) for draft in drafts]
     learn("pixels", partial(fit_vote, "pixels", pipeline.edge_pixels, drafts, examples, quality))
+    if quality.companions:
+        learn("runs", partial(fit_ensemble, examples, recipe))
     return weights

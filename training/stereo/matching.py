@@ -26,7 +26,7 @@ from training.stereo.examples import Example
 from training.stereo.features import CROP_STEP, Correlation, blank_network, features_of, shipped
 from training.stereo.sweep import sweep_loss
 
-STEPS, FEATURE_STEPS = 1500, 5000
+STEPS, FEATURE_STEPS = 3000, 5000
 _ROWS = 80  # of nodes in a strip
 _FEATURE_STRIP = 48, 96  # nodes
 _HIDDEN_WORTH = 0.15  # of a node that the right view does not see

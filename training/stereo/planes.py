@@ -17,7 +17,7 @@ from training.stereo.examples import Example
 from training.stereo.sweep import sweep_loss
 from training.stereo.votes import draw_cases
 
-CHOICE_STEPS, MERGE_STEPS = 900, 3000
+CHOICE_STEPS, MERGE_STEPS = 2500, 5000
 _CROP = 90_000  # cells times planes in a step
 
 

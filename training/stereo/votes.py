@@ -17,7 +17,7 @@ from training.stereo.descent import Tables, Weights, blank_perceptron, descend, 
 from training.stereo.examples import Example
 
 CASES = 500_000  # places that each network is fitted on
-JUDGE_STEPS, VOTE_STEPS = 2000, 2500
+JUDGE_STEPS, VOTE_STEPS = 4000, 5000
 
 
 def rings(*radii: float, each: int = 4, turn: float = 0) -> np.ndarray:
@@ -62,10 +62,10 @@ def fit_trust(solved: list[Solved], examples: list[Example]) -> Weights:
     for each, truth, nodes in zip(solved, truths, drawn, strict=True):
         cues.append(trust_cues(each).reshape(-1, truth.size)[:, nodes])
         errors.append(each.left.disparity.ravel()[nodes] - truth[nodes])
-    return _fit_judge("trust", np.hstack(cues), np.hstack(errors))
+    return fit_judge("trust", np.hstack(cues), np.hstack(errors))
 
 
-def _fit_judge(name: str, cues: np.ndarray, errors: np.ndarray) -> Weights:
+def fit_judge(name: str, cues: np.ndarray, errors: np.ndarray) -> Weights:
     """Fit the log-odds that an error is at most a pixel, by maximum likelihood."""
     cases, right = np.ascontiguousarray(cues.T), torch.from_numpy(abs(errors) <= 1).float()
 
@@ -116,7 +116,7 @@ def fit_vote(
     weights = _fit_weighing(name, ballots, start.astype(np.float32))
     counted = tallies(weights, False)
     errors = np.hstack([each.disparity for each in counted]) - answers
-    judge = _fit_judge(f"{name}.judge", np.hstack([each.outcomes for each in counted]), errors)
+    judge = fit_judge(f"{name}.judge", np.hstack([each.outcomes for each in counted]), errors)
     return {f"{name}.voters": voters, f"{name}.weigh": weights, **judge}
 
 
@@ -128,13 +128,17 @@ def _fit_weighing(name: str, ballots: np.ndarray, start: np.ndarray) -> np.ndarr
         cues, errors = some[..., :-1].contiguous(), some[..., -1].contiguous()
         own, first, seats = tables[name].split([VOTER_CUES, VOTER_CUES, ballots.shape[1]])
         units = (cues @ own + seats + (cues[:, 0] @ first)[:, None]).relu_()
-        shares = (units @ tables["output"][0]).softmax(1)
-        # The first term teaches which cluster is right; the second, how to average within it.
-        likelihood = (shares * (1 / (1 + errors**2) + 0.003)).sum(1)
-        centre = errors.gather(1, (shares / (1 + errors**2 / 4)).argmax(1, keepdim=True))
-        support = shares * (1 - ((errors - centre) / CLUSTER_WIDTH) ** 2).clamp(min=0)
-        miss = ((support * errors).sum(1) / (support.sum(1) + 1e-9)) ** 2
-        return (2 * miss / (miss + 0.3) - 0.5 * likelihood.log() - likelihood).mean()
+        return cluster_loss((units @ tables["output"][0]).softmax(1), errors)
 
     fitted = descend({name: start[:-1], "output": start[-1:]}, loss, VOTE_STEPS, 0.03)
     return np.vstack([fitted[name], fitted["output"]])
+
+
+def cluster_loss(shares: Any, errors: Any) -> Any:
+    """Both are ``[cases, voters]``: each one's weight, and how far it is from the truth."""
+    # The first term teaches which cluster is right; the second, how to average within it.
+    likelihood = (shares * (1 / (1 + errors**2) + 0.003)).sum(1)
+    centre = errors.gather(1, (shares / (1 + errors**2 / 4)).argmax(1, keepdim=True))
+    support = shares * (1 - ((errors - centre) / CLUSTER_WIDTH) ** 2).clamp(min=0)
+    miss = ((support * errors).sum(1) / (support.sum(1) + 1e-9)) ** 2
+    return (2 * miss / (miss + 0.3) - 0.5 * likelihood.log() - likelihood).mean()

@@ -10,8 +10,8 @@ from .brightness import knot_weights, local_brightness
 from .colour import colour_axes, mix
 from .spectrum import BLOCK, DCT, RING_OF, RINGS
 
-#: Log amplitudes of three planes' rings, in the block and around it; then twelve other clues.
-MEASURES = 6 * RINGS + 12
+#: Log amplitudes of three planes' rings, in the block and around it; then thirteen other clues.
+MEASURES = 6 * RINGS + 13
 
 _ROW, _COLUMN = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RING = RING_OF.ravel()
@@ -52,7 +52,7 @@ class _Blocks(NamedTuple):
     around: np.ndarray  # the same for the eight blocks beside each
     channel_powers: np.ndarray  # [n, C]
     brightness: np.ndarray  # [n, C, 4]
-    clues: np.ndarray  # [n, 7]
+    clues: np.ndarray  # [n, 8]
     varied: np.ndarray
     plain: np.ndarray
     usable: np.ndarray
@@ -83,7 +83,7 @@ def survey_blocks(windows: list[np.ndarray], limits: tuple[float, float]) -> Sur
     around = amplitudes(blocks.around)
     measures[:, : channels * RINGS] = amplitudes(blocks.powers[..., :RINGS]).reshape(count, -1)
     measures[:, 3 * RINGS : (3 + channels) * RINGS] = around[..., :RINGS].reshape(count, -1)
-    measures[:, -12:-5], measures[:, -5:-3] = blocks.clues, around[:, 0, RINGS:]
+    measures[:, -13:-5], measures[:, -5:-3] = blocks.clues, around[:, 0, RINGS:]
     measures[:, -3] = height(blocks.brightness.mean((1, 2)))
     measures[:, -2:] = np.clip(np.log(quiet) / 3 + 1, -3, 2), channels > 1
 
@@ -122,7 +122,7 @@ def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
     powers /= np.maximum(1 - lost, 1 - _MOST_LOST)[..., None, None]
     middle = _MIDDLE / np.float32(_MIDDLE.sum())
 
-    clues = np.zeros((rows, columns, 7), np.float32)
+    clues = np.zeros((rows, columns, 8), np.float32)
     clues[..., 0], clues[..., 1], clues[..., 2] = 4 * dark, 4 * bright, 3 * lost
     # Texture gathers in few coefficients, varies from block to block, and is alike in all colours.
     energy = np.einsum("pyxk,k->pyx", squares, middle) + np.float32(_FAINTEST**2)
@@ -131,6 +131,11 @@ def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
     together = np.einsum("pyxk,yxk->pyx", by_plane[1:], by_plane[0] * middle)
     for plane, alike in enumerate(together / np.sqrt(energy[1:]) / np.sqrt(energy[0])):
         clues[..., 5 + plane] = 3 * np.abs(_around(alike))
+    on_grid = filled[:, : rows * BLOCK, : columns * BLOCK].reshape(-1, rows, BLOCK, columns, BLOCK)
+    luma = np.einsum("c,cyixj->yxij", colour_axes(len(window))[0], on_grid)
+    aligned = (DCT @ luma @ DCT.T).reshape(rows, columns, -1)
+    # Only on its own grid has JPEG rounded most coefficients to zero.
+    clues[..., 7] = 4 * (_sparsity(aligned) - _sparsity(by_plane[0]))
 
     equal = share(filled == np.roll(filled, 1, 2))
     constant = (equal > 0.85) & (share(filled == np.roll(filled, 1, 1)) > 0.85)
@@ -163,6 +168,13 @@ def _coefficients(blocks: np.ndarray) -> np.ndarray:
             ends = [(int(axis == other),) * 2 for other in range(3)]
             found[..., 0, 0] += np.pad(np.diff(means, 2, axis), ends, "edge") / 20**0.5
     return found.reshape(*means.shape, -1)
+
+
+def _sparsity(coefficients: np.ndarray) -> np.ndarray:
+    """Return, around each block, how far the finer coefficients' sizes are from being equal."""
+    sizes = np.abs(coefficients) + np.float32(_FAINTEST)
+    mean, root = (np.einsum("yxk,k->yx", each, _FINE) for each in (sizes, np.sqrt(sizes)))
+    return _around(np.log(mean / root**2))
 
 
 def _around(values: np.ndarray) -> np.ndarray:

@@ -9,12 +9,27 @@ from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
 from .._matching.guide import TEXTURE_CUES
 from .._matching.model import Solved
-from .cues import doubt_cue, gap_cues, pooled, right_nodes, stacked, to_bytes
+from .cues import doubt_cue, gap_cues, pooled, probability, right_nodes, stacked, to_bytes
 
 #: The first of the trust cues describe a node's surroundings, and the later networks see them too.
 CONTEXT_CUES = len(TEXTURE_CUES) + 4
 
 _DISCORD = 153  # the cue for views that differ by a pixel and a half
+
+#: Pixels of drift up to which a rig counts as true, and from which the discount is whole.
+_DRIFTS = 0.2, 0.5
+_DRIFT_GAIN, _DRIFT_SHIFT = 0.6, 0.3  # on the log-odds; chosen on road scenes
+
+
+def confidence(log_odds: np.ndarray, drift: float) -> np.ndarray:
+    """Return the chance of being within a pixel of the truth, given that of a right match.
+
+    Whatever moved a rig's rows apart has moved its columns too, which no match can reveal.
+    """
+    share = float(np.interp(drift, _DRIFTS, (0, 1)))
+    if share:
+        log_odds = log_odds * (1 + share * (_DRIFT_GAIN - 1)) - share * _DRIFT_SHIFT
+    return probability(log_odds)
 
 
 def trust_cues(solved: Solved) -> np.ndarray:

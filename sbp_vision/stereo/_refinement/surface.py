@@ -17,7 +17,7 @@ _REACH = 6  # nodes; no window is wider
 _STEEPEST = 2.0  # pixels of disparity per pixel
 _FILL_BELOW = -0.5  # log-odds
 _SLOPE_TOLERANCE = 1.8  # pixels off a node's plane at which a neighbour stops counting
-_SMOOTH_TOLERANCE = 1.0  # the same, for smoothing
+_SMOOTH_TOLERANCE = 1.5  # the same, for smoothing
 _SMOOTH_RADIUS = 1.5  # nodes; the standard deviation of the smoothing window
 _EDGE = 1.0  # pixels off a node's plane from which a neighbour lies across a depth edge
 
@@ -45,15 +45,19 @@ def fit_slopes(surface: Surface, block: int, workers: int) -> Surface:
     distance = np.hypot(dy, dx)
     tolerance = _SLOPE_TOLERANCE * (1 + distance / _REACH)
     taps = np.stack([dy, dx, np.ones(len(dy)), 1 / tolerance], 1)[distance < _REACH + 0.5]
-    return _fitted(surface, _fit(taps, 4.0, block, False), workers)
+    samples = surface.disparity, probability(surface.trust)
+    return _fitted(surface, samples, _fit(taps, 4.0, block, False), workers)
 
 
-def smooth(surface: Surface, block: int, workers: int) -> Surface:
-    """Move each node onto the plane of its close neighbours."""
+def smooth(
+    surface: Surface, targets: np.ndarray, weights: np.ndarray, block: int, workers: int
+) -> Surface:
+    """Move each node onto the plane through the `targets` of its close neighbours."""
     dy, dx = np.mgrid[-2:3, -2:3].reshape(2, -1)
     weight = np.exp(-(dy**2 + dx**2) / (2 * _SMOOTH_RADIUS**2))
     taps = np.stack([dy, dx, weight, np.full(len(dy), 1 / _SMOOTH_TOLERANCE)], 1)
-    return _fitted(surface, _fit(taps[dy**2 + dx**2 < 8], 20.0, block, True), workers)
+    fit = _fit(taps[dy**2 + dx**2 < 8], 20.0, block, True)
+    return _fitted(surface, (targets, weights), fit, workers)
 
 
 def _fit(taps: np.ndarray, stiffness: float, block: int, moves: bool) -> _Fit:
@@ -63,11 +67,14 @@ def _fit(taps: np.ndarray, stiffness: float, block: int, moves: bool) -> _Fit:
     )
 
 
-def _fitted(surface: Surface, fit: _Fit, workers: int) -> Surface:
+def _fitted(
+    surface: Surface, samples: tuple[np.ndarray, np.ndarray], fit: _Fit, workers: int
+) -> Surface:
+    """`samples` are a disparity and a weight for each node."""
     height, width = surface.disparity.shape
     padded = np.zeros((2, height + 2 * _REACH, width + 2 * _REACH + WIDTH), np.float32)
     inner = padded[:, _REACH : _REACH + height, _REACH : _REACH + width]
-    inner[0], inner[1] = surface.disparity, probability(surface.trust)
+    inner[0], inner[1] = samples
     disparity, slope_x, slope_y = np.empty((3, height, width), np.float32)
     fitted = Surface(disparity, surface.trust, slope_x, slope_y)
 
@@ -87,7 +94,7 @@ def _fit_rows(
     for y in range(start, stop):
         for x in range(0, width, WIDTH):
             at, middle = y * width + x, (y + _REACH) * stride + x + _REACH
-            own = load(padded, middle)
+            own = load_guarded(surface.disparity, at)
             slope_x, slope_y = load_guarded(surface.slope_x, at), load_guarded(surface.slope_y, at)
             mass = lanes.splat(1e-3)
             sx = sy = sxx = sxy = syy = sr = srx = sry = lanes.splat(0)

@@ -45,6 +45,16 @@ def test_a_small_vertical_offset_is_undone_in_silence(motorcycle):
     assert offset < plain + 0.5
 
 
+def test_a_rig_whose_rows_have_drifted_is_trusted_less():
+    wall = naive.texture((200, 310))
+    true, drifted = (
+        sv.match_stereo(wall[:, :300], ndimage.shift(wall, (drop, 0), mode="nearest")[:, 10:])
+        for drop in (0, 0.8)
+    )
+    assert np.mean(abs(drifted.disparity - 10) < 0.2) > 0.99
+    assert np.median(true.confidence) > 0.99 > np.median(drifted.confidence) > 0.9
+
+
 def test_swapped_views_are_named(motorcycle):
     with pytest.warns(sv.stereo.StereoWarning, match="swapped") as caught:
         sv.match_stereo(motorcycle[1], motorcycle[0])
