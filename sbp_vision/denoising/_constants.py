@@ -1,4 +1,4 @@
-"""The tuned constants. None was fitted on a test set."""
+"""The constants that are set by hand. None was chosen on a test set."""
 
 from dataclasses import dataclass
 

@@ -54,7 +54,8 @@ def denoise(
         motion followed. Along C or any other letter lie separate pictures, each with noise of its
         own. By default an xarray's dimensions give the letters.
     quality : {"fast", "best"}
-        ``"best"`` takes a larger guide, and in a stack more planes and finer motion.
+        ``"best"`` averages a deeper model over turned copies of the picture, and in a stack takes
+        more planes and finer motion.
     model : {"guided", "potts"}
         ``"potts"`` is the paper's model, with 256 levels and γ = 0.05. It is slower and far weaker.
     noise : {"gaussian", "poisson", "impulse", "stripes"}

@@ -13,6 +13,7 @@ from .estimate import PlaneEstimate, deviations
 from .motion import Tracker, blurred, warped
 
 _WILD = 1e6  # σ; beyond this, sums of squares would overflow
+_GLARING = 30.0  # σ; a greater difference is distrusted no more, and no farther off
 _LIGHTING = 12.0  # pixels; a wider difference is a change of lighting, and no cause for distrust
 
 
@@ -49,7 +50,9 @@ class Aligner:
         # Lanczos's kernel keeps the finest detail, and keeps the noise as it was.
         noisy = self._planes(warped(noisy, places, cv2.INTER_LANCZOS4))
         clean = self._planes(warped(clean, places, cv2.INTER_CUBIC))
-        squares = np.minimum(np.square(clean).mean(0), 1e3) * self.own.present
+        changes = clean.clip(-_GLARING, _GLARING) * self.own.present
+        changes -= [blurred(plane, _LIGHTING) for plane in changes]
+        squares = np.square(changes).mean(0) * self.own.present
         difference = blurred(squares, LENDING.trust_window) / LENDING.half_trust
         return Aligned(noisy, clean, present, 1 / (1 + np.square(difference)))
 

@@ -26,6 +26,8 @@ class Lending:
     least_trust: float = 0.35
     #: A plane that differs by less from the one before is a repeat, with no news.
     repeat: float = 0.1
+    #: Planes that differ by less than this share of what their noise would, have some in common.
+    independent_power: float = 0.75
     #: A change's power is these shares of the first estimates' and of the local mean, less a floor.
     pilot_share: float = 0.25
     local_share: float = 0.35

@@ -42,7 +42,8 @@ def lend(
     trusts[place] = aligner.own.present
     merged, variances = _merge(run, trusts, place, filling, noise, options.workers)
     observed = (own.clean + aligner.values(merged)).astype(own.clean.dtype)
-    share = own.share / len(run) ** 0.5
+    shared = _shared_noise(aligner.own, [*before, *after])
+    share = own.share * (shared + (1 - shared) / len(run)) ** 0.5
     clean, std = _solve(observed, noise, share, options)
     if own.std is not None and std is not None:
         lent = ((sum(trusts) - trusts[place]) / (len(run) - 1))[..., None]
@@ -73,6 +74,19 @@ def _neighbours(
 
     run_split(follow, len(sides), workers)
     return found
+
+
+def _shared_noise(own: Aligned, others: list[Aligned]) -> float:
+    """Return the share of the noise's variance that averaging leaves: a codec's, or a pattern's.
+
+    Independent noise makes two planes differ with a variance of 2, and motion only adds to that.
+    """
+    powers = []
+    for other in others:
+        weights = (own.present * other.present * other.alike)[::2, ::2] + 1e-6
+        squares = np.square((own.noisy[0] - other.noisy[0])[::2, ::2].clip(-8, 8))
+        powers.append(np.average(squares, weights=weights) / 2)
+    return float(np.mean(np.maximum(1 - np.array(powers) / LENDING.independent_power, 0)))
 
 
 def _fill(run: list[Aligned], gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
