@@ -1,4 +1,4 @@
-"""The constants that are set by hand. None was chosen on a test set."""
+"""The constants that are set by hand. Each says what it was chosen on."""
 
 from dataclasses import dataclass
 
@@ -25,6 +25,9 @@ class Guided:
     least_node_width: float = 0.25
     #: Nats. The most that an edge can cost.
     edge_cap: float = 16.0
+    #: σ. What a real sensor gets wrong and no one shot shows: its fixed pattern, and flicker.
+    #: Chosen on real shots.
+    unseen_error: float = 0.1
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from sbp_vision.stereo._matching import census
 from sbp_vision.stereo._survey.views import GREY_STEPS, checked_pair, prepare_views
@@ -76,15 +76,16 @@ def birchfield_tomasi(left, right, x, match):
     return min(one_way(left[x], right, match), one_way(right[match], left, x))
 
 
-def plane_fit(surface, fit, y, x):
+def plane_fit(surface, samples, fit, y, x):
     """Return one node's new level and slopes, by weighted least squares."""
-    level, trust, slope_x, slope_y = (np.asarray(part, float) for part in surface)
+    level, _, slope_x, slope_y = (np.asarray(part, float) for part in surface)
+    targets, weights = samples
     normal, pull = np.diag([1e-3, fit.stiffness, fit.stiffness]), np.zeros(3)
     for dy, dx, weight, sharpness in fit.taps:
         there = y + int(dy), x + int(dx)
         if 0 <= there[0] < len(level) and 0 <= there[1] < level.shape[1]:
-            residual = level[there] - level[y, x] - slope_x[y, x] * dx - slope_y[y, x] * dy
-            weight *= max(1 - (residual * sharpness) ** 2, 0) * expit(trust[there])
+            residual = targets[there] - level[y, x] - slope_x[y, x] * dx - slope_y[y, x] * dy
+            weight *= max(1 - (residual * sharpness) ** 2, 0) * weights[there]
             terms = np.array([1, dx, dy])
             normal, pull = (
                 normal + weight * np.outer(terms, terms),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._constants import IMPULSES
+from .._constants import GUIDED, IMPULSES
 from .._guide.guide import UNCLIPPED, guide_of
 from .._noise.impulses import find_impulses
 from .._noise.model import LinearScale, Noise
@@ -92,6 +92,9 @@ class Observation:
         """Return the error bars ``[H, W, C]`` in values, given the model's in levels."""
         if self._noise.is_exact:
             std = np.where(self._gaps, std, 0)
+        if self._noise.curve is not None:
+            usual = np.sqrt(np.mean(overall(self._noise.spectra) ** 2))
+            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.curve.deviations(levels))
         if self._has_gaps:
             std = np.hypot(std, filling_error(levels, self._gaps, self._noise.contrast))
         return np.moveaxis(std * self._noise.scale.slope(levels), 0, 2).astype(np.float32)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 class Lending:
     """Differences are squared, in units of the noise's variance. Lengths are in pixels.
 
-    Chosen on drawn volumes, on clips made from the training pictures, and on three frames of the
-    tennis clip. The results change little over a wide range of each.
+    Chosen on drawn volumes, on clips made from the training pictures, and on parts of the tennis
+    clip and of FMD. The results change little over a wide range of each.
     """
 
     #: Planes on each side that lend, along T and along Z, at the default quality and at the best.
@@ -29,7 +29,7 @@ class Lending:
     #: Planes that differ by less than this share of what their noise would, have some in common.
     independent_power: float = 0.75
     #: A change's power is these shares of the first estimates' and of the local mean, less a floor.
-    pilot_share: float = 0.25
+    pilot_share: float = 0.16
     local_share: float = 0.35
     power_floor: float = 0.6
     #: The error bar's variance takes this many times that of the changes that were kept.

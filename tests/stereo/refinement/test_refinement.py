@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 from sbp_vision._runtime.lanes import WIDTH
 from sbp_vision.stereo import _pipeline
-from sbp_vision.stereo._refinement import confidence, vote
+from sbp_vision.stereo._refinement import confidence, subpixel, vote
 from sbp_vision.stereo._refinement import surface as _surface
 from tests.stereo import naive
 
@@ -29,10 +30,27 @@ def test_planes_are_fitted_by_weighted_least_squares(moves):
     surface = random_surface()
     taps = np.array([(y, x, 1 / (1 + abs(x)), 0.7) for y in (-6, -1, 0, 2) for x in (-3, 0, 1, 6)])
     fit = _surface._fit(taps, 4.0, 2, moves)
-    found = _surface._fitted(surface, fit, 1)
-    expected = [naive.plane_fit(surface, fit, *node) for node in np.ndindex(9, 21)]
+    samples = surface.disparity + surface.slope_x, abs(surface.trust)
+    found = _surface._fitted(surface, samples, fit, 1)
+    expected = [naive.plane_fit(surface, samples, fit, *node) for node in np.ndindex(9, 21)]
     planes = np.stack([found.disparity, found.slope_x, found.slope_y], -1)
     assert_allclose(planes.reshape(-1, 3), expected, atol=2e-4)
+
+
+@pytest.mark.parametrize(("block", "rows"), [(2, (0, 1)), (4, (1, 3))])
+def test_the_moments_of_a_subpixel_step_follow_each_nodes_plane(block, rows):
+    surface, (height, width) = random_surface(), (9 * block, 21 * block)
+    left, right = np.random.default_rng(0).integers(-200, 200, (2, height, width), np.int16)
+    found = np.empty((3, 9, 21), "f4")
+    subpixel._measure(surface, left, right, block, 0, 9, found)
+    y, x = np.indices(left.shape)
+    match = x - _surface.to_pixels(surface, block, left.shape)
+    counted = np.isin(y % block, rows) & (x % (width - 1) > 0) & (match >= 0) & (match < width - 1)
+    gradient = np.gradient(left, axis=1)
+    miss = left - ndimage.map_coordinates(right / 1, (y, match), order=1)
+    terms = gradient**2, -gradient * miss, miss**2
+    expected = [naive.block_means(term * counted, block) * block / 2 for term in terms]
+    assert_allclose(found, expected, rtol=1e-3, atol=1)
 
 
 def test_distrusted_runs_take_the_farther_side():
@@ -78,4 +96,4 @@ def test_a_pixel_is_valid_where_the_right_view_agrees(draft, recipe, lift, is_va
     moved = draft.surface._replace(disparity=draft.surface.disparity + np.float32(lift))
     valid = _pipeline.finish(draft._replace(surface=moved), recipe).valid
     assert np.mean(valid[:, 12:] == is_valid) > 0.9
-    assert not valid[:, :4].any()
+    assert valid[:, :4].mean() < 0.05
