@@ -60,7 +60,8 @@ def build_mrf(
     -------
     GridMRF
         Its method ``image(solution)`` returns the posterior mean. For a colour image the grid is
-        3H × W: luma and two colour differences, or R, G and B in the Potts model.
+        3H × W: luma and two colour differences, or R, G and B in the Potts model. One of a
+        single tint, whose noise is estimated, has the grid of its strongest channel.
 
     Examples
     --------

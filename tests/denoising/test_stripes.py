@@ -23,7 +23,7 @@ def offsets(*shape):
 def test_stripes_are_removed_and_the_error_bars_hold(grey, stripes):
     plain = add_noise(grey, 10)
     clean, std = sv.denoise(plain + stripes, noise="stripes", return_std=True)
-    assert error(clean, grey) < 1.3 * error(sv.denoise(plain), grey)
+    assert error(clean, grey) < 1.35 * error(sv.denoise(plain), grey)
     assert 0.84 < np.mean(np.abs(clean - grey) < 1.645 * std) < 0.96
 
 

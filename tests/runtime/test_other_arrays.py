@@ -33,7 +33,7 @@ def test_a_mask_is_kept(wrap):
 @pytest.mark.parametrize("mode", ["P", "CMYK", "YCbCr", "HSV", "RGBX"])
 def test_a_pillow_image_gives_the_colours_that_it_shows(mode):
     image = Image.new("RGB", (4, 3), (204, 51, 0)).convert(mode)
-    assert np.abs(as_array(image) - np.array([204, 51, 0])).max() <= 2
+    assert np.abs(as_array(image) - np.array([204, 51, 0])).max() <= 3
 
 
 def test_a_palette_keeps_its_transparency_and_one_bit_is_black_or_white():

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+#: The most variance off a single tint, as a share of that along it: in values, and in their steps.
+_OFF_TINT = 0.001, 0.005
+
 _OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
 
 
@@ -13,3 +16,23 @@ def colour_axes(channels: int) -> np.ndarray:
 def mix(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
     """Return ``matrix @ planes`` along the first axis, without the threads of BLAS."""
     return np.einsum("ij,j...->i...", matrix, planes)
+
+
+def single_tint(windows: list[np.ndarray]) -> np.ndarray | None:
+    """Return each channel's share of the strongest, if ``[3, h, w]`` windows vary in one colour.
+
+    So does a grey picture that was stored as RGB, or a single dye that is shown in green.
+    """
+    if len(windows[0]) == 1:
+        return None
+    rows = [window[:, :: window.shape[1] // 32 + 1] for window in windows]
+    for order, most in enumerate(_OFF_TINT):
+        samples = np.hstack([np.diff(each, order).reshape(3, -1) for each in rows])
+        samples = samples[:, ~np.isnan(samples).any(0)]
+        if samples.shape[1] < 8:
+            return None
+        variances, directions = np.linalg.eigh(np.cov(samples))
+        if variances[1] >= most * variances[2]:
+            return None
+    tint = directions[:, 2]
+    return (tint / tint[np.abs(tint).argmax()]).astype(np.float32)

@@ -7,8 +7,9 @@ import numpy as np
 from .._weights import estimator_layer
 from .blocks import Evidence, survey_blocks
 from .brightness import Curve, curve_through
+from .colour import colour_axes, single_tint
 from .estimator import read_noise
-from .spectrum import BLOCK, floored, overall
+from .spectrum import BLOCK, WHITE, floored, overall
 
 
 class Estimate(NamedTuple):
@@ -16,12 +17,15 @@ class Estimate(NamedTuple):
     #: ``[planes, RINGS]``. Both are None for white noise of one strength.
     spectra: np.ndarray | None = None
     curve: Curve | None = None
+    tint: np.ndarray | None = None
 
 
 def estimate(windows: list[np.ndarray], limits: tuple[float, float]) -> Estimate:
     """Estimate the noise in float32 ``[C, h, w]`` windows of contrast 1, clipped at `limits`."""
     if min(windows[0].shape[1:]) < BLOCK:
         return Estimate(_from_differences(windows))
+    if (tint := single_tint(windows)) is not None:
+        return _tinted(estimate([window[[tint.argmax()]] for window in windows], limits), tint)
     survey = survey_blocks(windows, limits)
     if survey is None:
         return Estimate(0.0)
@@ -32,6 +36,15 @@ def estimate(windows: list[np.ndarray], limits: tuple[float, float]) -> Estimate
         return Estimate(sigma)
     variances = np.exp(2 * reading.curve[0].clip(-5, 5))
     return Estimate(sigma, spectra, curve_through(survey.knot_brightness, variances, survey.seen))
+
+
+def _tinted(grey: Estimate, tint: np.ndarray) -> Estimate:
+    """Return the noise of a picture of one tint, given that of its strongest channel."""
+    if not grey.sigma:
+        return grey
+    spectrum = grey.sigma * WHITE if grey.spectra is None else grey.spectra[0]
+    spectra = floored(np.outer(np.abs(colour_axes(3) @ tint), spectrum))
+    return Estimate(grey.sigma, spectra, grey.curve or Curve(np.arange(2.0), np.ones(2)), tint)
 
 
 def _from_differences(windows: list[np.ndarray]) -> float:

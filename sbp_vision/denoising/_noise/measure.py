@@ -58,8 +58,9 @@ def measure_windows(
     if found.spectra is not None and curve is not None:
         spectra = found.spectra * np.float32(contrast)
         curve = curve._replace(brightness=curve.brightness * contrast)
-        levels = [window * np.float32(contrast) for window in values]
-        bias = tone_bias(levels, float(scale.levels(np.array(low))), curve)
+        if found.tint is None:
+            levels = [window * np.float32(contrast) for window in values]
+            bias = tone_bias(levels, float(scale.levels(np.array(low))), curve)
     return Noise(
         law=law,
         sigma=found.sigma * plain.unit if sigma is None else sigma,
@@ -72,6 +73,7 @@ def measure_windows(
         salted=salted,
         backdrop=_backdrop(scale.levels(coarse.values()), scale.levels(np.array(plain.centre))),
         bias=bias,
+        tint=found.tint,
     )
 
 

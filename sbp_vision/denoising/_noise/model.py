@@ -84,6 +84,16 @@ class Noise:
     backdrop: np.ndarray
     #: What a tone curve has taken from the mean of a camera's noisy values, in levels.
     bias: Bias | None = None
+    #: If the picture varies in one colour alone, each channel's share of the strongest.
+    tint: np.ndarray | None = None
+
+    def unevenness(self, levels: np.ndarray) -> np.ndarray:
+        """Return the factor on the spectra at each of ``[C, H, W]`` levels."""
+        if self.curve is None:
+            return np.broadcast_to(np.float32(1), levels.shape)
+        if self.tint is None:
+            return self.curve.deviations(levels)
+        return self.curve.deviations(levels[[self.tint.argmax()]]).repeat(len(levels), 0)
 
     @property
     def is_exact(self) -> bool:

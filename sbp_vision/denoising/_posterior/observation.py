@@ -50,7 +50,11 @@ class Observation:
             # A measured bias includes that of clipping, which the networks would undo once more.
             clipped = noise.clipped if noise.bias is None else False
             low, high = np.where(clipped, self._limits, UNCLIPPED).tolist()
-            return NoisyLevels(levels, noise.spectra, noise.curve.deviations(levels), (low, high))
+            spectra = noise.spectra
+            if noise.tint is not None:  # the strongest channel alone is solved
+                self._colours, levels = levels, levels[[noise.tint.argmax()]]
+                spectra = np.linalg.norm(spectra, axis=0)[None] / np.linalg.norm(noise.tint)
+            return NoisyLevels(levels, spectra, noise.curve.deviations(levels), (low, high))
         likelihoods = []
         if noise.is_white and self._has_gaps:
             likelihoods.append(_likelihoods.missing(self._gaps))
@@ -72,7 +76,7 @@ class Observation:
 
     def values(self, levels: np.ndarray) -> np.ndarray:
         """Return the picture ``[H, W, C]`` that estimated levels stand for, as floats."""
-        noise = self._noise
+        noise, levels = self._noise, self._in_all_channels(levels)
         if noise.bias is not None:
             levels = noise.bias.corrected(levels)
         if not isinstance(noise.scale, LinearScale):
@@ -90,14 +94,23 @@ class Observation:
 
     def errors(self, levels: np.ndarray, std: np.ndarray) -> np.ndarray:
         """Return the error bars ``[H, W, C]`` in values, given the model's in levels."""
+        levels = self._in_all_channels(levels)
         if self._noise.is_exact:
             std = np.where(self._gaps, std, 0)
         if self._noise.curve is not None:
             usual = np.sqrt(np.mean(overall(self._noise.spectra) ** 2))
-            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.curve.deviations(levels))
+            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.unevenness(levels))
+        if self._noise.tint is not None:
+            std = std * np.abs(self._noise.tint)[:, None, None]
         if self._has_gaps:
             std = np.hypot(std, filling_error(levels, self._gaps, self._noise.contrast))
         return np.moveaxis(std * self._noise.scale.slope(levels), 0, 2).astype(np.float32)
+
+    def _in_all_channels(self, levels: np.ndarray) -> np.ndarray:
+        """Let the other channels of a single tint follow the one that was solved."""
+        if (tint := self._noise.tint) is None or len(levels) == len(tint):
+            return levels
+        return self._colours + tint[:, None, None] * (levels - self._colours[tint.argmax()])
 
     def _unclip(
         self, levels: np.ndarray, workers: int

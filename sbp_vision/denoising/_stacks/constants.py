@@ -22,6 +22,8 @@ class Lending:
     #: A neighbour is half trusted where it differs by this much within `trust_window`.
     half_trust: float = 1.0
     trust_window: float = 2.0
+    #: Along Z it may differ by this many times as much.
+    depth_tolerance: float = 8.0
     #: Lending stops at a plane whose mean trust is less: a cut.
     least_trust: float = 0.35
     #: A plane that differs by less from the one before is a repeat, with no news.

@@ -82,8 +82,7 @@ def deviations(noise: Noise, clean: np.ndarray) -> np.ndarray:
     if noise.law == "poisson":
         return np.sqrt(np.maximum(clean, 0) + 0.1 * min(float(clean.mean()), 1) + 1e-6)
     levels = noise.scale.levels(np.moveaxis(clean, 2, 0))
-    factors = 1 if noise.curve is None else np.moveaxis(noise.curve.deviations(levels), 0, 2)
-    return np.broadcast_to(noise.scale.slope(levels) * factors, clean.shape)
+    return noise.scale.slope(levels) * np.moveaxis(noise.unevenness(levels), 0, 2)
 
 
 def _unclip(observed: np.ndarray, clean: np.ndarray, noise: Noise) -> None:

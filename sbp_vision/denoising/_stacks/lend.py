@@ -38,7 +38,7 @@ def lend(
     if noise.is_exact:
         return _only_filled(own, aligner, filling, gaps & (seen > 0)[..., None])
 
-    trusts = [each.present * each.alike if axis == "T" else each.present for each in run]
+    trusts = [each.present * _trust(each.alike, axis) for each in run]
     trusts[place] = aligner.own.present
     merged, variances = _merge(run, trusts, place, filling, noise, options.workers)
     observed = (own.clean + aligner.values(merged)).astype(own.clean.dtype)
@@ -74,6 +74,11 @@ def _neighbours(
 
     run_split(follow, len(sides), workers)
     return found
+
+
+def _trust(alike: np.ndarray, axis: str) -> np.ndarray:
+    """Along Z, planes change gradually, and only a much larger difference is distrusted."""
+    return alike if axis == "T" else alike / (alike + (1 - alike) / LENDING.depth_tolerance**2)
 
 
 def _shared_noise(own: Aligned, others: list[Aligned]) -> float:

@@ -45,6 +45,8 @@ class Tracker:
         """Return the x and y of each pixel in another plane, or None if nothing has moved."""
         if min(clean.shape) < _LEAST_SIDE or max(clean.shape) > _MOST_SIDE:
             return None
+        flicker = np.median((clean - self._clean)[::4, ::4])
+        noisy, clean = noisy - flicker, clean - flicker
         flow = self._flow(self._as_bytes(noisy, clean))
         dense = flow + self._grid
         shifted = self._grid + np.median(flow[::4, ::4].reshape(-1, 2), 0)

@@ -36,9 +36,15 @@ def test_missing_pixels_do_not_count(grey):
     assert sigma == pytest.approx(15, rel=0.1)
 
 
-def test_grey_noise_stored_as_colour_is_measured(grey):
-    noisy = np.dstack([add_noise(grey, 15)] * 3)
-    assert sv.estimate_sigma(noisy) == pytest.approx(15, rel=0.07)
+@pytest.mark.parametrize("tint", [(1, 1, 1), (0, 1, 0), (1, 1, 0), (1, 0.8, 0.55)], ids=str)
+def test_a_picture_of_one_tint_is_denoised_as_a_grey_one_is(grey, tint):
+    noisy = add_noise(grey * 0.6 + 50, 15).clip(0, 255)
+    tinted = np.rint(noisy[..., None] * tint).astype(np.uint8)
+    assert sv.estimate_sigma(tinted) == pytest.approx(15, rel=0.1)
+    expected = sv.denoise(noisy)[..., None] * tint
+    found = sv.denoise(tinted)
+    assert np.std((found - expected)[..., 1]) < 0.7
+    assert not found[..., np.equal(tint, 0)].any()
 
 
 @pytest.mark.parametrize("slope", [1, 20, 60])
