@@ -46,7 +46,7 @@ class Filling:
     depth: int = 12
     least_known: float = 0.05
     #: A filled pixel's error: among known pixels, in units of the local roughness;
-    error_roughness: float = 1.8
+    error_roughness: float = 3.0
     #: and deep in a hole, as a share of the contrast.
     error_contrast: float = 0.4
 

@@ -87,6 +87,7 @@ def denoise(
 
     Examples
     --------
+    >>> import numpy as np
     >>> clean = np.tile(np.linspace(0, 1, 64), (64, 1))
     >>> noisy = clean + np.random.default_rng(0).normal(0, 0.1, clean.shape)
     >>> bool(np.std(denoise(noisy) - clean) < 0.02)
@@ -148,6 +149,7 @@ def denoise_planes(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> frames = (rng.normal(100, 10, (48, 64)) for _ in range(5))
     >>> [round(each.image.mean()) for each in denoise_planes(frames, axes="TYX")]
@@ -174,6 +176,7 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
 
     Examples
     --------
+    >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(100, 5, (256, 256))
     >>> round(estimate_sigma(noisy))
     5

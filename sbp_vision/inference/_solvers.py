@@ -98,7 +98,7 @@ def _default(value: Any) -> Any:
     return type("Default", (_Default, type(value)), {"plain": value})(value)
 
 
-_MAX_PRODUCT_DEFAULTS = {"iterations": 8, "samples": 16, "schedule": "sweep", "step": (8, 1)}
+_MAX_PRODUCT_DEFAULTS = {"iterations": 16, "samples": 16, "schedule": "sweep", "step": (16, 1)}
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class SBP:
         Record the drawn labels in `Solution.draws`.
     max_product : bool
         Seek the labelling of least energy, with messages that are minima over `samples` columns.
-        The defaults are then ``iterations=8, samples=16, schedule="sweep", step=(8, 1)``. The
+        The defaults are then ``iterations=16, samples=16, schedule="sweep", step=(16, 1)``. The
         solution holds the best labels seen, with no guarantee on how good they are.
 
     References

@@ -36,7 +36,7 @@ def test_the_choices_are_the_librarys():
     from sbp_vision.stereo._matching import solvers as stereo_solvers
 
     assert set(_denoise.DenoisingModel.__members__) == set(solvers.MODELS)
-    assert set(_denoise.NoiseLaw.__members__) == set(_noise.LAWS)
+    assert set(_denoise.NoiseLaw.__members__) == {*_noise.LAWS, "stripes"}
     for model in _stereo.StereoModel:
-        for quality in _stereo.Quality:
+        for quality in _stereo.StereoQuality:
             assert stereo_solvers.choose_solver(model.value, "sbp", quality.value, 7).seed == 7

@@ -1,6 +1,5 @@
 """What ``demo`` does, on scikit-image's bundled pictures."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +41,7 @@ def run_demo(folder: Path, seed: int, resources: Resources) -> None:
 
 
 def _denoise(folder: Path, clean: np.ndarray, noisy: np.ndarray, resources: Resources) -> None:
-    denoised = sv.denoise(noisy, **asdict(resources))
+    denoised = sv.denoise(noisy, workers=resources.workers, max_memory=resources.max_memory)
     before, after = (sv.metrics.psnr(image, clean) for image in (noisy, denoised))
     panels = {f"noisy: {before:.1f} dB": noisy, f"denoised: {after:.1f} dB": denoised}
     path = folder / "denoising.png"
@@ -58,7 +57,8 @@ def _match(folder: Path, scene: Path, resources: Resources) -> None:
     with sv.io.writing(scene / "calib.txt") as file:
         file.write(_CALIBRATION.encode())
 
-    disparity = sv.match_stereo(left, right, **asdict(resources)).disparity
+    workers, allowed = resources.workers, resources.max_memory
+    disparity = sv.match_stereo(left, right, workers=workers, max_memory=allowed).disparity
     rate = sv.metrics.bad_pixel_rate(disparity, truth, 2)
     title = f"Motorcycle: {rate:.1f}% off by more than 2 pixels"
     path = folder / "disparity.png"

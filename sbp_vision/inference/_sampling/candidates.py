@@ -11,8 +11,10 @@ from .._messages.cost_vectors import DROWNING
 from .draws import uniforms
 
 #: Of the draws, as a share of the gap between the best label and the last of the best `samples`.
-#: Colder draws miss whole families of labels; hotter ones waste columns on hopeless labels.
 TEMPERATURE = 0.25
+#: Cold draws can miss whole families of labels, and hot ones can fall for a bland label that suits
+#: every neighbour. So from this iteration on, half of the draws are this many times hotter.
+_FIRST_HOT, _HEAT = 4, 32.0
 
 
 class Lottery(NamedTuple):
@@ -39,7 +41,16 @@ def draw_candidates(
     for k in range(0, size, WIDTH):
         chances = uniforms(lottery.key, lottery.iteration, counter * size + k)
         store(keys, k, load(belief, k) - least + lanes.log(0 - lanes.log(chances)) * temperature)
-    count = _lowest(keys, size, lottery.samples, chosen, values)
+    hot = lottery.samples // 2 if lottery.iteration >= _FIRST_HOT else 0
+    count = _lowest(keys, size, lottery.samples - hot, chosen, values)
+    if hot:
+        for k in range(0, size, WIDTH):
+            excess = load(belief, k) - least
+            noise = (load(keys, k) - excess) * np.float32(_HEAT)
+            store(keys, k, lanes.select(excess < DROWNING, excess + noise, excess))
+        for index in range(count):
+            keys[int(chosen[index])] = 4 * DROWNING
+        count += _lowest(keys, size, hot, pointer(chosen, count), values)
     incumbent = lottery.incumbents[node]
     is_missing = incumbent >= 0 and count > 1
     for index in range(count):

@@ -15,7 +15,7 @@ from .._survey.views import Views
 from .census import SCALES, Described, LabelWindows, census_costs, describe
 from .features import add_feature_costs, learned_features
 from .guide import GUIDE_CUES, guide_cues
-from .readout import Readout, read_out
+from .readout import NodeMaps, read_out
 from .windows import Coarse, find_windows, pull_toward
 
 #: The guide's outputs: the shares of `census_costs`, and then these.
@@ -37,8 +37,8 @@ class Solved:
 
     views: Views
     block: int
-    left: Readout
-    right: Readout
+    left: NodeMaps
+    right: NodeMaps
     costs: np.ndarray
     origins: np.ndarray
     colour: np.ndarray  # of the nodes, packed
@@ -105,7 +105,7 @@ def solve_views(
     ]
     guides = recipe.for_each_view(lambda side: find_guide(pair, side, windows[side], recipe))
 
-    def solved(side: int) -> tuple[Readout, np.ndarray]:
+    def solved(side: int) -> tuple[NodeMaps, np.ndarray]:
         mrf = census_mrf(pair, side, windows[side], guides[side], recipe)
         if coarse:
             pull_toward(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)

@@ -14,7 +14,7 @@ from ...inference._solution import beliefs
 _GRAIN = 2**20  # beliefs
 
 
-class Readout(NamedTuple):
+class NodeMaps(NamedTuple):
     """Float32 maps of the nodes."""
 
     disparity: np.ndarray  # pixels: the mean over the likeliest label and its two neighbours
@@ -23,20 +23,20 @@ class Readout(NamedTuple):
     cost: np.ndarray  # of the likeliest label
 
 
-def read_out(solution: Solution, costs: np.ndarray, origins: np.ndarray, workers: int) -> Readout:
+def read_out(solution: Solution, costs: np.ndarray, origins: np.ndarray, workers: int) -> NodeMaps:
     """`origins` are the disparities that each node's first label stands for."""
     volume = beliefs(solution)
     if volume.dtype == np.float32:  # to bfloat16
         upper = np.empty(volume.shape, np.uint16)
         volume = np.right_shift(volume.view(np.uint32), 16, out=upper, casting="unsafe")
-    maps = np.empty((len(Readout._fields), *costs.shape[:2]), np.float32)
+    maps = np.empty((len(NodeMaps._fields), *costs.shape[:2]), np.float32)
 
     def job(start: int, stop: int) -> None:
         _read(volume, costs, start, stop, maps)
 
     run_split(job, origins.size, workers, -(-_GRAIN // costs.shape[2]))
     np.add(maps[0], origins, out=maps[0], dtype=np.float32)
-    return Readout(*maps)
+    return NodeMaps(*maps)
 
 
 @kernel

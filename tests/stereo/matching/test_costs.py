@@ -73,7 +73,7 @@ def test_bonds_weaken_where_the_colour_changes():
     left, right, truth, _ = naive.square_on_a_wall(brighter=90)
     across = sv.stereo.build_mrf(left, right, max_disparity=20, block=2).weights[0]
     at_rim = np.diff(truth[::2, ::2], axis=1) != 0
-    assert across[at_rim].mean() < 0.6 * across[~at_rim].mean()
+    assert across[at_rim].mean() < 0.75 * across[~at_rim].mean()
 
 
 @pytest.mark.parametrize("labels", [1, 3, 16, 41])

@@ -14,6 +14,9 @@ from .rows import fit_rows, misfit, row_error
 from .warps import Rectification, Warp
 
 _ENOUGH = 1.1, 0.02  # a simpler warp will do within this factor of the best, plus these pixels
+#: Tolerances of misfit for each squared spread by which both views are warped. A flat scene hardly
+#: fixes those parameters, and would be bent far for a hundredth of a pixel.
+_STRAIN = 0.002
 _TOLERANCE = 0.002  # of the longer side: a match that is further off is wrong
 _STRAYS = 0.08  # with a larger share of such matches, the cameras may not be side by side
 _NEGATIVE = 0.95  # the share of negative disparities that shows the views to be swapped
@@ -130,7 +133,8 @@ def _least_warping(places: np.ndarray, half: float, tolerance: float) -> tuple[W
         is_free = np.arange(len(_SPREADS)) < free
         start = min(fits[-1], rough * is_free, key=lambda p: misfit(drops(p), 4 * tolerance))
         fits.append(fit_rows(drops, start, _SPREADS * is_free, 4 * tolerance))
-    costs = [misfit(drops(fit), tolerance) for fit in fits]
+    strains = np.square(np.array(fits) / _SPREADS)[:, _STAGES[2] :].sum(1)
+    costs = [misfit(drops(fit), tolerance) for fit in fits] + _STRAIN * tolerance * strains
     enough = min(costs) * _ENOUGH[0] + _ENOUGH[1]
     best = next(fit for fit, cost in zip(fits, costs, strict=True) if cost <= enough)
     return Warping(*best), drops(best)
