@@ -46,10 +46,11 @@ class Workload(NamedTuple):
         engine = bytes_per_pixel(self.labels, self.solver, compact=self.quality is not None)
         if self.quality:  # costs, beliefs narrowed for reading, and the maps
             narrowed = 0 if engine < 4 * self.labels else 2 * lanes.padded(self.labels)
-            own = self.labels + narrowed + self.quality.node_bytes
+            volumes = engine + self.labels + narrowed
+            each = self.quality.views_at_once * volumes + self.quality.node_bytes
         else:  # costs, marginals and maps
-            own = 8 * self.labels + 80
-        return -(-self.shape[1] // self.block) * (engine + own)
+            each = engine + 8 * self.labels + 80
+        return -(-self.shape[1] // self.block) * each
 
 
 class Plan(NamedTuple):

@@ -42,6 +42,8 @@ class Quality:
     block: int  # pixels along a node's side
     rounds: tuple[VoteRound | PlaneRound, ...]
     node_bytes: int  # the most that a node's maps, cues and pixels take at one time
+    #: One keeps a single volume of beliefs alive. Two suit volumes too small to share among threads.
+    views_at_once: int = 1
     learned_features: bool = False  # whether a convolutional network adds to the census costs
     companions: tuple[Companion, ...] = ()  # a large frame goes without them
 
@@ -62,7 +64,7 @@ QUALITIES = {
             ),
             node_bytes=450,
         ),
-        Quality("fast", 4, (VoteRound("wide"),), node_bytes=900),
+        Quality("fast", 4, (VoteRound("wide"),), node_bytes=900, views_at_once=2),
         Quality(
             "best",
             2,

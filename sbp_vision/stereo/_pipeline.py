@@ -124,15 +124,13 @@ def doubtful_nodes(draft: Draft, stage: VoteRound) -> Places:
 
 
 def edge_pixels(draft: Draft) -> Places:
-    """Return the pixels of the nodes at depth edges."""
-    (height, width), block = draft.solved.views.shape, draft.solved.block
+    """Return the four quarters of each node at a depth edge."""
+    side = draft.solved.block // 2
+    height, width = (-(-length // side) for length in draft.solved.views.shape)
     rows, columns = _rows_and_columns(at_edges(draft.surface))
-    down, across = np.indices((block, block), np.int32).reshape(2, -1, 1)
-    y, x = (
-        np.minimum(rows * block + down, height - 1),
-        np.minimum(columns * block + across, width - 1),
-    )
-    return Places(y.ravel(), x.ravel(), 1)
+    down, across = np.indices((2, 2), np.int32).reshape(2, -1, 1)
+    y, x = np.minimum(2 * rows + down, height - 1), np.minimum(2 * columns + across, width - 1)
+    return Places(y.ravel(), x.ravel(), side)
 
 
 def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -164,7 +162,9 @@ def finish(draft: Draft, recipe: Recipe) -> Maps:
     )
     places = edge_pixels(draft)
     tally, odds = judged_vote(draft, places, "pixels", recipe)
-    pixels = places.rows * np.intp(shape[1]) + places.columns
+    down, across = np.indices((places.side,) * 2, np.int32).reshape(2, -1, 1)
+    pixels = np.minimum(places.rows * places.side + down, shape[0] - 1) * np.intp(shape[1])
+    pixels += np.minimum(places.columns * places.side + across, shape[1] - 1)
     limit = CUE_ZERO + 2 * CUE_STEPS * _AGREEMENT / (_AGREEMENT + 1)
     valid = (tally.outcomes[DISCORD] <= limit) & (tally.outcomes[UNSEEN] < CUE_ZERO + CUE_STEPS)
     voted = tally.disparity, confidence(odds, recipe.drift), valid

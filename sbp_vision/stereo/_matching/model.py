@@ -1,6 +1,6 @@
 """The census model: the MRF of each view, and what solving both leaves for the later stages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -96,22 +96,30 @@ def census_mrf(
 def solve_views(
     views: Views, search: Search, recipe: Recipe, coarse: Coarse | None = None
 ) -> Solved:
-    """Solve the MRF of each view in turn, so that one volume of beliefs is alive at a time."""
     block, workers = recipe.quality.block, recipe.workers
     pair = describe_views(views, block, recipe)
     windows = [
         find_windows(pair, side, coarse, search, workers) if coarse else whole_range(view, search)
         for side, view in enumerate(pair)
     ]
-    guides = recipe.for_each_view(lambda side: find_guide(pair, side, windows[side], recipe))
 
-    def solved(side: int) -> tuple[NodeMaps, np.ndarray]:
-        mrf = census_mrf(pair, side, windows[side], guides[side], recipe)
+    def guided(side: int) -> TermGuide:
+        return find_guide(pair, side, windows[side], recipe)
+
+    def solved(side: int, guide: TermGuide, workers: int) -> tuple[NodeMaps, np.ndarray, TermGuide]:
+        mrf = census_mrf(pair, side, windows[side], guide, replace(recipe, workers=workers))
         if coarse:
             pull_toward(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)
         solution = solve(mrf, recipe.solver, workers=workers)
-        return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs
+        return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs, guide
 
-    right = solved(1)[0]
-    left, costs = solved(0)
-    return Solved(views, block, left, right, costs, windows[0].origins, pair[0].colour, guides[0])
+    if recipe.quality.views_at_once == 2:
+        each = -(-workers // 2)
+        (left, costs, guide), (right, *_) = recipe.for_each_view(
+            lambda side: solved(side, guided(side), each)
+        )
+    else:
+        guides = recipe.for_each_view(guided)
+        right = solved(1, guides[1], workers)[0]
+        left, costs, guide = solved(0, guides[0], workers)
+    return Solved(views, block, left, right, costs, windows[0].origins, pair[0].colour, guide)

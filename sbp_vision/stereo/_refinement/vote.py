@@ -39,7 +39,7 @@ _GRAIN = 2**11  # places
 
 
 class Places(NamedTuple):
-    """Squares of pixels to vote on: nodes, or single pixels."""
+    """Squares of pixels to vote on: nodes, or their quarters."""
 
     rows: np.ndarray  # int32
     columns: np.ndarray
@@ -110,7 +110,7 @@ def _locate(solved: Solved, places: Places, some: slice) -> tuple[np.ndarray, np
     pixel = np.minimum(rows * side + side // 2, height - 1) * width
     pixel += np.minimum(columns * side + side // 2, width - 1)
     pixel_colour = solved.views.left.colour.take(pixel)
-    colour = pixel_colour if side == 1 else solved.colour.take(node)
+    colour = pixel_colour if side < solved.block else solved.colour.take(node)
     facts = np.empty((6, lanes.padded(len(rows))), np.int32)
     facts[:5, : len(rows)] = rows, columns, colour, pixel_colour, solved.origins.take(node)
     facts[5, : len(rows)] = solved.left.cost.take(node)
