@@ -65,6 +65,19 @@ def joined(model: FactorList, most_entries: int) -> Wiring:
     return Wiring(tables, [cluster.links for cluster in clusters], separators)
 
 
+def is_exact_within(model: FactorList, entries: int) -> bool:
+    """Say whether a whole junction tree takes at most this many entries, and fits the machine."""
+    sizes, left = model.sizes.tolist(), min(entries, budget(None) // (2 * _BYTES_PER_ENTRY))
+    pieces = _Pieces(len(sizes), _conditioned(model))
+    for variable, bucket in pieces.eliminate():
+        scope = frozenset().union(*(piece.scope for piece in bucket))
+        left -= math.prod(sizes[member] for member in scope)
+        if left < 0:
+            return False
+        pieces.add(scope - {variable})
+    return True
+
+
 class _Pieces:
     """The pieces that are not yet in a cluster."""
 

@@ -11,11 +11,13 @@ from .._feasibility import impossible, ruled_out
 from .._sampling.draws import seed_key
 from .._solution import Solution
 from .._solvers import BP, SBP, TRWS, Solver
-from .clusters import joined
+from .clusters import is_exact_within, joined
 from .layout import Layout, Wiring, lay_out, message_places
 from .updates import Tally, bench_for, decode, update_by_draws, update_exactly
 
-#: Without a solver, clusters take up to this many entries each, and about this many in all.
+#: Without a solver, a model is solved exactly if that takes at most this many entries: seconds.
+_EXACT_ENTRIES = 2**25
+#: If not, clusters take up to this many entries each, and about this many in all.
 _CLUSTER_ENTRIES, _ALL_ENTRIES = 2**14, 2**23
 _LEAST_CLUSTER_ENTRIES = 2**8  # with more variables than allow this, joining takes too long
 
@@ -49,7 +51,9 @@ def _refuse_unsuited(solver: Solver | None) -> None:
 
 def _default_entries(model: FactorList) -> int:
     entries = min(_CLUSTER_ENTRIES, _ALL_ENTRIES // len(model.sizes))
-    return entries if entries >= _LEAST_CLUSTER_ENTRIES else 0
+    if entries < _LEAST_CLUSTER_ENTRIES:
+        return 0
+    return _EXACT_ENTRIES if is_exact_within(model, _EXACT_ENTRIES) else entries
 
 
 def _laid_out(model: FactorList, entries: int) -> Layout:

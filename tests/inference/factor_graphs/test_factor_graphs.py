@@ -63,6 +63,14 @@ def test_max_product_finds_the_least_energy(scopes, entries):
         assert solution.energy == pytest.approx(energies(graph).min())
 
 
+def test_the_default_is_exact_on_a_clique_that_outgrows_its_usual_clusters():
+    bonds, spins = np.triu(np.random.default_rng(0).normal(size=(16, 16)), 1), np.array([-1, 1])
+    factors = [((i, j), bonds[i, j] * np.outer(spins, spins)) for i, j in np.argwhere(bonds)]
+    states = spins[np.indices([2] * 16).reshape(16, -1)]
+    expected = logsumexp(-np.einsum("is,ij,js->s", states, bonds, states))
+    assert sv.solve(sv.FactorGraph([2] * 16, factors)).log_partition == pytest.approx(expected)
+
+
 def test_pairwise_factors_have_the_fixed_point_of_the_graph_solver():
     mrf = naive.random_loops(0, spread=0.5)
     factors = [((node,), costs) for node, costs in enumerate(mrf.costs)]
