@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial.distance import cdist
 from skimage import data
 
 import sbp_vision as sv
@@ -81,23 +83,32 @@ def hole_in(picture: np.ndarray, labels: int) -> sv.GridMRF:
     return sv.GridMRF(np.reshape(costs, (9, 9, labels)), terms)
 
 
+def stored(mrf: sv.GridMRF) -> sv.GridMRF:
+    """Return the model with whole tables, on which exact BP is much faster than on features."""
+    tables = (cdist(term.first, term.second, "sqeuclidean").astype("f4") for term in mrf.pairwise)
+    return sv.GridMRF(mrf.costs, tuple(tables))
+
+
 def many_labels() -> Table:
     solvers: list[sv.SBP | sv.BP] = [sv.SBP(max_product=True), sv.BP(4, 0, max_product=True)]
     rows = []
     for name in "brick", "grass", "camera":
         mrf, energies, seconds = hole_in(getattr(data, name)(), 4096), [], []
         for solver in solvers:
-            _ = sv.solve(hole_in(data.brick(), 64), solver).labels
+            small, model = hole_in(data.brick(), 64), mrf
+            if isinstance(solver, sv.BP):
+                small, model = stored(small), stored(mrf)
+            _ = sv.solve(small, solver).labels
             began = time.perf_counter()
-            energies.append(sv.solve(mrf, solver).energy)
+            energies.append(sv.solve(model, solver).energy)
             seconds.append(time.perf_counter() - began)
         rows.append((name, f"{energies[0] / energies[1]:.3f}", *seconds, seconds[1] / seconds[0]))
     peak = int(output_of(sys.executable, "-c", LAUNCHER, sys.executable, "-m", __name__))
     return Table(
         "4096 labels",
         "Completion of a 64 × 64 hole in scikit-image's pictures: 9 × 9 nodes, whose labels are "
-        "patches. SBP's max-product has its defaults, and exact max-product runs four sweeps; "
-        "neither stores a table. With 16,384 labels, a whole process that builds the model and "
+        "patches. SBP's max-product has its defaults, and stores no table. Exact "
+        "max-product runs four sweeps on tables that are built off the clock. With 16,384 labels, a whole process that builds the model and "
         f"solves it by SBP peaks at {peak / 1e9:.2f} GB; the two tables alone would take 2.15 GB.",
         ("picture", "SBP's energy / BP's", "SBP, seconds", "BP, seconds", "times as fast"),
         rows,
@@ -138,7 +149,9 @@ def factor_graphs() -> Table:
 
 
 def measure() -> list[Table]:
-    return [least_energies(), many_labels(), factor_graphs()]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sv.ConvergenceWarning)
+        return [least_energies(), many_labels(), factor_graphs()]
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from .visits import SCRATCH_ROWS, Errand, Mail, visit
 from .wavefront import wavefronts
 
 _PATIENCE = 10  # iterations over which progress is judged
+_EXCESS, _HURRIED, _WIDE_GAP = 0.07, 30, 0.03  # a share of the belief; iterations; of the bound
 _ONWARD = Errand(sends_back=False, sends_on=True, decodes=True)
 
 
@@ -164,6 +165,7 @@ class SequentialRun:
         self._mail, self._best = Mail(rows, edges, rows, edges), _Best(self._tour, start)
         self._tolerance, self._bound = solver.tolerance, -np.inf
         self._gaps: list[float] = []
+        self._left = solver.iterations
 
     @property
     def converged(self) -> bool:
@@ -174,12 +176,23 @@ class SequentialRun:
     def state(self) -> OneWayState:
         return OneWayState(self._tour, self._mail.inbox, self._best.labels, self._bound)
 
-    def iterate(self, _: int) -> None:
-        first_bound = self._tour.make(self._tour.back, self._mail)[0]
-        second_bound, energy, labels = self._tour.make(_ONWARD, self._mail)
+    def iterate(self, iteration: int) -> None:
+        excess, self._left = self._excess(iteration), self._left - 1
+        first_bound = self._tour.make(self._tour.back._replace(excess=excess), self._mail)[0]
+        second_bound, energy, labels = self._tour.make(_ONWARD._replace(excess=excess), self._mail)
         self._best.offer(labels, energy)
-        self._bound = max(self._bound, first_bound, second_bound)
-        self._gaps.append(self._best.energy - self._bound)
+        if not excess:
+            self._bound = max(self._bound, first_bound, second_bound)
+            self._gaps.append(self._best.energy - self._bound)
+
+    def _excess(self, iteration: int) -> float:
+        """Let nodes give out a little more than they believe, early on and while the gap is wide.
+
+        Low energies are then found several times sooner. The run's last iterations mend the bound.
+        """
+        if len(self._gaps) < 2 or self._gaps[-1] < _WIDE_GAP * abs(self._bound):
+            return 0.0
+        return _EXCESS * float(np.clip(min(_HURRIED - iteration, self._left - 4) / 8, 0, 1))
 
 
 class SampledMinimaRun:
