@@ -10,16 +10,19 @@ Example:  python apps/complete.py photo.jpg --box 410 220 150 120 --exact-sweeps
 import time
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from _exemplars import model, paste
 from _script import parser_for, run, write_race
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 from skimage import data
 
 import sbp_vision as sv
 
 SAMPLE_BOX = 250, 215, 95, 135
+_STORED_LABELS = 4096  # up to here exact BP gets whole tables, on which it is much faster
 
 
 def read_hole(options: Namespace, shape: tuple[int, ...]) -> np.ndarray:
@@ -48,8 +51,12 @@ def race(
     mrf: sv.GridMRF, solver: sv.BP | sv.SBP
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Return the labels, and the time and least energy so far after each iteration."""
-    terms = tuple(sv.FeatureDistance(term.first[:2], term.second[:2]) for term in mrf.pairwise)
-    _ = sv.solve(sv.GridMRF(mrf.costs[..., :2], terms), solver).labels  # compiles, unclocked
+    small: tuple[Any, ...] = tuple(
+        sv.FeatureDistance(term.first[:2], term.second[:2]) for term in mrf.pairwise
+    )
+    if isinstance(solver, sv.BP) and mrf.costs.shape[2] <= _STORED_LABELS:
+        small, mrf = _tables(small), sv.GridMRF(mrf.costs, _tables(mrf.pairwise))
+    _ = sv.solve(sv.GridMRF(mrf.costs[..., :2], small), solver).labels  # compiles, unclocked
     began, seconds, energies, labellings = time.perf_counter(), [], [], []
 
     def note(solution: sv.Solution) -> None:
@@ -59,6 +66,10 @@ def race(
 
     sv.solve(mrf, solver, callback=note)
     return labellings[np.argmin(energies)], (np.array(seconds), np.minimum.accumulate(energies))
+
+
+def _tables(terms: tuple[sv.FeatureDistance, ...]) -> tuple[np.ndarray, ...]:
+    return tuple(cdist(term.first, term.second, "sqeuclidean").astype("f4") for term in terms)
 
 
 def experiment(options: Namespace) -> None:
