@@ -21,7 +21,7 @@ from skimage import data
 
 import sbp_vision as sv
 
-SAMPLE_BOX = 250, 215, 95, 135
+SAMPLE_BOX = 296, 120, 52, 286
 _STORED_LABELS = 4096  # up to here exact BP gets whole tables, on which it is much faster
 
 
@@ -75,7 +75,7 @@ def _tables(terms: tuple[sv.FeatureDistance, ...]) -> tuple[np.ndarray, ...]:
 def experiment(options: Namespace) -> None:
     if not 1 <= options.labels <= 65536 or options.exact_sweeps < 0:
         raise ValueError("--labels must be from 1 to 65536, and --exact-sweeps 0 or more")
-    image, metadata = data.coffee(), None
+    image, metadata = data.rocket(), None
     if options.image:
         image, metadata = sv.io.read_image(options.image, return_metadata=True)
     picture, marked = np.atleast_3d(image).astype(float), read_hole(options, image.shape[:2])

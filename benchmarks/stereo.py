@@ -91,7 +91,7 @@ def methods() -> dict[str, tuple[Method, Callable[[Pair], object]]]:
 
 def middlebury(pairs: list[Pair]) -> Table:
     scored, timed = zip(*methods().values(), strict=True)
-    times = np.mean([best_times(*(partial(job, p) for job in timed), rounds=3) for p in pairs], 0)
+    times = np.mean([best_times(*(partial(job, p) for job in timed), rounds=2) for p in pairs], 0)
     peer_time = times[list(methods()).index("OpenCV SGBM 3WAY")]
     unseen = np.array([is_unseen("middlebury/2014", pair) for pair in pairs])
     rows = []
@@ -149,6 +149,7 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
             *(
                 (n, *(rates(m, *case) for case in cases.values()))
                 for n, (m, _) in methods().items()
+                if "solver" not in n
             ),
             ("unseen scenes", *counts),
         ],
@@ -181,7 +182,7 @@ def thin_things() -> Table:
     pair = Pair("poles", left, right, np.where(poles, near, far), masks, 127)
     rows = []
     for name, (method, _) in methods().items():
-        if 'sbp"' not in name and "HH" not in name:  # SGBM HH would need 6 GB
+        if "solver" not in name and "HH" not in name:  # SGBM HH would need 6 GB
             found = method(pair)
             rows.append((name, *(100 - pair.bad(found, 1, mask) for mask in masks)))
     return Table(
@@ -233,7 +234,7 @@ def conveniences(pairs: list[Pair]) -> Table:
     for pair in pairs:
         blind = partial(sv.match_stereo, pair.left, pair.right)
         losses.append(pair.bad(blind().disparity, 2) - pair.bad(match(pair).disparity, 2))
-        times.append(best_times(partial(match, pair), blind, _check_for_mistakes(pair), rounds=3))
+        times.append(best_times(partial(match, pair), blind, _check_for_mistakes(pair), rounds=2))
     given, found, checks = np.mean(times, 0)
     return Table(
         "Finding the range, and checking the pair",
@@ -264,4 +265,6 @@ def measure() -> list[Table]:
     with warnings.catch_warnings():
         warnings.simplefilter("error", sv.stereo.StereoWarning)  # all these pairs are good
         tables = [middlebury(modern), other_sets(sets, dim), confidence(judged)]
-        return [*tables, thin_things(), conveniences(modern)]
+        tables.append(conveniences(modern))
+        warnings.simplefilter("ignore", sv.stereo.StereoWarning)  # the poles' wall repeats itself
+        return [*tables, thin_things()]

@@ -22,8 +22,6 @@ class Lending:
     #: A neighbour is half trusted where it differs by this much within `trust_window`.
     half_trust: float = 1.0
     trust_window: float = 2.0
-    #: Along Z it may differ by this many times as much.
-    depth_tolerance: float = 8.0
     #: Lending stops at a plane whose mean trust is less: a cut.
     least_trust: float = 0.35
     #: A plane that differs by less from the one before is a repeat, with no news.
@@ -34,6 +32,8 @@ class Lending:
     pilot_share: float = 0.16
     local_share: float = 0.35
     power_floor: float = 0.6
+    #: Along Z changes are the rule, so those of the first estimates count this many times.
+    depth_pilot: float = 2.0
     #: The error bar's variance takes this many times that of the changes that were kept.
     change_error: float = 1.0
 

@@ -38,9 +38,9 @@ def lend(
     if noise.is_exact:
         return _only_filled(own, aligner, filling, gaps & (seen > 0)[..., None])
 
-    trusts = [each.present * _trust(each.alike, axis) for each in run]
+    trusts = [each.present * each.alike for each in run]
     trusts[place] = aligner.own.present
-    merged, variances = _merge(run, trusts, place, filling, noise, options.workers)
+    merged, variances = _merge(run, trusts, place, filling, noise, axis, options.workers)
     observed = (own.clean + aligner.values(merged)).astype(own.clean.dtype)
     shared = _shared_noise(aligner.own, [*before, *after])
     share = own.share * (shared + (1 - shared) / len(run)) ** 0.5
@@ -74,11 +74,6 @@ def _neighbours(
 
     run_split(follow, len(sides), workers)
     return found
-
-
-def _trust(alike: np.ndarray, axis: str) -> np.ndarray:
-    """Along Z, planes change gradually, and only a much larger difference is distrusted."""
-    return alike if axis == "T" else alike / (alike + (1 - alike) / LENDING.depth_tolerance**2)
 
 
 def _shared_noise(own: Aligned, others: list[Aligned]) -> float:
@@ -119,6 +114,7 @@ def _merge(
     place: int,
     filling: np.ndarray,
     noise: Noise,
+    axis: str,
     workers: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return a plane with the noise of the run's mean, and the variance of its other errors.
@@ -132,6 +128,7 @@ def _merge(
         for index, (each, trust) in enumerate(zip(run, trusts, strict=True)):
             noisy[index] = fallback + trust * (each.noisy[plane] - fallback)
             clean[index] = fallback + trust * (each.clean[plane] - fallback)
+        clean *= LENDING.depth_pilot if axis == "Z" else 1
         powers = np.square(spectra[plane, RING_OF]) + 1e-6
         revealed, variances[plane] = noise_of_changes(noisy, clean, place, powers, workers)
         merged[plane] = noisy[place] - revealed

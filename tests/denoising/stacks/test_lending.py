@@ -46,6 +46,12 @@ def test_the_planes_of_a_volume_lend(volume):
     assert lead(add_noise(volume, 20), volume, 20, "ZYX") > 1.8
 
 
+def test_membranes_that_cross_the_planes_gain_too():
+    field = gaussian_filter(np.random.default_rng(1).normal(size=(32, 96, 96)), 6)
+    truth = 20 + 90 * np.exp(-np.square(field[12:20, 16:80, 16:80] / 0.002))
+    assert lead(add_noise(truth, 20), truth, 20, "ZYX") > 0.5
+
+
 def test_time_and_depth_both_lend(volume):
     truth = np.repeat(volume[None, :6, :24, :24], 4, 0)
     noisy = add_noise(truth, 20)
