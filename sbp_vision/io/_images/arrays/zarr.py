@@ -63,7 +63,8 @@ def read(source: InputFile) -> list[Stack]:
         stacks = []
         for path, array in arrays.items():
             is_label = "labels" in path.split("/")[:-1]
-            is_measured = array.dtype.kind in "uif" and not _FLAGS & set(array.attrs)
+            is_flag = _FLAGS & set(array.attrs) or array.attrs.get("dtype") == "bool"  # xarray's
+            is_measured = array.dtype.kind in "uif" and not is_flag
             is_picture = array.ndim > 1 and is_measured and not (is_label or path in coordinates)
             names = _dimension_names(array)
             if path in reduced and not is_label:

@@ -111,7 +111,7 @@ def _stack(image: Any, source: InputFile) -> Stack:
 
 
 def _pixels(image: Any, shape: tuple[int, ...], _: int) -> np.ndarray:
-    pixels = np.atleast_3d(np.asarray(image))
+    pixels = np.atleast_3d(np.asarray(image)).copy()  # the library frees its own with `image`
     if pixels.shape[1] > shape[1] and pixels.shape[0] == shape[0]:  # rows are padded
         pixels = pixels[:, : shape[1]]
     if pixels.shape != shape:

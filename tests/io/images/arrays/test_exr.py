@@ -1,4 +1,5 @@
 import struct
+import sys
 
 import numpy as np
 import pytest
@@ -74,6 +75,7 @@ def test_a_lossy_compression_is_not_applied_again(tmp_path):
     assert contents(copied(source, "out.exr"))[0][1] == contents(source)[0][1]
 
 
+@pytest.mark.skipif(sys.version_info < (3, 11), reason="its OpenEXR cannot write the sample")
 def test_subsampled_chroma_is_read_and_written(tmp_path):
     source, part = tmp_path / "in.exr", exr.Part({"type": exr.scanlineimage}, channels("Y"))
     for name, half in channels("RY BY", size=(3, 4)).items():
