@@ -42,7 +42,7 @@ class Quality:
     block: int  # pixels along a node's side
     rounds: tuple[VoteRound | PlaneRound, ...]
     node_bytes: int  # the most that a node's maps, cues and pixels take at one time
-    #: One keeps a single volume of beliefs alive. Two suit volumes too small to share among threads.
+    #: One keeps a single volume of beliefs alive. Two suit volumes too small for several threads.
     views_at_once: int = 1
     learned_features: bool = False  # whether a convolutional network adds to the census costs
     companions: tuple[Companion, ...] = ()  # a large frame goes without them
