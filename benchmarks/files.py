@@ -14,7 +14,7 @@ from skimage import data
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
 
-SHORT, LONG, SIDE = 60, 600, 256
+SHORT, LONG, SIDE = 60, 600, 128
 SIGMA, BUDGET = 15, 25_000_000
 # The name, the extension, the type and the axes; and whether the denoiser runs.
 _KINDS = [
