@@ -9,20 +9,14 @@ import sbp_vision as sv
 from benchmarks._report import data_folder
 
 #: The scenes that weights are fitted on: at most half of each set. Retakes of one room stay
-#: together, so that none of the others shows a fitted room.
+#: together, so that none of the others shows a fitted room. KITTI and ETH3D are not for commercial
+#: use, so no weight is fitted on them.
 FITTED = {
     "middlebury/2001": ("barn2", "poster", "sawtooth"),
     "middlebury/2005": ("Art", "Laundry", "Reindeer"),
     "middlebury/2006": ("Baby1", "Baby2", "Baby3", "Midd1", "Midd2"),
     "middlebury/2014": ("Adirondack", "ArtL", "Piano", "PianoL", "Playroom", "Teddy", "Vintage"),
     "middlebury/v2": ("cones", "teddy"),
-}
-
-#: These sets are not for commercial use, so no weight is fitted on them. The scenes named here
-#: were looked at while the method and its constants were chosen.
-CONSULTED = {
-    "eth3d": ("delivery_area_1s", "delivery_area_3s", "electro_1s", "electro_3s", "playground_2s"),
-    "kitti/2015": ("000006", "000019", "000151"),
 }
 
 _SCALES = {"middlebury/2001": 8, "middlebury/2005": 3, "middlebury/2006": 3}

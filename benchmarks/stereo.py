@@ -11,7 +11,7 @@ from skimage import data
 
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
-from benchmarks._stereo_scenes import CONSULTED, FITTED, Pair, read_set
+from benchmarks._stereo_scenes import FITTED, Pair, read_set
 from sbp_vision.stereo._survey.alignment import fit_alignment
 from sbp_vision.stereo._survey.corners import match_corners
 from sbp_vision.stereo._survey.mistakes import warn_of_mistakes
@@ -116,13 +116,14 @@ def middlebury(pairs: list[Pair]) -> Table:
 
 
 def is_unseen(name: str, pair: Pair) -> bool:
-    return pair.name not in (FITTED | CONSULTED).get(name, ())
+    return pair.name not in FITTED.get(name, ())
 
 
 def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
     def rates(method: Method, name: str, pairs: list[Pair], threshold: float) -> str:
         found = np.array([pair.bad(method(pair), threshold) for pair in pairs])
-        return f"{found.mean():.2f} ({found[[is_unseen(name, p) for p in pairs]].mean():.2f})"
+        unseen = found[[is_unseen(name, pair) for pair in pairs]]
+        return f"{found.mean():.2f}" + f" ({unseen.mean():.2f})" * (len(unseen) < len(found))
 
     cases = {
         title: (name, sets[name], threshold)
@@ -141,8 +142,9 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
     return Table(
         "Other stereo sets",
         "The same weights; per cent of non-occluded pixels. In brackets are the unseen scenes "
-        "alone: those that were neither fitted on nor looked at while the method was chosen. They "
-        "are too few to rank close results. Poor light halves the exposure, unequally in the two "
+        "alone: those that no weight was fitted on. They are too few to rank close results, and "
+        "the method itself was chosen with all scenes in view. "
+        "Poor light halves the exposure, unequally in the two "
         "views, blurs one, adds noise of σ = 3, and saves as JPEG.",
         ("method", *cases),
         [

@@ -80,7 +80,7 @@ def match_stereo(
         and its confidence is the marginals' own, which is not calibrated.
     quality : {"accurate", "fast", "best"}
         ``"fast"`` takes about a third of the default's time. ``"best"`` adds a learned matching
-        cost, more rounds of planes and runs at other sizes, and takes about ten times as long.
+        cost, more rounds of planes and runs at other sizes, and takes about seven times as long.
     solver : BP, SBP, TRWS, "bp" or "sbp", optional
         By default exact sweeps of BP.
     seed : int

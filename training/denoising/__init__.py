@@ -1,6 +1,6 @@
 """Remake the denoiser's weights: the noise's estimator, and the networks of the potentials.
 
-It takes about an hour and a half on one core. Needs PyTorch, which the package never imports.
+It takes over an hour on one core. Needs PyTorch, which the package never imports.
 """
 
 from pathlib import Path
