@@ -102,7 +102,8 @@ def fit(data: Path, checkpoint: Path) -> Potentials:
         Muon([named[key] for key in hidden], _MATRIX_RATE),
         torch.optim.Adam(others, _VECTOR_RATE, (0.9, 0.99), fused=True),
     )
-    parts, done = (networks, *optimisers), 0
+    parts: tuple[Any, ...] = networks, *optimisers
+    done = 0
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
         for part, state in zip(parts, states, strict=True):

@@ -17,8 +17,8 @@ CONTEXT_CUES = len(TEXTURE_CUES) + 4
 _DISCORD = 153  # the cue for views that differ by a pixel and a half
 
 #: Pixels of drift up to which a rig counts as true, and from which the discount is whole.
-_DRIFTS = 0.2, 0.5
-_DRIFT_GAIN, _DRIFT_SHIFT = 0.6, 0.3  # on the log-odds; chosen on road scenes
+_DRIFTS = 0.25, 0.5
+_DRIFT_GAIN, _DRIFT_SHIFT = 0.6, 0.2  # on the log-odds; chosen on road scenes
 
 
 def confidence(log_odds: np.ndarray, drift: float) -> np.ndarray:
