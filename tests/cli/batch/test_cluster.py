@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ class Deadly:
 
     def run(self, resources):
         if self.kills:
-            time.sleep(0.5)
+            time.sleep(2)
             os._exit(1)
         return Report(self.source.name)
 
@@ -94,7 +95,19 @@ def test_an_input_that_kills_its_workers_fails_alone():
         dask.config.set({f"distributed.scheduler.{name}": v for name, v in settings.items()}),
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as doomed,
     ):
-        outcomes = dict(run_on_cluster(doomed.scheduler_address, jobs, Resources()))
+        done = threading.Event()
+
+        def stand_by():
+            """On a busy machine, a nanny gives up on a worker that dies as soon as it starts."""
+            while not done.wait(20):
+                if not doomed.scheduler.workers:
+                    doomed.scale(len(doomed.worker_spec) + 1)
+
+        threading.Thread(target=stand_by, daemon=True).start()
+        try:
+            outcomes = dict(run_on_cluster(doomed.scheduler_address, jobs, Resources()))
+        finally:
+            done.set()
     assert [outcomes[n].report.line for n in jobs] == ["", "1", "2"]
     assert "died" in outcomes[0].error
 
