@@ -82,7 +82,8 @@ def deviations(noise: Noise, clean: np.ndarray) -> np.ndarray:
     if noise.law == "poisson":
         return np.sqrt(np.maximum(clean, 0) + 0.1 * min(float(clean.mean()), 1) + 1e-6)
     levels = noise.scale.levels(np.moveaxis(clean, 2, 0))
-    return noise.scale.slope(levels) * np.moveaxis(noise.unevenness(levels), 0, 2)
+    factors = np.moveaxis(noise.unevenness(levels), 0, 2).astype(clean.dtype)  # for tiny units
+    return noise.scale.slope(levels) * factors
 
 
 def _unclip(observed: np.ndarray, clean: np.ndarray, noise: Noise) -> None:
