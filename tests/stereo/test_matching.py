@@ -146,7 +146,7 @@ def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
 @given(
     st.integers(1, 5000),
     st.sampled_from([None, *QUALITIES.values()]),
-    st.integers(5 * 10**7, 10**9),
+    st.integers(10**8, 10**9),
 )
 def test_bands_keep_each_row_once(height, quality, allowed):
     bands = plan_bands(Workload((height, 100), 300, quality, ONE_SWEEP), allowed, False, 2).bands

@@ -19,7 +19,7 @@ def cube(video):
         (("Z", "lat", "lon"), None, "ZYX"),
         (("band", "y", "x"), None, "CYX"),
         (("band", "y", "x"), ["R", "G", "B"], "SYX"),
-        (("when", "j", "i"), np.arange(3).astype("M8[s]"), "TYX"),
+        (("when", "j", "i"), np.arange(3).astype("M8[ns]"), "TYX"),
         (("member", "y", "x"), None, "QYX"),
     ],
 )
