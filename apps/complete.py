@@ -16,7 +16,6 @@ import numpy as np
 from _exemplars import model, paste
 from _script import parser_for, run, write_race
 from scipy import ndimage
-from scipy.spatial.distance import cdist
 from skimage import data
 
 import sbp_vision as sv
@@ -69,7 +68,7 @@ def race(
 
 
 def _tables(terms: tuple[sv.FeatureDistance, ...]) -> tuple[np.ndarray, ...]:
-    return tuple(cdist(term.first, term.second, "sqeuclidean").astype("f4") for term in terms)
+    return tuple(term.table().astype("f4") for term in terms)
 
 
 def experiment(options: Namespace) -> None:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.spatial.distance import cdist
 from skimage import data
 
 import sbp_vision as sv
@@ -85,7 +84,7 @@ def hole_in(picture: np.ndarray, labels: int) -> sv.GridMRF:
 
 def stored(mrf: sv.GridMRF) -> sv.GridMRF:
     """Return the model with whole tables, on which exact BP is much faster than on features."""
-    tables = (cdist(term.first, term.second, "sqeuclidean").astype("f4") for term in mrf.pairwise)
+    tables = (term.table().astype("f4") for term in mrf.pairwise)
     return sv.GridMRF(mrf.costs, tuple(tables))
 
 

@@ -51,8 +51,9 @@ class FeatureDistance:
 
     def table(self) -> np.ndarray:
         """Return the same term as a dense ``[L, L]`` table of costs."""
-        labels = np.arange(len(self._first))
-        return self._between(labels[:, None], labels)
+        from scipy.spatial.distance import cdist
+
+        return cdist(self._first, self._second, "sqeuclidean")
 
     def _between(self, first: Any, second: Any) -> np.ndarray:
         """Return the costs of two arrays of labels, which broadcast."""
