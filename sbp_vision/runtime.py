@@ -1,4 +1,4 @@
-"""For programs with an interface of their own: progress, notice of compiling, sizes and names.
+"""For programs with an interface of their own: progress, compilation, memory sizes and text.
 
 Examples
 --------
@@ -13,8 +13,17 @@ Examples
 Counting ...
 """
 
-from ._runtime.memory import parse_size
+from ._runtime.compiling.ahead import compiling_ahead
+from ._runtime.memory import MemoryBudgetError, parse_size
 from ._runtime.progress import on_compile, reporting, task
 from ._runtime.text import printable
 
-__all__ = ["on_compile", "parse_size", "printable", "reporting", "task"]
+__all__ = [
+    "MemoryBudgetError",
+    "compiling_ahead",
+    "on_compile",
+    "parse_size",
+    "printable",
+    "reporting",
+    "task",
+]

@@ -1,1 +1,1 @@
-"""What every layer may lean on: compilation, vector lanes, threads, memory and progress."""
+"""Support for every layer: compilation, SIMD vectors, threads, memory and progress."""

@@ -20,7 +20,16 @@ from .vectors import Vector, binary, broadcast, call, shared_vector, unary
 #: Floats in the vectors of `load` and `splat`: one AVX-512 register, or two AVX2 ones.
 WIDTH = 16
 
-_CACHE_LINE = 64
+_CACHE_LINE = 64  # bytes
+
+# The layout of a float32. A bfloat16 is its upper half.
+_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127
+_MANTISSA_MASK, _EXPONENT_MASK = 0x007FFFFF, 0x7F800000
+_BITS_OF_ONE, _BITS_OF_SQRT_HALF = 0x3F800000, 0x3F3504F3
+_SMALLEST_NORMAL = 1.1754944e-38
+_BFLOAT16_SHIFT, _BFLOAT16_HALF_ULP = 16, 0x8000
+
+_LOG2_E, _LN_2 = 1.44269504, 0.69314718
 
 
 def padded(count: int) -> int:
@@ -231,7 +240,7 @@ def load(array: Any, offset: Any) -> Any:
     """Return `WIDTH` floats. A uint16 array holds bfloat16; other types are cast."""
     if array.dtype == types.uint16:
         return lambda array, offset: reinterpret(
-            convert(load_raw(array, offset, WIDTH), np.uint32) << 16, np.float32
+            convert(load_raw(array, offset, WIDTH), np.uint32) << _BFLOAT16_SHIFT, np.float32
         )
     return lambda array, offset: convert(load_raw(array, offset, WIDTH), np.float32)
 
@@ -241,7 +250,11 @@ def store(array: Any, offset: Any, value: Any) -> Any:
     """Store floats in a float32 array, or rounded to bfloat16 in a uint16 one."""
     if array.dtype == types.uint16:
         return lambda array, offset, value: store_raw(
-            array, offset, convert((reinterpret(value, np.uint32) + 0x8000) >> 16, np.uint16)
+            array,
+            offset,
+            convert(
+                (reinterpret(value, np.uint32) + _BFLOAT16_HALF_ULP) >> _BFLOAT16_SHIFT, np.uint16
+            ),
         )
     return lambda array, offset, value: store_raw(array, offset, value)
 
@@ -260,25 +273,28 @@ def load_guarded(array: Any, offset: int) -> Any:
 @inline
 def exp(x: Any) -> Any:
     """Return eˣ to a relative 4e-6, for x up to 88; below −87, and for NaN, zero."""
-    twos = maximum(x * 1.44269504, -127.0)
+    log2 = maximum(x * _LOG2_E, -_EXPONENT_BIAS)
     # Truncation rounds to nearest here, because the offset makes the argument positive.
-    exponent = convert(twos + 127.5, np.int32)
-    f = twos - convert(exponent - 127, np.float32)
+    exponent = convert(log2 + (_EXPONENT_BIAS + 0.5), np.int32)
+    f = log2 - convert(exponent - _EXPONENT_BIAS, np.float32)
+    # A polynomial of degree 5 for 2**f, with f between -1/2 and 1/2.
     series = ((f * 1.3400432e-3 + 9.6760367e-3) * f + 5.5503272e-2) * f + 0.24022107
-    return ((series * f + 0.69314719) * f + 1.0) * reinterpret(exponent << 23, np.float32)
+    return ((series * f + 0.69314719) * f + 1.0) * reinterpret(
+        exponent << _MANTISSA_BITS, np.float32
+    )
 
 
 @inline
 def log(x: Any) -> Any:
     """Return ln x to about 1e-7 of its size; for zero and denormals, −inf."""
     bits = reinterpret(x, np.int32)
-    exponent = (bits - 0x3F3504F3) >> 23  # leaves a mantissa between √½ and √2
-    mantissa = reinterpret(bits - (exponent << 23), np.float32)
+    exponent = (bits - _BITS_OF_SQRT_HALF) >> _MANTISSA_BITS  # leaves a mantissa from √½ to √2
+    mantissa = reinterpret(bits - (exponent << _MANTISSA_BITS), np.float32)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
-    series = (((z * (2 / 9) + 2 / 7) * z + 2 / 5) * z + 2 / 3) * z + 2.0
-    value = convert(exponent, np.float32) * 0.69314718 + series * s
-    return select(x < 1.1754944e-38, -np.inf, value)
+    series = (((z * (2 / 9) + 2 / 7) * z + 2 / 5) * z + 2 / 3) * z + 2.0  # 2 artanh(s) / s
+    value = convert(exponent, np.float32) * _LN_2 + series * s
+    return select(x < _SMALLEST_NORMAL, -np.inf, value)
 
 
 @intrinsic
@@ -325,8 +341,9 @@ def store_some(_: Any, array: Any, offset: Any, value: Any, count: Any) -> Any:
 @inline
 def rough_exp(x: Any, slope: Float, offset: Float) -> Any:
     """Return ``exp(slope * x + offset)`` to 0.2%, for exponents within ±87."""
-    scale = np.float32(1.44269504 * 2**23)  # moves the power of two into a float's exponent
-    bits = convert(x * (slope * scale) + (offset * scale + np.float32(127 << 23)), np.int32)
-    mantissa = reinterpret(bits & 0x007FFFFF | 0x3F800000, np.float32)
-    power = reinterpret(bits & 0x7F800000, np.float32)
+    scale = np.float32(_LOG2_E * 2**_MANTISSA_BITS)  # moves the power of two into the exponent
+    bits = convert(x * (slope * scale) + (offset * scale + np.float32(_BITS_OF_ONE)), np.int32)
+    mantissa = reinterpret(bits & _MANTISSA_MASK | _BITS_OF_ONE, np.float32)
+    power = reinterpret(bits & _EXPONENT_MASK, np.float32)
+    # Schraudolph's method, with a parabola for 2**(mantissa - 1).
     return ((mantissa * 0.3371895 - 0.0167366) * mantissa + 0.6812692) * power

@@ -9,16 +9,40 @@ import sys
 from . import cgroups
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE | re.ASCII)
-_DEFAULT_SHARE = 0.75
+_DEFAULT_SHARE = 0.75  # of the machine's or the container's memory
 _ASSUMED_MEMORY = 8 * 10**9  # bytes, where the system will not say
 
 
 class MemoryBudgetError(MemoryError, ValueError):
-    """A job needs more memory than its budget allows."""
+    """A job needs more memory than its budget allows; the message says how much.
+
+    It is both a `MemoryError` and a `ValueError`.
+    """
 
 
 def parse_size(text: str) -> int:
-    """Return the bytes in a size such as ``"2GB"``, ``"512 MiB"`` or ``"1000000"``."""
+    """Convert a memory size to bytes.
+
+    Parameters
+    ----------
+    text : str
+        Such as ``"2GB"``, ``"512 MiB"`` or ``"1000000"``. A kB is 1000 bytes, and a KiB 1024.
+
+    Returns
+    -------
+    int
+        The number of bytes.
+
+    Raises
+    ------
+    ValueError
+        If the text is not a size of at least one byte.
+
+    Examples
+    --------
+    >>> parse_size("1.5GB")
+    1500000000
+    """
     match = _SIZE.fullmatch(text)
     if match:
         number, prefix, binary = match.groups()

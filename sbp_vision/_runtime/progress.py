@@ -17,7 +17,19 @@ compile_hooks: list[Callable[[], None]] = []
 def reporting(listener: Listener | None) -> Iterator[None]:
     """Send the tasks that this thread starts to `listener`.
 
-    ``listener(title, steps)`` is a context manager that yields a function to call after each step.
+    Parameters
+    ----------
+    listener : callable or None
+        ``listener(title, steps)`` is a context manager that yields a function to call after each
+        step. None hides the tasks.
+
+    Yields
+    ------
+    None
+
+    See Also
+    --------
+    task : Report progress of your own.
     """
     token = _listener.set(listener)
     try:
@@ -28,7 +40,17 @@ def reporting(listener: Listener | None) -> Iterator[None]:
 
 @contextmanager
 def on_compile(hook: Callable[[], None]) -> Iterator[None]:
-    """Call `hook`, from any thread, whenever work waits for code to be compiled."""
+    """Call `hook` whenever work waits for code to be compiled.
+
+    Parameters
+    ----------
+    hook : callable
+        Takes no arguments. It is called once for each kernel, on whichever thread needs it.
+
+    Yields
+    ------
+    None
+    """
     compile_hooks.append(hook)
     try:
         yield
@@ -38,7 +60,22 @@ def on_compile(hook: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def task(title: str, steps: int) -> Iterator[Advance]:
-    """Yield a function to call after each step. Only the outermost task of several steps shows."""
+    """Report the progress of some work to the listener that `reporting` has set.
+
+    Of nested tasks, only the outermost one with several steps is reported.
+
+    Parameters
+    ----------
+    title : str
+        What is being done, such as ``"Denoising"``.
+    steps : int
+        How many steps it takes.
+
+    Yields
+    ------
+    callable
+        A function to call, with no arguments, after each step.
+    """
     listener = _listener.get()
     if listener is None or steps < 2:
         with nullcontext(lambda: None) as advance:

@@ -18,7 +18,7 @@ from numba.extending import intrinsic
 from .cores import usable_cores
 from .jit import kernel
 
-_CHUNKS_PER_WORKER = 4  # so that a slow core holds up little
+_CHUNKS_PER_WORKER = 4  # for load balance: a slow core then delays only a small chunk
 _MOST_THREADS = 256
 _X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_DENORMALS = 0x8040  # the FTZ and DAZ bits of MXCSR
@@ -72,16 +72,16 @@ def run_split(job: Callable[[int, int], object], count: int, workers: int, grain
             if _X86:
                 _set_float_mode(previous, 0)
 
-    helpers = []
+    futures = []
     with suppress(RuntimeError):  # no more threads, or the interpreter is shutting down
         for _ in range(min(workers, chunks) - 1):
-            helpers.append(_pool.submit(work))
+            futures.append(_pool.submit(work))
     try:
         work()
     finally:
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        for future in futures:
+            if not future.cancel():
+                future.result()
 
 
 @intrinsic

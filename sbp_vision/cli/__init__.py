@@ -13,6 +13,8 @@ def main() -> None:
 
 
 def _run() -> int:
+    from ..runtime import compiling_ahead
     from ._app import run
 
-    return run(sys.argv[1:])
+    with compiling_ahead():
+        return run(sys.argv[1:])

@@ -16,7 +16,7 @@ from ._feasibility import ruled_out
 _LEAST_EFFORT, _MOST_EFFORT = 2**24, 2**28  # entries of tables read; the latter takes about 1 s
 _VISITS = 16  # of each table, between those limits
 _FOUND, _UNDECIDED = -1, -2
-_WAITING, _STRUCK, _EFFORT = range(3)
+_WAITING, _PRUNED, _EFFORT = range(3)
 
 
 class _Constraints(NamedTuple):
@@ -34,14 +34,14 @@ class _Constraints(NamedTuple):
 class _Search(NamedTuple):
     domains: np.ndarray  # [variables, labels]: whether each is still possible
     counts: np.ndarray  # per variable, its possible labels
-    struck: np.ndarray  # entries of the domains, in the order in which they were ruled out
+    trail: np.ndarray  # entries of the domains, in the order in which they were ruled out
     waiting: np.ndarray  # a stack of constraints to revise
     is_waiting: np.ndarray
-    #: Per depth: a variable, its label, and the entries struck and the cursor before.
+    #: Per depth: a variable, its label, the trail's length and the cursor before it.
     choices: np.ndarray
     supported: np.ndarray  # [axes, labels]
     digits: np.ndarray  # per axis
-    tallies: np.ndarray  # by _WAITING, _STRUCK and _EFFORT
+    counters: np.ndarray  # by _WAITING, _PRUNED and _EFFORT
 
 
 def forbids_combinations(model: Factors | FactorList) -> bool:
@@ -57,13 +57,13 @@ def allows_one_label_throughout(model: Factors | FactorList) -> bool:
     return model.energy(np.full(model.shape, label)) < np.inf
 
 
-def allowed_labelling(model: Factors | FactorList, merits: np.ndarray) -> np.ndarray | None:
+def allowed_labelling(model: Factors | FactorList, priorities: np.ndarray) -> np.ndarray | None:
     """Return a labelling of finite energy, or None if the search gives up; raise if there is none.
 
-    Labels of greater merit, in ``[nodes, labels]``, are tried first.
+    Labels of greater priority, in ``[nodes, labels]``, are tried first.
     """
-    rules, domains = _of_factors(model) if isinstance(model, FactorList) else _of_edges(model)
-    count, axes = len(rules.origins), int(np.diff(rules.scope_starts).max(initial=0))
+    constraints, domains = _of_factors(model) if isinstance(model, FactorList) else _of_edges(model)
+    count, axes = len(constraints.origins), int(np.diff(constraints.scope_starts).max(initial=0))
     search = _Search(
         domains,
         domains.sum(1),
@@ -75,9 +75,9 @@ def allowed_labelling(model: Factors | FactorList, merits: np.ndarray) -> np.nda
         np.empty(axes, np.int64),
         np.array([count, 0, 0]),
     )
-    entries = len(rules.allowed) if isinstance(model, FactorList) else count * model.labels**2
+    entries = len(constraints.allowed) if isinstance(model, FactorList) else count * model.labels**2
     outcome = _backtrack(
-        rules, search, merits, min(_LEAST_EFFORT + _VISITS * entries, _MOST_EFFORT)
+        constraints, search, priorities, min(_LEAST_EFFORT + _VISITS * entries, _MOST_EFFORT)
     )
     if outcome >= 0:
         raise ruled_out(
@@ -88,14 +88,14 @@ def allowed_labelling(model: Factors | FactorList, merits: np.ndarray) -> np.nda
 
 def _of_factors(model: FactorList) -> tuple[_Constraints, np.ndarray]:
     hard = [(scope, costs) for scope, costs in model.factors if costs.max() == np.inf]
-    rules = _indexed(
+    constraints = _indexed(
         model.sizes,
         np.array([len(scope) for scope, _ in hard]),
         np.concatenate([scope for scope, _ in hard]),
         np.cumsum([0, *(costs.size for _, costs in hard[:-1])]),
         np.concatenate([np.isfinite(costs).ravel() for _, costs in hard]),
     )
-    return rules, np.arange(model.labels) < model.sizes[:, None]
+    return constraints, np.arange(model.labels) < model.sizes[:, None]
 
 
 def _of_edges(model: Factors) -> tuple[_Constraints, np.ndarray]:
@@ -109,8 +109,10 @@ def _of_edges(model: Factors) -> tuple[_Constraints, np.ndarray]:
             tables.append(np.isfinite(part.pairwise).ravel())
     ends, sizes = model.edges[np.concatenate(edges)], np.full(len(model.costs), model.labels)
     orders = np.full(len(ends), 2)
-    rules = _indexed(sizes, orders, ends.ravel(), np.concatenate(origins), np.concatenate(tables))
-    return rules, np.isfinite(model.costs)
+    constraints = _indexed(
+        sizes, orders, ends.ravel(), np.concatenate(origins), np.concatenate(tables)
+    )
+    return constraints, np.isfinite(model.costs)
 
 
 def _indexed(
@@ -129,113 +131,115 @@ def _indexed(
 
 
 @kernel
-def _backtrack(rules: _Constraints, search: _Search, merits: np.ndarray, effort: int) -> int:
+def _backtrack(
+    constraints: _Constraints, search: _Search, priorities: np.ndarray, effort: int
+) -> int:
     """Return `_FOUND`, `_UNDECIDED`, or a variable that has no label.
 
-    A variable whose choice failed is chosen first until one succeeds, which leads back quickly to
-    the cause.
+    This is the last-conflict heuristic: a variable whose choice failed is chosen first until one
+    succeeds, which leads back quickly to the cause.
     """
-    domains, tallies, choices = search.domains, search.tallies, search.choices
-    depth, cursor, culprit, variable = 0, 0, -1, -1
+    domains, counters, choices = search.domains, search.counters, search.choices
+    depth, cursor, last_conflict, variable = 0, 0, -1, -1
     while True:
-        emptied = _propagate(rules, search, effort)
+        emptied = _propagate(constraints, search, effort)
         if emptied >= 0 and depth == 0:
             return emptied
-        if tallies[_EFFORT] > effort:
+        if counters[_EFFORT] > effort:
             return _UNDECIDED
         if emptied >= 0:
             depth -= 1
             variable, cursor = choices[depth, 0], choices[depth, 3]
-            while tallies[_STRUCK] > choices[depth, 2]:
-                tallies[_STRUCK] -= 1
-                owner, label = divmod(search.struck[tallies[_STRUCK]], domains.shape[1])
+            while counters[_PRUNED] > choices[depth, 2]:
+                counters[_PRUNED] -= 1
+                owner, label = divmod(search.trail[counters[_PRUNED]], domains.shape[1])
                 domains[owner, label] = True
                 search.counts[owner] += 1
-            _strike(rules, search, variable, choices[depth, 1])
-            culprit = variable if culprit < 0 else culprit
+            _prune(constraints, search, variable, choices[depth, 1])
+            last_conflict = variable if last_conflict < 0 else last_conflict
             continue
-        if culprit >= 0 and search.counts[culprit] == 1:
-            culprit = -1
+        if last_conflict >= 0 and search.counts[last_conflict] == 1:
+            last_conflict = -1
         while cursor < len(domains) and search.counts[cursor] == 1:
             cursor += 1
         if cursor == len(domains):
             return _FOUND
-        variable, best = cursor if culprit < 0 else culprit, -1
+        variable, best = cursor if last_conflict < 0 else last_conflict, -1
         for label in range(domains.shape[1]):
             if domains[variable, label] and (
-                best < 0 or merits[variable, label] > merits[variable, best]
+                best < 0 or priorities[variable, label] > priorities[variable, best]
             ):
                 best = label
         choices[depth, 0], choices[depth, 1] = variable, best
-        choices[depth, 2], choices[depth, 3] = tallies[_STRUCK], cursor
+        choices[depth, 2], choices[depth, 3] = counters[_PRUNED], cursor
         depth += 1
         for label in range(domains.shape[1]):
             if domains[variable, label] and label != best:
-                _strike(rules, search, variable, label)
+                _prune(constraints, search, variable, label)
 
 
 @subroutine
-def _strike(rules: _Constraints, search: _Search, variable: int, label: int) -> None:
+def _prune(constraints: _Constraints, search: _Search, variable: int, label: int) -> None:
     """Rule out a label, and have the variable's constraints revised."""
-    tallies, (first, last) = search.tallies, _span(rules.member_starts, variable)
+    counters, (first, last) = search.counters, _span(constraints.member_starts, variable)
     search.domains[variable, label] = False
     search.counts[variable] -= 1
-    search.struck[tallies[_STRUCK]] = variable * search.domains.shape[1] + label
-    tallies[_STRUCK] += 1
-    tallies[_EFFORT] += 1 + last - first
+    search.trail[counters[_PRUNED]] = variable * search.domains.shape[1] + label
+    counters[_PRUNED] += 1
+    counters[_EFFORT] += 1 + last - first
     for place in range(first, last):
-        constraint = rules.members[place]
+        constraint = constraints.members[place]
         if not search.is_waiting[constraint]:
-            search.is_waiting[constraint], search.waiting[tallies[_WAITING]] = True, constraint
-            tallies[_WAITING] += 1
+            search.is_waiting[constraint], search.waiting[counters[_WAITING]] = True, constraint
+            counters[_WAITING] += 1
 
 
 @subroutine
-def _propagate(rules: _Constraints, search: _Search, effort: int) -> int:
+def _propagate(constraints: _Constraints, search: _Search, effort: int) -> int:
     """Revise the waiting constraints, and return a variable that has no label left, or else -1."""
     emptied = -1
-    while search.tallies[_WAITING]:
-        search.tallies[_WAITING] -= 1
-        constraint = search.waiting[search.tallies[_WAITING]]
-        if emptied < 0 and search.tallies[_EFFORT] <= effort:
-            _find_support(rules, search, constraint)
-            first, last = _span(rules.scope_starts, constraint)
+    while search.counters[_WAITING]:
+        search.counters[_WAITING] -= 1
+        constraint = search.waiting[search.counters[_WAITING]]
+        if emptied < 0 and search.counters[_EFFORT] <= effort:
+            _find_support(constraints, search, constraint)
+            first, last = _span(constraints.scope_starts, constraint)
             for axis in range(last - first):
-                variable = rules.scopes[first + axis]
-                for label in range(rules.sizes[variable]):
+                variable = constraints.scopes[first + axis]
+                for label in range(constraints.sizes[variable]):
                     if search.domains[variable, label] and not search.supported[axis, label]:
-                        _strike(rules, search, variable, label)
+                        _prune(constraints, search, variable, label)
                 emptied = emptied if search.counts[variable] else variable
         search.is_waiting[constraint] = False
     return emptied
 
 
 @subroutine
-def _find_support(rules: _Constraints, search: _Search, constraint: int) -> None:
+def _find_support(constraints: _Constraints, search: _Search, constraint: int) -> None:
     """Mark the labels of each entry that is allowed, and whose labels are all still possible."""
-    (first, last), digits = _span(rules.scope_starts, constraint), search.digits
+    (first, last), digits = _span(constraints.scope_starts, constraint), search.digits
     final, rows = last - first - 1, 1
     for axis in range(final + 1):
-        size, digits[axis] = rules.sizes[rules.scopes[first + axis]], 0
+        size, digits[axis] = constraints.sizes[constraints.scopes[first + axis]], 0
         rows *= size if axis < final else 1
         for label in range(size):
             search.supported[axis, label] = False
-    variable = rules.scopes[last - 1]
-    length = rules.sizes[variable]
+    variable = constraints.scopes[last - 1]
+    length = constraints.sizes[variable]
     for row in range(rows):
-        is_open, is_met, start = True, False, rules.origins[constraint] + row * length
+        is_open, is_met, start = True, False, constraints.origins[constraint] + row * length
         for axis in range(final):
-            is_open &= search.domains[rules.scopes[first + axis], digits[axis]]
+            is_open &= search.domains[constraints.scopes[first + axis], digits[axis]]
         for label in range(length if is_open else 0):
-            fits = rules.allowed[start + label] & search.domains[variable, label]
+            fits = constraints.allowed[start + label] & search.domains[variable, label]
             search.supported[final, label] |= fits
             is_met |= fits
-        search.tallies[_EFFORT] += 2 * final + length * is_open
+        search.counters[_EFFORT] += 2 * final + length * is_open
         carry = 1
         for axis in range(final - 1, -1, -1):
             search.supported[axis, digits[axis]] |= is_met
             digits[axis] += carry
-            carry = digits[axis] == rules.sizes[rules.scopes[first + axis]]
+            carry = digits[axis] == constraints.sizes[constraints.scopes[first + axis]]
             digits[axis] = 0 if carry else digits[axis]
 
 

@@ -14,6 +14,8 @@ from ..mrf._factor_graph import FactorList
 from ..mrf._factors import Factors
 from ._messages.cost_vectors import grain, sum_of
 
+_BFLOAT16_SHIFT = 16  # a bfloat16 is the upper half of a float32's bits
+
 
 class Readout(Protocol):
     """The messages of a run, as a solution reads them."""
@@ -42,13 +44,19 @@ class Readout(Protocol):
 class Solution:
     """The result of `solve`. Its arrays are computed when they are first read.
 
+    It keeps its own copy of the model, so later edits to the model's arrays do not change it.
+
     Attributes
     ----------
     iterations : int
         Iterations run, with those of the solution that the run started from.
     converged : bool
         Whether BP's messages stopped changing, or TRW-S's gap closed or stopped narrowing. SBP's
-        messages never rest, so for SBP it is false.
+        messages never stop changing, so for SBP it is false.
+
+    See Also
+    --------
+    solve : The function that returns it.
     """
 
     def __init__(
@@ -75,7 +83,7 @@ class Solution:
 
         For a `FactorGraph` they are ``[N, L]``, padded with zeros to the largest size.
         """
-        padded = beliefs(self)
+        padded = self._stored_beliefs()
         marginals = np.empty((*self._factors.shape, self._factors.labels), np.float32)
         rows, out = (
             padded.reshape(-1, padded.shape[-1]),
@@ -91,15 +99,48 @@ class Solution:
     @cached_property
     def labels(self) -> np.ndarray:
         """Each node's likeliest label; after max-product, the labelling of least energy found."""
-        decoded = self._state().decoded() if self._beliefs is None else None
-        if decoded is None:
-            return beliefs(self).argmax(-1)  # bfloat16's bits are ordered as its values are
-        return decoded.reshape(self._factors.shape).copy()
+        return self._labels.copy()  # so that editing them cannot change `energy`
+
+    def beliefs(self, *, bfloat16: bool = False) -> np.ndarray:
+        """Return the unnormalised marginals as the solver stores them, without a copy.
+
+        This is for code that reduces the marginals itself, to a mean or a confidence, and would
+        rather not pay for the second volume that `marginals` takes.
+
+        Parameters
+        ----------
+        bfloat16 : bool
+            Return uint16 that holds the upper 16 bits of each float32. In-place sweeps on uint8
+            costs store this type, and all other runs store float32. Asking for the type that is
+            not stored makes a copy.
+
+        Returns
+        -------
+        array, shape (..., P)
+            Read-only and C-contiguous, with the leading axes of `marginals`. P is the number of
+            labels rounded up to a multiple of 16, and the padding holds zeros. Each node has a
+            scale of its own: divide by its sum to get probabilities.
+
+        Examples
+        --------
+        >>> import sbp_vision as sv
+        >>> beliefs = sv.solve(sv.GridMRF(np.zeros((2, 3, 4)), sv.Potts(0.5))).beliefs()
+        >>> beliefs.shape, float(beliefs[0, 0, 0] / beliefs[0, 0].sum())
+        ((2, 3, 16), 0.25)
+        """
+        beliefs = self._stored_beliefs()
+        if bfloat16 and beliefs.dtype == np.float32:
+            bits, upper = beliefs.view(np.uint32), np.empty(beliefs.shape, np.uint16)
+            beliefs = np.right_shift(bits, _BFLOAT16_SHIFT, out=upper, casting="unsafe")
+        elif not bfloat16 and beliefs.dtype == np.uint16:
+            beliefs = np.left_shift(beliefs, _BFLOAT16_SHIFT, dtype=np.uint32).view(np.float32)
+        beliefs.flags.writeable = False
+        return beliefs
 
     @cached_property
     def energy(self) -> float:
         """The total cost of `labels`, in nats."""
-        return self._factors.energy(self.labels)
+        return self._factors.energy(self._labels)
 
     @cached_property
     def lower_bound(self) -> float | None:
@@ -136,6 +177,18 @@ class Solution:
             raise AttributeError("draws are kept only by SBP(keep_draws=True)")
         return np.stack(self._draws)
 
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        decoded = self._state().decoded() if self._beliefs is None else None
+        if decoded is None:
+            return self._stored_beliefs().argmax(-1)  # bfloat16's bits sort as its values do
+        return decoded.reshape(self._factors.shape).copy()
+
+    def _stored_beliefs(self) -> np.ndarray:
+        """Return a new view of the beliefs: float32, or uint16 that holds bfloat16."""
+        rows = self._state().beliefs if self._beliefs is None else self._beliefs
+        return rows.reshape(*self._factors.shape, -1)
+
     def _state(self) -> Readout:
         source = self._source
         self._source = state = source() if callable(source) else source
@@ -144,8 +197,7 @@ class Solution:
 
 def beliefs(solution: Solution) -> np.ndarray:
     """Return unnormalised marginals with zeros for padding; uint16 holds bfloat16."""
-    rows = solution._state().beliefs if solution._beliefs is None else solution._beliefs
-    return rows.reshape(*solution._factors.shape, -1)
+    return solution._stored_beliefs()
 
 
 @kernel

@@ -13,16 +13,18 @@ from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf import FactorGraph, FeatureDistance, GraphMRF, GridMRF
 from ..mrf._factors import Factors
+from ._messages.graph import check_size
 from ._messages.terms import blas_rows, is_safe, terms_of
 from ._schedules.grid_sweep import sweep_grid
 from ._solution import Readout, Solution
 from ._solvers import BP, SBP, TRWS, Solver
 
 _INDEX_BYTES = 360  # per pixel: the edges, the slots and the schedule, while they are built
+_EDGE_TERM_BYTES = 64  # per pixel: the weights and potentials of its edges, in an in-place sweep
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver ran out of iterations before its messages rested, or its labels were allowed."""
+    """A solver ran out of iterations before it converged, or found no allowed labelling."""
 
 
 def solve(
@@ -32,6 +34,7 @@ def solve(
     start: Solution | None = None,
     callback: Callable[[Solution], object] | None = None,
     workers: int | None = None,
+    copy: bool = True,
 ) -> Solution:
     """Compute a model's marginals, or its labelling of least energy, by passing messages.
 
@@ -49,6 +52,10 @@ def solve(
         Called with the `Solution` so far after each iteration. Return True to stop.
     workers : int, optional
         Threads; by default one for each core. They never change the result.
+    copy : bool, optional
+        Whether the solution keeps its own copy of the model's costs, tables and edges. False saves
+        that time and memory. Editing those arrays then leaves `marginals`, `beliefs` and `labels`
+        as they are, except for `TRWS`, but can change whatever else has not been read yet.
 
     Returns
     -------
@@ -69,10 +76,17 @@ def solve(
     _check_arguments(mrf, solver, start, callback)
     factors, workers = mrf._factors(), resolve_workers(workers)
     is_plain = start is None and callback is None and isinstance(solver, BP)
-    if is_plain and isinstance(factors, Factors) and _is_lean(factors, cast(BP, solver)):
-        return _sweep_leanly(factors, cast(BP, solver), workers)
+    in_place = (
+        is_plain and isinstance(factors, Factors) and _can_sweep_in_place(factors, cast(BP, solver))
+    )
+    if isinstance(factors, Factors) and not in_place:
+        check_size(factors)
+    if copy:
+        factors = factors.snapshot()
+    if in_place:
+        return _sweep_in_place(cast(Factors, factors), cast(BP, solver), workers)
 
-    from ._runs import begin  # only here, so that the lean sweep loads nothing else
+    from ._runs import begin  # only here, so that in-place sweeps load nothing else
 
     solver, run = begin(factors, solver, start, workers)
 
@@ -87,10 +101,10 @@ def solve(
             run.iterate(iteration)
             advance()
             if callback and _asks_to_stop(callback, partial(solution, run.state)):
-                return _vetted(solution(run.state()), solver)
+                return _feasible(solution(run.state()), solver)
             if tolerance and run.converged:
                 break
-    result = _vetted(solution(run.state()), solver)
+    result = _feasible(solution(run.state()), solver)
     if isinstance(solver, BP) and tolerance and not run.converged:
         warnings.warn(
             f"BP did not converge in {solver.iterations} iterations: messages still change by "
@@ -105,7 +119,8 @@ def solve(
 def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
     """Return what solving a grid and reading its beliefs takes at most, beside the model itself.
 
-    `compact` says that the costs are uint8 in units fine enough for bfloat16 messages.
+    That is with ``copy=False``. `compact` says that the costs are uint8 in units fine enough for
+    bfloat16 messages.
     """
     row = 4 * lanes.padded(labels)
     if isinstance(solver, SBP) and not solver.max_product:
@@ -114,7 +129,7 @@ def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
     if isinstance(solver, TRWS):  # its own node terms and messages, then those of BP for beliefs
         return 10 * row + _INDEX_BYTES
     if isinstance(solver, BP) and _is_plain_sweep(solver):
-        return (row // 2 if compact else row) + 64
+        return (row // 2 if compact else row) + _EDGE_TERM_BYTES
     return (10 if solver.schedule == "parallel" else 6) * row + _INDEX_BYTES
 
 
@@ -141,7 +156,7 @@ def _is_plain_sweep(solver: BP) -> bool:
     )
 
 
-def _is_lean(factors: Factors, solver: BP) -> bool:
+def _can_sweep_in_place(factors: Factors, solver: BP) -> bool:
     if not _is_plain_sweep(solver) or len(factors.steps) != len(factors.shape):
         return False
     suits_blas = min(factors.shape) >= blas_rows(factors)
@@ -149,7 +164,7 @@ def _is_lean(factors: Factors, solver: BP) -> bool:
     return not suits_blas and not has_features and is_safe(factors, 2 * len(factors.steps))
 
 
-def _sweep_leanly(factors: Factors, solver: BP, workers: int) -> Solution:
+def _sweep_in_place(factors: Factors, solver: BP, workers: int) -> Solution:
     with task("Passing messages", solver.iterations) as advance:
         beliefs = sweep_grid(factors, solver.iterations, workers, advance)
     replay = partial(_replay, factors, solver, workers)
@@ -157,20 +172,20 @@ def _sweep_leanly(factors: Factors, solver: BP, workers: int) -> Solution:
     return Solution(factors, replay, progress, workers, beliefs=beliefs)
 
 
-def _vetted(solution: Solution, solver: Solver) -> Solution:
-    """Refuse a model that allows nothing, and mend max-product's labels if they are forbidden."""
+def _feasible(solution: Solution, solver: Solver) -> Solution:
+    """Refuse a model that allows nothing, and repair max-product's labels if they are forbidden."""
     from ._constraints import allowed_labelling, allows_one_label_throughout, forbids_combinations
 
     model, minimises = solution._factors, isinstance(solver, TRWS) or solver.max_product
-    if not forbids_combinations(model) or model.energy(solution.labels) < np.inf:
+    if not forbids_combinations(model) or model.energy(solution._labels) < np.inf:
         return solution
     if not minimises and allows_one_label_throughout(model):
         return solution
-    merits = solution.marginals.reshape(-1, model.labels).copy()
-    np.put_along_axis(merits, solution.labels.reshape(-1, 1), 2, 1)
-    labels = allowed_labelling(model, merits)
+    priorities = solution.marginals.reshape(-1, model.labels).copy()
+    np.put_along_axis(priorities, solution._labels.reshape(-1, 1), 2, 1)
+    labels = allowed_labelling(model, priorities)
     if minimises and labels is not None:
-        solution.labels = labels
+        solution._labels = labels
     elif minimises:
         warnings.warn(
             "no allowed labelling was found, so the energy is infinite; the model may have none. "

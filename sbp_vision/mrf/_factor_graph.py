@@ -75,10 +75,22 @@ class FactorList:
     def labels(self) -> int:
         return int(self.sizes.max())
 
+    def snapshot(self) -> "FactorList":
+        """Return the model with its own copy of each array; a shared table is copied once."""
+        tables = {_identity(costs): costs for _, costs in self.factors}
+        copies = {key: costs.copy() for key, costs in tables.items()}
+        factors = tuple((scope, copies[_identity(costs)]) for scope, costs in self.factors)
+        return FactorList(self.sizes.copy(), factors)
+
     def energy(self, labelling: Any) -> float:
         chosen = checked_labelling(labelling, self.shape, self.sizes).tolist()
         terms = (costs[tuple(chosen[v] for v in variables)] for variables, costs in self.factors)
         return sum(map(float, terms), 0.0)
+
+
+def _identity(costs: np.ndarray) -> tuple[object, ...]:
+    """Return a key that is equal for contiguous views of the same table."""
+    return costs.ctypes.data, costs.shape, costs.dtype
 
 
 def _checked_sizes(values: Any) -> np.ndarray:

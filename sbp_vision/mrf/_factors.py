@@ -55,6 +55,28 @@ class Factors:
             return grid_edges(self.shape, self.steps)
         return self.listed_edges
 
+    @property
+    def edge_count(self) -> int:
+        if self.listed_edges is None:
+            return edge_bounds(self.shape, self.steps)[-1]
+        return len(self.listed_edges)
+
+    def snapshot(self) -> "Factors":
+        """Return the model with its own copy of each array that the caller can still edit.
+
+        Weights, shifts and widths are copies already (see `flat`), and so are features.
+        """
+        terms = self.pairwise if isinstance(self.pairwise, tuple) else (self.pairwise,)
+        tables = {id(term): term for term in terms if isinstance(term, np.ndarray)}
+        copies = {key: table.copy() for key, table in tables.items()}
+        terms = tuple(copies.get(id(term), term) for term in terms)
+        return replace(
+            self,
+            costs=self.costs.copy(),
+            pairwise=terms if isinstance(self.pairwise, tuple) else terms[0],
+            listed_edges=None if self.listed_edges is None else self.listed_edges.copy(),
+        )
+
     def along(self, direction: int) -> "Factors":
         """Return the model with one direction's term on every edge."""
         if isinstance(self.pairwise, tuple):
@@ -111,7 +133,7 @@ class Factors:
 
 
 def flat(parts: tuple[np.ndarray, ...] | None, default: float) -> np.ndarray:
-    """Return edge values as one array; it is never empty, so that kernels can always read it."""
+    """Return edge values as one new array. It is never empty, so kernels can always read it."""
     if parts is None or not any(part.size for part in parts):
         return np.full(1, default, np.float32)
     return np.concatenate([part.ravel() for part in parts])

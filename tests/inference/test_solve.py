@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sbp_vision as sv
 from sbp_vision.inference import trace
 from sbp_vision.inference._schedules import stages
-from sbp_vision.inference._solution import beliefs
 from sbp_vision.inference._solve import bytes_per_pixel
 from tests.inference import naive
 
@@ -127,9 +126,9 @@ def test_a_trace_has_a_time_and_a_score_for_each_iteration():
 def test_the_memory_estimate_is_an_upper_bound(solver, labels):
     mrf = naive.random_grid("two-step", (100, 120, labels), varied=True)
     mrf.costs = mrf.costs.astype(np.float32)
-    beliefs(sv.solve(mrf, solver))
+    sv.solve(mrf, solver).beliefs()
     tracemalloc.start()
-    beliefs(sv.solve(mrf, solver, workers=1))
+    sv.solve(mrf, solver, workers=1, copy=False).beliefs()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0.5 < peak / (12000 * bytes_per_pixel(labels, solver)) <= 1

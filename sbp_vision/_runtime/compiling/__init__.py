@@ -1,1 +1,1 @@
-"""What makes a first run short and later ones instant. It alone touches Numba's internals."""
+"""The compile cache and compiler pipeline. Nothing else touches Numba's internals."""

@@ -1,8 +1,11 @@
 """Compile a pipeline's kernels side by side, in other processes, before they are needed.
 
-Numba compiles one function at a time in a process. So on a first run, compilers of our own take
-kernels from the pipeline's list and leave them in the disk cache, while the pipeline compiles the
-ones that it reaches first. If they fail, or the list is out of date, only time is lost.
+Numba compiles one function at a time in a process. So on a first run, child processes take kernels
+from the pipeline's list and leave them in the disk cache, while the pipeline compiles the ones that
+it reaches first. If they fail, or the list is out of date, only time is lost.
+
+This happens only inside `compiling_ahead`. A library call must not start processes by itself: in an
+embedded interpreter, `sys.executable` is the host program.
 """
 
 import atexit
@@ -12,27 +15,46 @@ import queue
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
-
-from .signatures import decode, encode
 
 #: For each pipeline, the kernels of its default run, slowest to compile first.
 LISTS = Path(__file__).with_name("first_runs.json")
 
 _MOST_COMPILERS = 3  # beyond that, the slowest kernel sets the time
-_PATIENCE = 60  # seconds for one kernel
+_TIMEOUT = 60  # seconds to wait for one kernel
 # Without the first statement, a stray numpy.py in the working folder would be imported.
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
+_allowed = False
 _expected: dict[str, int] = {}
 _started: set[str] = set()
 _pending: list[str] = []
 _busy: dict[str, threading.Event] = {}
 _processes: list[subprocess.Popen[str]] = []
 _lock = threading.Lock()
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """Let a first run compile its kernels in parallel, in up to three more Python processes.
+
+    The command does this. Use it only where `sys.executable` is a Python interpreter, which it
+    need not be when Python is embedded in another program. It holds for every thread.
+
+    Yields
+    ------
+    None
+    """
+    global _allowed
+    before, _allowed = _allowed, True
+    try:
+        yield
+    finally:
+        _allowed = before
 
 
 def expect(pipeline: str, workers: int) -> None:
@@ -42,11 +64,15 @@ def expect(pipeline: str, workers: int) -> None:
 
 def entry(name: str, arguments: Any) -> str:
     """Return the line that stands for one specialisation of a kernel."""
+    from .signatures import encode  # which loads Numba, as `sbp_vision.runtime` must not
+
     return json.dumps([name, *map(encode, arguments)])
 
 
 def await_or_claim(name: str, arguments: Any) -> None:
     """Wait for a kernel if another process is compiling it; if not, leave it to the caller."""
+    if not _allowed:
+        return
     _start_compilers(name)
     wanted = entry(name, arguments)
     with _lock:
@@ -57,7 +83,7 @@ def await_or_claim(name: str, arguments: Any) -> None:
         with _lock:
             other = _pending.pop() if _pending else None
         if other is None:
-            done.wait(_PATIENCE)
+            done.wait(_TIMEOUT)
             return
         _compile(other)
 
@@ -78,6 +104,8 @@ def serve() -> None:
 
 
 def _compile(line: str) -> None:
+    from .signatures import decode
+
     with suppress(Exception):  # whoever needs the kernel will meet the error
         name, *arguments = json.loads(line)
         resolve_name(name).compile(tuple(map(decode, arguments)))

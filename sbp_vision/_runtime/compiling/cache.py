@@ -6,6 +6,7 @@ replaced atomically and stamped with every source that it may have inlined.
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import sys
@@ -19,6 +20,7 @@ from numba.core import caching, serialize
 
 from ..progress import compile_hooks
 from .ahead import await_or_claim
+from .log import log_fallback, logger
 from .sources import source_stamp
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -27,13 +29,14 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 def replace_cache(dispatcher: Any) -> None:
     """Give a dispatcher our disk cache, or one that keeps nothing if no folder is writable.
 
-    Raises if this release of Numba is built otherwise than we expect.
+    Raises if this release of Numba has other internals than we expect.
     """
     if not isinstance(dispatcher._cache, caching.NullCache):
         raise TypeError("a dispatcher's cache is not where it used to be")
     try:
         dispatcher._cache = _DiskCache(dispatcher.py_func)
-    except (RuntimeError, OSError):
+    except (RuntimeError, OSError) as error:
+        log_fallback("no cache folder is writable, so every run compiles", error, logging.INFO)
         dispatcher._cache = _NoCache()
 
 
@@ -61,7 +64,10 @@ class _Files:
     def load(self, key: Any) -> Any:
         content = self._path(key).read_bytes()
         checksum, payload = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        return pickle.loads(payload) if checksum == self._checksum(payload) else None
+        if checksum != self._checksum(payload):
+            logger.debug("the cached kernel %s is out of date or damaged", self._name)
+            return None
+        return pickle.loads(payload)
 
     def save(self, key: Any, data: Any) -> None:
         payload, path = serialize.dumps(data), self._path(key)
@@ -91,8 +97,10 @@ class _DiskCache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         compiled = self._load_ours(signature, context)
         if compiled is None:
-            with suppress(Exception):
+            try:
                 await_or_claim(f"{self._function.__module__}:{self._function.__name__}", signature)
+            except Exception as error:
+                log_fallback("cannot compile ahead in other processes", error, logging.INFO)
             compiled = self._load_ours(signature, context) or self._load_numbas(signature, context)
         if compiled is None:
             _announce_compilation()
@@ -101,16 +109,24 @@ class _DiskCache(caching.FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
-        except OSError:  # costs only the next start-up
-            pass
-        except Exception:
+        except OSError as error:
+            log_fallback("cannot save kernels, so the next run compiles too", error, logging.INFO)
+        except Exception as error:
+            log_fallback("falling back to Numba's cache files to save kernels", error)
             with suppress(Exception):
                 caching.FunctionCache(self._function).save_overload(signature, compiled)
 
     def _load_ours(self, signature: Any, context: Any) -> Any:
         # `load_overload` first loads all of Numba's code generators, which cached code never needs.
-        with suppress(Exception):
+        try:
             return self._load_overload(signature, context)
+        except FileNotFoundError:  # not compiled yet
+            pass
+        except OSError as error:
+            log_fallback("cannot read the compile cache", error, logging.INFO)
+        except Exception as error:
+            log_fallback("falling back to Numba's cache files to load kernels", error)
+        return None
 
     def _load_numbas(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):

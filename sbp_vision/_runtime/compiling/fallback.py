@@ -1,12 +1,13 @@
 """Our cache and pipeline where they fit this release of Numba, and Numba's own where not."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numba
 from numba.extending import register_jitable
+
+from .log import log_fallback
 
 
 def attach_cache(dispatcher: Any) -> None:
@@ -15,9 +16,12 @@ def attach_cache(dispatcher: Any) -> None:
         from .cache import replace_cache
 
         replace_cache(dispatcher)
-    except Exception:
-        with suppress(Exception):
+    except Exception as error:
+        log_fallback(f"falling back to the compile cache of Numba {numba.__version__}", error)
+        try:
             dispatcher.enable_caching()
+        except Exception as second_error:
+            log_fallback("falling back to no compile cache", second_error)
 
 
 def compiler(name: str) -> Callable[..., Any]:
@@ -34,12 +38,15 @@ def compiler(name: str) -> Callable[..., Any]:
 
 @cache
 def _working_pipeline() -> Any:
-    """Return the module `pipeline`, if a small kernel with a callee comes out of it right."""
-    with suppress(Exception):
+    """Return the module `pipeline`, if it compiles a small kernel with a callee correctly."""
+    try:
         from . import pipeline
 
         double = register_jitable(pipeline_class=pipeline.CalleeCompiler)(lambda x: 2 * x)
         probe = numba.njit(pipeline_class=pipeline.KernelCompiler)(lambda x: double(x))
-        if probe(21) == 42:
-            return pipeline
-    return None
+        if probe(21) != 42:
+            raise ArithmeticError("a test kernel gave a wrong result")
+    except Exception as error:
+        log_fallback(f"falling back to the compiler pipeline of Numba {numba.__version__}", error)
+        return None
+    return pipeline

@@ -11,9 +11,9 @@ from .._feasibility import impossible, ruled_out
 from .._sampling.draws import seed_key
 from .._solution import Solution
 from .._solvers import BP, SBP, TRWS, Solver
-from .clusters import is_exact_within, joined
-from .layout import Layout, Wiring, lay_out, message_places
-from .updates import Tally, bench_for, decode, update_by_draws, update_exactly
+from .clusters import join_graph, junction_tree_fits
+from .layout import ClusterGraph, Layout, lay_out, message_places
+from .updates import FactorBuffers, decode, scratch_for, update_by_draws, update_exactly
 
 #: Without a solver, a model is solved exactly if that takes at most this many entries: seconds.
 _EXACT_ENTRIES = 2**25
@@ -21,7 +21,7 @@ _EXACT_ENTRIES = 2**25
 _CLUSTER_ENTRIES, _ALL_ENTRIES = 2**14, 2**23
 _LEAST_CLUSTER_ENTRIES = 2**8  # with more variables than allow this, joining takes too long
 
-_SLAB = 2**24  # entries of tables between two chances for Ctrl-C
+_BATCH_ENTRIES = 2**24  # entries of tables between two chances for Ctrl-C
 
 
 def begin_on_factors(
@@ -53,13 +53,15 @@ def _default_entries(model: FactorList) -> int:
     entries = min(_CLUSTER_ENTRIES, _ALL_ENTRIES // len(model.sizes))
     if entries < _LEAST_CLUSTER_ENTRIES:
         return 0
-    return _EXACT_ENTRIES if is_exact_within(model, _EXACT_ENTRIES) else entries
+    return _EXACT_ENTRIES if junction_tree_fits(model, _EXACT_ENTRIES) else entries
 
 
 def _laid_out(model: FactorList, entries: int) -> Layout:
-    plain = lay_out(model.sizes, Wiring(model.factors, [scope for scope, _ in model.factors]))
+    plain = lay_out(model.sizes, ClusterGraph(model.factors, [scope for scope, _ in model.factors]))
     return (
-        lay_out(model.sizes, joined(model, entries)) if entries and not plain.is_forest else plain
+        lay_out(model.sizes, join_graph(model, entries))
+        if entries and not plain.is_forest
+        else plain
     )
 
 
@@ -69,24 +71,24 @@ def _starting_messages(start: Solution | None, layout: Layout) -> np.ndarray:
     state = start._state()
     if not isinstance(state, FactorState) or not all(
         np.array_equal(getattr(state.layout, name), getattr(layout, name))
-        for name in ("sizes", "variables", "link_starts", "hubs")
+        for name in ("sizes", "variables", "link_starts", "sepsets")
     ):
         raise ValueError("start solves a model with other variables, factors or clusters")
-    return state.tally.messages.copy()
+    return state.buffers.messages.copy()
 
 
 @dataclass(frozen=True, eq=False)
 class FactorState:
     model: FactorList
     layout: Layout
-    tally: Tally
+    buffers: FactorBuffers
     solver: BP | SBP
     lower_bound = None
 
     @cached_property
     def beliefs(self) -> np.ndarray:
         sizes = self.model.sizes
-        costs = _padded(self.tally.beliefs[: sizes.sum()], sizes, lanes.padded(self.model.labels))
+        costs = _padded(self.buffers.beliefs[: sizes.sum()], sizes, lanes.padded(self.model.labels))
         if (least := costs.min(1, keepdims=True)).max() == np.inf:
             raise ruled_out(sizes.shape, int(least.argmax()), "variable")
         return np.exp(least - costs).astype(np.float32)
@@ -96,37 +98,37 @@ class FactorState:
             return None
         _ = self.beliefs
         labels = np.full(len(self.model.sizes), -1, np.intp)
-        decode(self.layout, self.tally, bench_for(self.layout), labels)
+        decode(self.layout, self.buffers, scratch_for(self.layout), labels)
         return labels.clip(0)
 
     def messages(self) -> np.ndarray:
-        if len(self.layout.hub_starts) > len(self.model.sizes) + 1 or not np.array_equal(
-            self.layout.hubs, [v for scope, _ in self.model.factors for v in scope]
+        if len(self.layout.sepset_starts) > len(self.model.sizes) + 1 or not np.array_equal(
+            self.layout.sepsets, [v for scope, _ in self.model.factors for v in scope]
         ):
             raise AttributeError("factors that were joined have no messages; solve with BP()")
-        ruled = np.isinf(self.tally.beliefs[message_places(self.layout)])
-        costs = np.where(ruled, np.inf, self.tally.messages)
+        ruled = np.isinf(self.buffers.beliefs[message_places(self.layout)])
+        costs = np.where(ruled, np.inf, self.buffers.messages)
         costs = _padded(costs, np.diff(self.layout.message_starts), self.model.labels)
         potentials = np.exp(costs.min(1, keepdims=True) - costs)
         return (potentials / potentials.sum(1, keepdims=True)).astype(np.float32)
 
     def log_partition(self) -> float | None:
-        """Return Bethe's estimate: the factors' log sums, less those of hubs that they share."""
+        """Return Bethe's estimate: the factors' log sums, less those of sepsets that they share."""
         if not isinstance(self.solver, BP) or self.solver.max_product:
             return None
-        layout, beliefs = self.layout, self.tally.beliefs
-        spare = Tally(self.tally.messages.copy(), beliefs, beliefs.copy())
+        layout, beliefs = self.layout, self.buffers.beliefs
+        spare = FactorBuffers(self.buffers.messages.copy(), beliefs, beliefs.copy())
         _, masses = _update_all(layout, spare, layout.order, self.solver)
-        hubs = np.logaddexp.reduceat(-beliefs, layout.hub_starts[:-1])
-        degrees = np.bincount(layout.hubs, minlength=len(hubs))
-        return float(masses.sum() - (degrees - 1) @ hubs - layout.offset)
+        sepsets = np.logaddexp.reduceat(-beliefs, layout.sepset_starts[:-1])
+        degrees = np.bincount(layout.sepsets, minlength=len(sepsets))
+        return float(masses.sum() - (degrees - 1) @ sepsets - layout.offset)
 
     def expanded(self) -> "FactorState":
         return self
 
     def detached(self) -> "FactorState":
-        beliefs = self.tally.beliefs.copy()
-        return replace(self, tally=Tally(self.tally.messages.copy(), beliefs, beliefs))
+        beliefs = self.buffers.beliefs.copy()
+        return replace(self, buffers=FactorBuffers(self.buffers.messages.copy(), beliefs, beliefs))
 
 
 class FactorRun:
@@ -137,9 +139,9 @@ class FactorRun:
     def __init__(
         self, model: FactorList, layout: Layout, solver: BP | SBP, messages: np.ndarray
     ) -> None:
-        beliefs = np.zeros(layout.hub_starts[-1])
+        beliefs = np.zeros(layout.sepset_starts[-1])
         np.add.at(beliefs, message_places(layout), messages)
-        self._state = FactorState(model, layout, Tally(messages, beliefs, beliefs), solver)
+        self._state = FactorState(model, layout, FactorBuffers(messages, beliefs, beliefs), solver)
         self.change = np.inf
 
     @property
@@ -156,29 +158,29 @@ class FactorRun:
         return replace(self._state)  # a new object, which has read no beliefs yet
 
     def iterate(self, iteration: int) -> None:
-        layout, tally, solver = self._state.layout, self._state.tally, self._state.solver
+        layout, buffers, solver = self._state.layout, self._state.buffers, self._state.solver
         orders = [layout.order[::-1].copy(), layout.order]
         if solver.schedule == "parallel":
-            orders, tally = [layout.order], tally._replace(known=tally.beliefs.copy())
+            orders, buffers = [layout.order], buffers._replace(known=buffers.beliefs.copy())
         if isinstance(solver, BP):
-            self.change = max(_update_all(layout, tally, order, solver)[0] for order in orders)
+            self.change = max(_update_all(layout, buffers, order, solver)[0] for order in orders)
             return
         step = min(1.0, solver.step[0] / (iteration + solver.step[1]))
         drawn = np.zeros((np.diff(layout.link_starts).max(initial=0) + 1, solver.samples), np.int64)
         for counter, order in enumerate(orders, 2 * iteration):
-            key, bench = seed_key(solver.seed), bench_for(layout)
-            for factors in _slabs(layout, order):
-                update_by_draws(layout, tally, factors, key, counter, step, bench, drawn)
+            key, scratch = seed_key(solver.seed), scratch_for(layout)
+            for factors in _batches(layout, order):
+                update_by_draws(layout, buffers, factors, key, counter, step, scratch, drawn)
 
 
 def _update_all(
-    layout: Layout, tally: Tally, order: np.ndarray, solver: BP
+    layout: Layout, buffers: FactorBuffers, order: np.ndarray, solver: BP
 ) -> tuple[float, np.ndarray]:
     """Return the greatest change of a message, and each factor's log sum before its update."""
-    bench, masses, greatest = bench_for(layout), np.empty(len(order)), 0.0
+    scratch, masses, greatest = scratch_for(layout), np.empty(len(order)), 0.0
     settings = bool(solver.max_product), float(solver.damping)
-    for factors in _slabs(layout, order):
-        change, failed = update_exactly(layout, tally, factors, *settings, bench, masses)
+    for factors in _batches(layout, order):
+        change, failed = update_exactly(layout, buffers, factors, *settings, scratch, masses)
         if failed >= 0:
             variables = layout.variables[slice(*layout.axis_starts[failed : failed + 2])].tolist()
             whose = f"variables {variables}" if variables else "the observed variables"
@@ -187,8 +189,8 @@ def _update_all(
     return greatest, masses
 
 
-def _slabs(layout: Layout, order: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(order, 1 + len(layout.costs) // _SLAB)
+def _batches(layout: Layout, order: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(order, 1 + len(layout.costs) // _BATCH_ENTRIES)
 
 
 def _padded(values: np.ndarray, lengths: np.ndarray, width: int) -> np.ndarray:

@@ -17,36 +17,36 @@ from .layout import Layout
 _TRUSTED_GAP = 600.0  # nats above the least; beyond it, potentials are near underflow
 
 
-class Tally(NamedTuple):
+class FactorBuffers(NamedTuple):
     messages: np.ndarray
     known: np.ndarray  # the beliefs that are read; in a parallel iteration, the previous one's
     beliefs: np.ndarray
 
 
-class Bench(NamedTuple):
+class FactorScratch(NamedTuple):
     """Rows as long as the largest table."""
 
     totals: np.ndarray  # per entry of a table, its cost plus the cavities
     potentials: np.ndarray
-    places: np.ndarray  # per entry of a table, that of one link's hub
-    leasts: np.ndarray  # per entry of a hub
+    places: np.ndarray  # per entry of a table, that of one link's sepset
+    leasts: np.ndarray  # per entry of a sepset
     sums: np.ndarray
 
 
-def bench_for(layout: Layout) -> Bench:
+def scratch_for(layout: Layout) -> FactorScratch:
     longest = np.diff(layout.table_starts).max(initial=1)
     totals, potentials, leasts, sums = np.empty((4, longest))
-    return Bench(totals, potentials, np.empty(longest, np.int64), leasts, sums)
+    return FactorScratch(totals, potentials, np.empty(longest, np.int64), leasts, sums)
 
 
 @kernel
 def update_exactly(
     layout: Layout,
-    tally: Tally,
+    buffers: FactorBuffers,
     factors: np.ndarray,
     max_product: bool,
     damping: float,
-    bench: Bench,
+    scratch: FactorScratch,
     masses: np.ndarray,
 ) -> tuple[float, int]:
     """Send from each of `factors`, and write the logarithm of its belief's sum to `masses`.
@@ -56,25 +56,25 @@ def update_exactly(
     change = 0.0
     for index in range(len(factors)):
         factor = factors[index]
-        entries, least = _add_cavities(layout, tally, factor, bench)
+        entries, least = _add_cavities(layout, buffers, factor, scratch)
         if least == math.inf:
             return change, factor
         mass = 0.0
         for entry in range(0 if max_product else entries):
-            bench.potentials[entry] = math.exp(least - bench.totals[entry])
-            mass += bench.potentials[entry]
+            scratch.potentials[entry] = math.exp(least - scratch.totals[entry])
+            mass += scratch.potentials[entry]
         masses[factor] = math.log(mass) - least
         first, last = layout.link_starts[factor], layout.link_starts[factor + 1]
         for link in range(first, last):
-            _project(layout, factor, link, least, max_product, bench)
+            _project(layout, factor, link, least, max_product, scratch)
             kept = damping if last - first > 1 else 0.0  # a leaf's message never changes
-            change = max(change, _deliver(layout, tally, link, bench.leasts, kept))
+            change = max(change, _deliver(layout, buffers, link, scratch.leasts, kept))
     return change, -1
 
 
 @subroutine
 def _place_entries(layout: Layout, factor: int, link: int, places: Any) -> None:
-    """Write where each entry of a factor's table falls in a link's hub."""
+    """Write where each entry of a factor's table falls in a link's sepset."""
     places[0], filled, stride, first = 0, 1, 1, layout.axis_starts[factor]
     for axis in range(layout.axis_starts[factor + 1] - first - 1, -1, -1):
         size = layout.sizes[layout.variables[first + axis]]
@@ -87,16 +87,18 @@ def _place_entries(layout: Layout, factor: int, link: int, places: Any) -> None:
 
 
 @subroutine
-def _add_cavities(layout: Layout, tally: Tally, factor: int, bench: Bench) -> tuple[int, float]:
+def _add_cavities(
+    layout: Layout, buffers: FactorBuffers, factor: int, scratch: FactorScratch
+) -> tuple[int, float]:
     """Write a factor's totals, and return their number and their least."""
-    costs, totals = pointer(layout.costs, layout.table_starts[factor]), pointer(bench.totals, 0)
+    costs, totals = pointer(layout.costs, layout.table_starts[factor]), pointer(scratch.totals, 0)
     entries = layout.table_starts[factor + 1] - layout.table_starts[factor]
-    places = pointer(bench.places, 0)
+    places = pointer(scratch.places, 0)
     for entry in range(entries):
         totals[entry] = costs[entry]
     for link in range(layout.link_starts[factor], layout.link_starts[factor + 1]):
-        belief = pointer(tally.known, layout.hub_starts[layout.hubs[link]])
-        message = pointer(tally.messages, layout.message_starts[link])
+        belief = pointer(buffers.known, layout.sepset_starts[layout.sepsets[link]])
+        message = pointer(buffers.messages, layout.message_starts[link])
         _place_entries(layout, factor, link, places)
         for entry in range(entries):
             totals[entry] += belief[places[entry]] - message[places[entry]]
@@ -108,13 +110,13 @@ def _add_cavities(layout: Layout, tally: Tally, factor: int, bench: Bench) -> tu
 
 @subroutine
 def _project(
-    layout: Layout, factor: int, link: int, least: float, max_product: bool, bench: Bench
+    layout: Layout, factor: int, link: int, least: float, max_product: bool, scratch: FactorScratch
 ) -> None:
-    """Write to `bench.leasts` the minimum or soft minimum of the totals at each entry of a hub."""
+    """Marginalise the totals onto a sepset, by minimum or soft minimum, into `scratch.leasts`."""
     entries = layout.table_starts[factor + 1] - layout.table_starts[factor]
     size = _size(layout, link)
-    totals, places = pointer(bench.totals, 0), pointer(bench.places, 0)
-    leasts, sums = pointer(bench.leasts, 0), pointer(bench.sums, 0)
+    totals, places = pointer(scratch.totals, 0), pointer(scratch.places, 0)
+    leasts, sums = pointer(scratch.leasts, 0), pointer(scratch.sums, 0)
     _place_entries(layout, factor, link, places)
     for place in range(size):
         leasts[place], sums[place] = math.inf, 0.0
@@ -125,7 +127,7 @@ def _project(
     for entry in range(entries):
         own = leasts[places[entry]]
         if own - least < _TRUSTED_GAP:
-            sums[places[entry]] += bench.potentials[entry]
+            sums[places[entry]] += scratch.potentials[entry]
         elif own < math.inf:
             sums[places[entry]] += math.exp(own - totals[entry])
     for place in range(size):
@@ -135,11 +137,13 @@ def _project(
 
 
 @subroutine
-def _deliver(layout: Layout, tally: Tally, link: int, projected: Any, damping: float) -> float:
+def _deliver(
+    layout: Layout, buffers: FactorBuffers, link: int, projected: Any, damping: float
+) -> float:
     """Take the cavity out of a projection, and make it the link's message; return its change."""
-    start, size = layout.hub_starts[layout.hubs[link]], _size(layout, link)
-    known, belief = pointer(tally.known, start), pointer(tally.beliefs, start)
-    message, least, change = pointer(tally.messages, layout.message_starts[link]), math.inf, 0.0
+    start, size = layout.sepset_starts[layout.sepsets[link]], _size(layout, link)
+    known, belief = pointer(buffers.known, start), pointer(buffers.beliefs, start)
+    message, least, change = pointer(buffers.messages, layout.message_starts[link]), math.inf, 0.0
     for place in range(size):
         if projected[place] < math.inf:
             projected[place] = message[place] + (1 - damping) * (projected[place] - known[place])
@@ -147,7 +151,7 @@ def _deliver(layout: Layout, tally: Tally, link: int, projected: Any, damping: f
     for place in range(size):
         if projected[place] < math.inf:
             new = min(projected[place] - least, layout.cap)
-            # A label that is all but ruled out may go on sinking for ever, and matters to nothing.
+            # A label that is all but ruled out may keep changing for ever, with no effect.
             moved = abs(new - message[place]) / max(1.0, new)
             change = max(change, moved if min(new, message[place]) < _TRUSTED_GAP else 0.0)
             belief[place] += new - message[place]
@@ -165,12 +169,12 @@ def _size(layout: Layout, link: int) -> int:
 @kernel
 def update_by_draws(
     layout: Layout,
-    tally: Tally,
+    buffers: FactorBuffers,
     factors: np.ndarray,
     key: np.uint64,
     counter: int,
     step: float,
-    bench: Bench,
+    scratch: FactorScratch,
     drawn: np.ndarray,
 ) -> None:
     """Draw labels for a factor's variables, and move each message toward the table's line there.
@@ -185,15 +189,15 @@ def update_by_draws(
         entries, stride = drawn[last - first], 1
         entries[:] = layout.table_starts[factor]
         for link in range(last - 1, first - 1, -1):
-            _draw(layout, tally, link, key, counter, bench.sums, drawn[link - first])
+            _draw(layout, buffers, link, key, counter, scratch.sums, drawn[link - first])
             for sample in range(samples):
                 drawn[link - first, sample] *= stride
                 entries[sample] += drawn[link - first, sample]
             stride *= _size(layout, link)
         for link in range(first, last):
             stride //= _size(layout, link)
-            belief = pointer(tally.beliefs, layout.hub_starts[layout.hubs[link]])
-            message = pointer(tally.messages, layout.message_starts[link])
+            belief = pointer(buffers.beliefs, layout.sepset_starts[layout.sepsets[link]])
+            message = pointer(buffers.messages, layout.message_starts[link])
             for label in range(_size(layout, link)):
                 new = message[label] - math.log1p(-step)
                 for sample in range(samples):
@@ -206,11 +210,17 @@ def update_by_draws(
 
 @subroutine
 def _draw(
-    layout: Layout, tally: Tally, link: int, key: Any, counter: int, running: Any, drawn: Any
+    layout: Layout,
+    buffers: FactorBuffers,
+    link: int,
+    key: Any,
+    counter: int,
+    running: Any,
+    drawn: Any,
 ) -> None:
     """Draw one label from each stratum of a link's cavity, and shuffle them."""
-    belief = pointer(tally.known, layout.hub_starts[layout.hubs[link]])
-    message, size = pointer(tally.messages, layout.message_starts[link]), _size(layout, link)
+    belief = pointer(buffers.known, layout.sepset_starts[layout.sepsets[link]])
+    message, size = pointer(buffers.messages, layout.message_starts[link]), _size(layout, link)
     least, mass, samples = math.inf, 0.0, len(drawn)
     for label in range(size):
         least = min(least, belief[label] - message[label])
@@ -234,15 +244,17 @@ def _soft_minimum(a: float, b: float) -> float:
 
 
 @kernel
-def decode(layout: Layout, tally: Tally, bench: Bench, labels: np.ndarray) -> None:
+def decode(
+    layout: Layout, buffers: FactorBuffers, scratch: FactorScratch, labels: np.ndarray
+) -> None:
     """Choose each factor's best entry among those that agree with the labels so far, from -1."""
     for index in range(len(layout.order)):
         factor = layout.order[index]
         first, last = layout.axis_starts[factor], layout.axis_starts[factor + 1]
-        entries, _ = _add_cavities(layout, tally, factor, bench)
+        entries, _ = _add_cavities(layout, buffers, factor, scratch)
         best = -1
         for entry in range(entries):
-            agrees, rest = best < 0 or bench.totals[entry] < bench.totals[best], entry
+            agrees, rest = best < 0 or scratch.totals[entry] < scratch.totals[best], entry
             for axis in range(last - 1, first - 1 if agrees else last, -1):
                 rest, label = divmod(rest, layout.sizes[layout.variables[axis]])
                 chosen = labels[layout.variables[axis]]

@@ -1,1 +1,1 @@
-"""Where messages are stored, and one edge's exact update for each kind of term."""
+"""Message storage, one edge's exact update for each kind of term, and log Z from messages."""

@@ -70,10 +70,10 @@ def _deliver(rule: Any, field: Field, pair: Pair, batch: Any, outbox: np.ndarray
     slots, cavities, sums = batch
     change, size = np.float32(0), pair.size
     for row in range(len(slots)):
-        sent, landing = pointer(sums, row * size), field.graph.opposites[slots[row]]
+        sent, receiver_slot = pointer(sums, row * size), field.graph.opposites[slots[row]]
         arc, cavity = field.graph.arcs[slots[row]], pointer(cavities, row * size)
         to_costs(rule, pair, arc, cavity, np.float32(1), sent)
-        old, new = message(field, landing), pointer(outbox, landing * size)
+        old, new = message(field, receiver_slot), pointer(outbox, receiver_slot * size)
         change = max(change, deliver(rule, pair, sent, old, new))
     return change
 

@@ -12,8 +12,9 @@ from ..._runtime.threads import run_split
 #: The cost that stands for +inf, so that differences of costs are never NaN.
 FORBIDDEN = 1e30
 
-#: Where messages are subtracted from beliefs, a cost above this forbids: it would drown the rest.
-DROWNING = 1e15
+#: Where messages are subtracted from beliefs, a cost above this counts as a hard constraint,
+#: because its rounding error would swamp every other cost.
+HARD_COST = 1e15
 
 _LEAST_CHUNK = 2**19  # entries; less work than this does not pay for waking a thread
 
@@ -23,7 +24,7 @@ def grain(entries: int) -> int:
     return -(-_LEAST_CHUNK // max(entries, 1))
 
 
-def narrowed(costs: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
+def to_single_precision(costs: np.ndarray, axes: tuple[int, ...] = (-1,)) -> np.ndarray:
     """Return costs as uint8 or float32; float64 first loses its offset, which may be huge."""
     if costs.dtype != np.float64:
         return costs

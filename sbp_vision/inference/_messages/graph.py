@@ -25,10 +25,19 @@ class Graph(NamedTuple):
     slots: np.ndarray  # per arc, its sender's slot
 
 
+def check_size(factors: Factors) -> None:
+    """Refuse a model whose slots would overflow int32. A grid's edges are counted, not built."""
+    nodes, edges = len(factors.costs), factors.edge_count
+    if max(nodes, 2 * edges) > _MOST_SLOTS:
+        raise ValueError(
+            f"this model has {edges:,} edges and {nodes:,} nodes, but the limits are "
+            f"{_MOST_SLOTS // 2:,} and {_MOST_SLOTS:,}; solve it in parts"
+        )
+
+
 def build_graph(factors: Factors) -> Graph:
+    check_size(factors)
     nodes, senders = len(factors.costs), factors.edges.ravel()
-    if max(nodes, len(senders)) > _MOST_SLOTS:
-        raise ValueError(f"a model may have {_MOST_SLOTS // 2} edges; solve this one in parts")
     starts = np.concatenate([[0], np.bincount(senders, minlength=nodes).cumsum()], dtype=np.int32)
     per_slot = np.empty((4, len(senders)), np.int32)
     graph = Graph(np.arange(nodes, dtype=np.int32), starts, starts[1:].copy(), *per_slot)

@@ -28,7 +28,7 @@ from .shapes import (
 )
 
 _TRUSTED_SUM = 1e-28  # below this, terms that underflowed may have mattered
-_NEGLIGIBLE = 25.0  # nats above the least
+_NEGLIGIBLE = 25.0  # nats above the least, from which a term adds nothing to a float32 sum
 
 
 @generic

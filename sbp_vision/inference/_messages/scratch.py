@@ -29,7 +29,7 @@ def margined_rows(count: int, size: int, margin: float = 0.0) -> np.ndarray:
 
 
 def scratch_memory(size: int, rows: int, margin: float = 0.0) -> np.ndarray:
-    """Return memory for `carve`."""
+    """Return memory for `split_scratch`."""
     return margined_rows(_NAMED_ROWS + -(-rows // 3), size, margin)
 
 
@@ -39,7 +39,7 @@ def margined_row(memory: np.ndarray, index: int, size: int) -> Any:
 
 
 @inline
-def carve(memory: np.ndarray, size: int) -> Scratch:
+def split_scratch(memory: np.ndarray, size: int) -> Scratch:
     return Scratch(
         margined_row(memory, 0, size),
         margined_row(memory, 1, size),

@@ -11,7 +11,7 @@ from ..._runtime import lanes
 from ..._runtime.jit import Float, generic
 from ..._runtime.lanes import WIDTH, load, pointer, splat, store
 from .cavity import Field, cavity_costs, message, multiply
-from .cost_vectors import DROWNING, FORBIDDEN, exponentiate, least_of, sum_of, within
+from .cost_vectors import FORBIDDEN, HARD_COST, exponentiate, least_of, sum_of, within
 from .min_sum import send_least, sums_to_costs
 from .scratch import Scratch
 from .shapes import Pair, of_arc
@@ -31,10 +31,10 @@ class SoftMinima(NamedTuple):
 
 
 class Reweighted(NamedTuple):
-    """Tree-reweighted sum-product, on costs. The pair holds each edge's costs over its share."""
+    """Tree-reweighted sum-product, on costs. The pair holds the costs divided by ρ."""
 
     damping: np.float32
-    shares: np.ndarray  # per edge, ρ; a message is stored times its edge's share
+    appearances: np.ndarray  # per edge, ρ; a message is stored multiplied by it
 
 
 class Minima(NamedTuple):
@@ -62,10 +62,12 @@ def gather(rule: Any, field: Any, node: Any, first: Any, last: Any, rows: Any) -
             cavity_costs(field, node, first, last, rows)
         for slot in range(first, last):
             cavity, received = pointer(rows, (slot - first) * size), message(field, slot)
-            excess = np.float32(1) / of_arc(rule.shares, field.graph.arcs[slot]) - np.float32(1)
+            excess = np.float32(1) / of_arc(rule.appearances, field.graph.arcs[slot]) - np.float32(
+                1
+            )
             for k in range(0, size, WIDTH):
                 costs, reply = load(cavity, k), load(received, k) * excess
-                store(cavity, k, lanes.select(reply > DROWNING, FORBIDDEN, costs - reply))
+                store(cavity, k, lanes.select(reply > HARD_COST, FORBIDDEN, costs - reply))
 
     return {Products: products, Reweighted: reweighted}.get(rule.instance_class, sums)
 
@@ -109,7 +111,11 @@ def to_costs(rule: Any, pair: Any, arc: Any, cavity: Any, mass: Any, sums: Any) 
         sums_to_costs(pair, arc, cavity, mass, sums)
         for k in range(0, pair.size, WIDTH):
             costs = load(sums, k)
-            store(sums, k, lanes.select(costs > DROWNING, costs, costs * of_arc(rule.shares, arc)))
+            store(
+                sums,
+                k,
+                lanes.select(costs > HARD_COST, costs, costs * of_arc(rule.appearances, arc)),
+            )
 
     return {Products: products, SoftMinima: soft_minima, Reweighted: reweighted}[
         rule.instance_class

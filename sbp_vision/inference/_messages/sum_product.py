@@ -35,7 +35,7 @@ _SMALL_TABLE = 96  # labels; a larger one leaves the first-level cache, and is b
 def send(pair: Any, arc: Any, source: Any, mass: Any, target: Any, taps: Any) -> Any:
     """Write ``target[j] = Σ source[i] ψ(i, j) / mass``, where `mass` is the sum of `source`.
 
-    `source` has zeros in its padding and margins. The target's padding gets finite rubbish.
+    `source` has zeros in its padding and margins. The target's padding is arbitrary but finite.
     """
     return _send_split if shape_class(pair) is Split else _send_whole
 
@@ -49,9 +49,9 @@ def _send_split(pair: Pair, arc: int, source: Any, mass: Float, target: Any, tap
 
 def _send_whole(pair: Pair, arc: int, source: Any, mass: Float, target: Any, taps: Any) -> None:
     prepare_taps(pair, arc, taps)
-    parcel = begin_send(pair, arc, source, mass, taps)
+    operands = begin_send(pair, arc, source, mass, taps)
     for k in range(0, pair.size, WIDTH):
-        store(target, k, sent(pair, parcel, k))
+        store(target, k, sent(pair, operands, k))
 
 
 @generic
@@ -78,10 +78,10 @@ def begin_send(pair: Any, arc: Any, source: Any, mass: Any, taps: Any) -> Any:
 
 
 @generic
-def sent(pair: Any, parcel: Any, k: Any) -> Any:
+def sent(pair: Any, operands: Any, k: Any) -> Any:
     """Return the message's labels from `k` on."""
     if shape_class(pair) in (Geometric, Table, Features):
-        return lambda pair, parcel, k: load(parcel, k)
+        return lambda pair, operands, k: load(operands, k)
     return _sent_steps if shape_class(pair) is Steps else _sent_band
 
 
@@ -93,8 +93,8 @@ def _begin_steps(pair: Pair, arc: int, source: Any, mass: Float, taps: Any) -> A
     return source, splat(same), splat(near), splat(far)
 
 
-def _sent_steps(pair: Pair, parcel: Any, k: int) -> Any:
-    source, same, near, far = parcel
+def _sent_steps(pair: Pair, operands: Any, k: int) -> Any:
+    source, same, near, far = operands
     return load(source, k) * same + ((load(source, k - 1) + load(source, k + 1)) * near + far)
 
 
@@ -142,8 +142,8 @@ def _begin_band(pair: Pair, arc: int, source: Any, mass: Float, taps: Any) -> An
     return source, taps, _band(pair, arc), _ONE / mass, of_arc(pair.floors, arc)
 
 
-def _sent_band(pair: Pair, parcel: Any, k: int) -> Any:
-    source, taps, (low, high), scale, floor = parcel
+def _sent_band(pair: Pair, operands: Any, k: int) -> Any:
+    source, taps, (low, high), scale, floor = operands
     a = b = c = d = splat(0)  # four sums, because each must wait for its previous term
     for i in range(max(k - high, 0) & ~3, min(k + WIDTH - low, pair.size), 4):
         a += load(taps, k - i) * source[i]

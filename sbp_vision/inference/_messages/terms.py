@@ -18,7 +18,7 @@ from ...mrf import (
 )
 from ...mrf._factors import Factors
 from ...mrf._terms import Term
-from .cost_vectors import FORBIDDEN, narrowed, prepared_rows
+from .cost_vectors import FORBIDDEN, prepared_rows, to_single_precision
 from .shapes import (
     Features,
     Geometric,
@@ -33,9 +33,10 @@ from .shapes import (
 )
 
 #: Nats. Up to this spread of pairwise costs, a product of four messages stays within float32.
-SAFE_SPREAD = 17.5
+SAFE_COST_RANGE = 17.5
 
-_RESOLUTION = 1e-8  # a share of a sum that float32 cannot see
+_RESOLUTION = 1e-8  # a share of a sum that is below float32's precision
+_STRIP = 8  # columns of a table that are read together, so that they stay in the cache
 _WIDEST_PROFILE = 48  # labels; beyond it, a term's distance transform beats shifted minima
 
 _LEAST_BLAS_LABELS = 96  # a smaller table stays in the first-level cache, where our loop keeps up
@@ -104,7 +105,7 @@ def ceiling_of(factors: Factors) -> float:
 
 def is_safe(factors: Factors, degree: int = 4) -> bool:
     """Say whether `degree` messages can be multiplied as they are, without logarithms."""
-    return ceiling_of(factors) * float(factors.weights.max()) * degree <= 4 * SAFE_SPREAD
+    return ceiling_of(factors) * float(factors.weights.max()) * degree <= 4 * SAFE_COST_RANGE
 
 
 def prepare_pair(
@@ -214,7 +215,7 @@ def _features(term: FeatureDistance) -> Features:
 def _table(factors: Factors, has_costs: bool, has_potentials: bool, workers: int) -> Table:
     assert isinstance(factors.pairwise, np.ndarray)
     labels = factors.labels
-    tables = narrowed(factors.pairwise, (-2, -1)).reshape(-1, labels, labels)
+    tables = to_single_precision(factors.pairwise, (-2, -1)).reshape(-1, labels, labels)
     if len(tables) == 1 and _is_symmetric(tables[0]):
         kinds = tables
     else:
@@ -233,9 +234,9 @@ def _table(factors: Factors, has_costs: bool, has_potentials: bool, workers: int
 @kernel
 def _is_symmetric(table: np.ndarray) -> bool:
     labels, differences = len(table), 0
-    for left in range(0, labels, 8):  # in strips, so that reading down a column stays in the cache
+    for left in range(0, labels, _STRIP):
         for i in range(left, labels):
-            for j in range(left, min(left + 8, labels)):
+            for j in range(left, min(left + _STRIP, labels)):
                 differences += lanes.at(table, i * labels + j) != lanes.at(table, j * labels + i)
         if differences:
             return False
@@ -246,7 +247,7 @@ def _is_symmetric(table: np.ndarray) -> bool:
 def _both_ways(tables: np.ndarray, kinds: np.ndarray) -> None:
     labels = tables.shape[1]
     for edge in range(len(tables)):
-        for top in range(0, labels, 8):
+        for top in range(0, labels, _STRIP):
             for j in range(labels):
-                for i in range(top, min(top + 8, labels)):
+                for i in range(top, min(top + _STRIP, labels)):
                     kinds[2 * edge, i, j] = kinds[2 * edge + 1, j, i] = tables[edge, i, j]

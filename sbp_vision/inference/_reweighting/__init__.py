@@ -1,1 +1,1 @@
-"""Solvers and bounds that view a graph as a mixture of trees."""
+"""Sequential tree-reweighted max-product (TRW-S), exact and sampled."""

@@ -1,4 +1,4 @@
-"""The best of two labellings, region by region.
+"""A fusion move: the better of two labellings, for each connected region where they differ.
 
 Where two labellings differ, they do so in regions that share no edge. Each region can take either
 one's labels, whatever the others take.

@@ -10,6 +10,7 @@ from .._messages.graph import Graph
 from .._schedules.stages import level_groups
 
 _MOST_CUTS = 16  # of each axis; more would add waits, and little balance
+_MOST_RUNS = 64  # in one front of a graph
 _LONGEST_RUN = 2**28  # entries of work between two chances for Ctrl-C
 
 
@@ -22,7 +23,9 @@ def wavefronts(factors: Factors, graph: Graph, work: int) -> list[list[np.ndarra
     for nodes, is_wide in level_groups(graph, 2 * grain(work)):
         runs = -(-len(nodes) // longest)
         if is_wide:
-            fronts.append(np.array_split(nodes, max(runs, min(len(nodes) // grain(work), 64))))
+            fronts.append(
+                np.array_split(nodes, max(runs, min(len(nodes) // grain(work), _MOST_RUNS)))
+            )
         else:
             fronts += [[run] for run in np.array_split(nodes, runs)]
     return fronts

@@ -12,11 +12,14 @@ from ...mrf._factors import Factors
 from ...mrf._terms import Term
 from .._messages.cavity import LEAST_POTENTIAL
 from .._messages.cost_vectors import grain, sum_of, within
-from .._messages.scratch import Scratch, carve, scratch_memory
+from .._messages.scratch import Scratch, scratch_memory, split_scratch
 from .._messages.shapes import Pair, Table
 from .._messages.sum_product import send
 from .._messages.terms import is_uniform, message_work, prepare_pair
 from .ordering import stratum_orders
+
+#: Scales a drawn label's weight, so that a sum of 1 / `LEAST_POTENTIAL` cannot overflow.
+_DRAW_WEIGHT = 1e-9
 
 
 class Stored(NamedTuple):
@@ -94,7 +97,7 @@ def _masses(pair: Pair, arcs: np.ndarray, workers: int) -> np.ndarray:
 
 @kernel
 def _fill_masses(pair: Pair, arcs: np.ndarray, memory: np.ndarray, masses: np.ndarray) -> None:
-    scratch = carve(memory, pair.size)
+    scratch = split_scratch(memory, pair.size)
     for label in range(pair.labels):
         scratch.source[label] = 1
     for row in range(len(arcs)):
@@ -162,7 +165,9 @@ def _move_computed(
         store(scratch.source, k, splat(0))
     for sample in range(samples):
         label = labels[sample]
-        scratch.source[label] += np.float32(1e-9) / max(masses[label], np.float32(LEAST_POTENTIAL))
+        scratch.source[label] += np.float32(_DRAW_WEIGHT) / max(
+            masses[label], np.float32(LEAST_POTENTIAL)
+        )
     send(pair, arc, scratch.source, sum_of(scratch.source, pair.size), scratch.target, scratch.taps)
     tail = pair.size - WIDTH
     store(scratch.target, tail, within(load(scratch.target, tail), tail, pair.labels, 0))

@@ -12,7 +12,7 @@ from .._messages.cavity import LEAST_POTENTIAL
 _LEAST_LABELS = 128
 _LANDMARKS = 32  # entries by which columns are compared
 _LEAF = 4  # labels that are left unsorted
-_WORTHWHILE = 0.7  # the most that the new order's path may be of the given one's
+_WORTHWHILE = 0.7  # a new order is used if its path is shorter than this share of the given one's
 
 
 def stratum_orders(potentials: np.ndarray) -> np.ndarray:

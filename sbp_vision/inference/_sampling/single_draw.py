@@ -1,7 +1,7 @@
 """The paper's own update, for a node of small degree, in one pass over its messages.
 
-The pass applies the draws that the node received, and sums the four laws that it draws from
-chunk by chunk. Only the chunk in which a draw falls is multiplied out again.
+The pass applies the draws that the node received, and sums the four distributions that it draws
+from, chunk by chunk. Only the chunk in which a draw falls is multiplied out again.
 """
 
 from typing import Any
@@ -73,7 +73,7 @@ def move_and_sum(
 def draw_from_sums(
     field: Field, columns: Stored, node: int, slot: int, offset: Float, scratch: Any, drawn: Any
 ) -> bool:
-    """Draw one slot's label after `move_and_sum`, or return False if its law has underflowed."""
+    """Draw one slot's label after `move_and_sum`, or return False if its weights underflowed."""
     size, index, sums = field.nodes.shape[1], slot - at(field.graph.starts, node), scratch.taps
     whole = splat(0)
     for start in range(0, size, _CHUNK):

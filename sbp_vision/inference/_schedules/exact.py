@@ -10,10 +10,11 @@ from ..._runtime.jit import Float, kernel
 from ..._runtime.lanes import pointer
 from ...mrf._factors import Factors
 from .._messages import blas
+from .._messages.appearance import edge_appearances, reweighted_model
 from .._messages.cavity import SMALL_DEGREE, Field, message
 from .._messages.cost_vectors import FORBIDDEN, grain
 from .._messages.graph import Graph, greatest_degree, is_forest
-from .._messages.scratch import carve, scratch_memory
+from .._messages.scratch import scratch_memory, split_scratch
 from .._messages.semirings import (
     Minima,
     Products,
@@ -25,7 +26,6 @@ from .._messages.semirings import (
 )
 from .._messages.shapes import Pair
 from .._messages.terms import blas_rows, is_safe, message_work, prepare_pair
-from .._reweighting.shares import divided, edge_shares
 from .._solvers import BP
 from .stages import run_stage, stages_of
 from .state import State
@@ -44,15 +44,20 @@ class ExactRun:
         self._degree = greatest_degree(graph)
         self._rule = _choose_rule(factors, graph, solver)
         logarithmic = not isinstance(self._rule, Products)
-        shares = self._rule.shares if isinstance(self._rule, Reweighted) else None
+        appearances = self._rule.appearances if isinstance(self._rule, Reweighted) else None
         self._pair = prepare_pair(
-            divided(factors, shares), workers, logarithmic=logarithmic, minima=solver.max_product
+            reweighted_model(factors, appearances),
+            workers,
+            logarithmic=logarithmic,
+            minima=solver.max_product,
         )
         self._state = State.uniform(factors, graph, logarithmic, workers)
         if start is not None:
             self._state.resume_from(start, 0 if logarithmic else _LEAST_MESSAGE)
         decoder = self._pair if solver.max_product else None
-        self._state = replace(self._state, decoder=decoder, is_sum=decoder is None, shares=shares)
+        self._state = replace(
+            self._state, decoder=decoder, is_sum=decoder is None, appearances=appearances
+        )
 
         self._outbox = self._state.field.messages
         if solver.schedule == "parallel":
@@ -96,7 +101,7 @@ def _choose_rule(factors: Factors, graph: Graph, solver: BP) -> Any:
     if solver.max_product:
         return Minima(damping)
     if solver.reweighted:
-        return Reweighted(damping, edge_shares(factors, graph))
+        return Reweighted(damping, edge_appearances(factors, graph))
     if damping or greatest_degree(graph) > SMALL_DEGREE or not is_safe(factors):
         return SoftMinima(damping)
     return Products(damping)
@@ -106,14 +111,14 @@ def _choose_rule(factors: Factors, graph: Graph, solver: BP) -> Any:
 def _update(
     rule: Any, field: Field, pair: Pair, tasks: np.ndarray, outbox: np.ndarray, memory: np.ndarray
 ) -> Float:
-    scratch, change = carve(memory, pair.size), np.float32(0)
+    scratch, change = split_scratch(memory, pair.size), np.float32(0)
     for task in range(len(tasks)):
         node, first, last = tasks[task, 0], tasks[task, 1], tasks[task, 2]
         gather(rule, field, node, first, last, scratch.rows)
         for slot in range(first, last):
             cavity = pointer(scratch.rows, (slot - first) * pair.size)
             transmit(rule, pair, field.graph.arcs[slot], cavity, scratch)
-            landing = field.graph.opposites[slot]
-            old, new = message(field, landing), pointer(outbox, landing * pair.size)
+            receiver_slot = field.graph.opposites[slot]
+            old, new = message(field, receiver_slot), pointer(outbox, receiver_slot * pair.size)
             change = max(change, deliver(rule, pair, scratch.target, old, new))
     return change

@@ -1,6 +1,6 @@
 """Sum-product sweeps on a grid, with one volume in place of four messages a pixel.
 
-Memory traffic limits a sweep. In a picture, each pass leaves the evidence for the next, and the
+Memory traffic limits a sweep. In an image, each pass leaves the evidence for the next, and the
 last the beliefs. A volume has three directions, so it keeps the messages of the latest two.
 """
 
@@ -16,7 +16,7 @@ from ..._runtime.lanes import WIDTH, load, pointer, store
 from ..._runtime.threads import run_split
 from ...mrf._factors import Factors
 from ...mrf._lattice import edge_bounds
-from .._messages.cost_vectors import grain, narrowed
+from .._messages.cost_vectors import grain, to_single_precision
 from .._messages.shapes import Pair
 from .._messages.terms import prepare_pair
 from .lines import BUNDLE, EVIDENCE, ONE, OWN, Volume, Walk, pass_along, write_potentials
@@ -58,7 +58,7 @@ def _pairs(factors: Factors, workers: int) -> list[Pair]:
 
 def _volumes(factors: Factors, count: int) -> list[Volume]:
     dtype = np.uint16 if is_compact(factors.costs, factors.cost_unit) else np.float32
-    costs, unit = narrowed(factors.costs), np.float32(factors.cost_unit)
+    costs, unit = to_single_precision(factors.costs), np.float32(factors.cost_unit)
     last_costs = np.concatenate([costs[-WIDTH:], np.zeros((WIDTH, factors.labels), costs.dtype)])
     shape = len(costs), lanes.padded(factors.labels)
     return [Volume(costs, unit, lanes.aligned(shape, dtype), last_costs) for _ in range(count)]

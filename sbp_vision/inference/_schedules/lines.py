@@ -1,4 +1,4 @@
-"""Sum-product along the lines of a grid, there and back, in place on one volume.
+"""Sum-product along the lines of a grid, forward and backward, in place on one volume.
 
 A pass needs only each pixel's *evidence*: its own potential times its messages from other
 directions. It replaces that by the two messages along the line, times a *factor* of choice.
@@ -18,6 +18,7 @@ from .._messages.sum_product import begin_send, has_taps, prepare_taps, sent
 
 #: Lines that advance together. Each message waits for the one before it in its own line only.
 BUNDLE = 4
+_LARGEST_COST = 255  # of uint8 costs; its potential is scaled to 1
 _AHEAD = 4  # pixels; a column's stride is too long for the CPU to prefetch by itself
 
 #: The factors: each pixel's own potential, its evidence (which gives its belief), or none.
@@ -79,7 +80,7 @@ def _pass_bundles(
     stop: int,
     is_narrow: bool,
 ) -> None:
-    """One function for both ways, because each further one adds to every user's first run.
+    """Run the forward and the backward pass, in one function because that compiles faster.
 
     `kept` holds each pixel's factor times its message from before, and where rows are narrow its
     edge's taps. `rows` holds each line's two sources, used in turn, its taps, and last their sums.
@@ -124,7 +125,10 @@ def _pass_bundles(
                 for k in range(0, size if walk.is_first else 0, WIDTH):
                     store(here, k, load(factor, k))
             for line in range(lines):
-                parcel, mass = begin_send(pair, 2 * edge + back, old, masses[line], taps), splat(0)
+                operands, mass = (
+                    begin_send(pair, 2 * edge + back, old, masses[line], taps),
+                    splat(0),
+                )
                 if step == back * length:
                     for k in range(0, size, WIDTH):
                         store(new, k, load(evidence, k))
@@ -133,7 +137,7 @@ def _pass_bundles(
                             store(evidence, k, load(half, k))
                 elif back:
                     for k in range(0, size, WIDTH):
-                        incoming = sent(pair, parcel, k)
+                        incoming = sent(pair, operands, k)
                         product = load(evidence, k) * incoming
                         store(evidence, k, load(half, k) * incoming)
                         store(new, k, product)
@@ -141,7 +145,7 @@ def _pass_bundles(
                 else:
                     for k in range(0, size, WIDTH):
                         lanes.prefetch(evidence, ahead * size + k)
-                        incoming = sent(pair, parcel, k)
+                        incoming = sent(pair, operands, k)
                         product = load(evidence, k) * incoming
                         store(half, k, load(half, k) * incoming)
                         store(new, k, product)
@@ -168,7 +172,11 @@ def write_potentials(volume: Any, pixel: Any, ahead: Any, size: Any, row: Any) -
         for k in range(0, size, WIDTH):
             lanes.prefetch(costs, ahead * labels + k)
             store(
-                row, k, lanes.rough_exp(load(costs, k), -volume.unit, np.float32(255) * volume.unit)
+                row,
+                k,
+                lanes.rough_exp(
+                    load(costs, k), -volume.unit, np.float32(_LARGEST_COST) * volume.unit
+                ),
             )
         if labels < size:
             store(row, size - WIDTH, within(load(row, size - WIDTH), size - WIDTH, labels, 0))

@@ -26,12 +26,12 @@ from .._messages.cost_vectors import (
     exponentiate,
     grain,
     least_of,
-    narrowed,
     prepared_rows,
+    to_single_precision,
 )
 from .._messages.graph import Graph, greatest_degree
+from .._messages.partition import log_partition
 from .._messages.shapes import Pair, pair_costs
-from .._reweighting.partition import log_partition
 
 _RULED_OUT = FORBIDDEN / 2
 
@@ -47,12 +47,12 @@ class State:
     decoder: Pair | None = None  # the pairwise term, if the messages are max-product's
     found: np.ndarray | None = None  # the best labelling so far, of a solver that keeps it
     is_sum: bool = False  # whether the messages are exact sum-product's
-    shares: np.ndarray | None = None  # each edge's ρ, if they are reweighted
+    appearances: np.ndarray | None = None  # per edge, ρ, if the messages are reweighted
     lower_bound = None
 
     @classmethod
     def uniform(cls, factors: Factors, graph: Graph, logarithmic: bool, workers: int) -> "State":
-        costs = narrowed(factors.costs)
+        costs = to_single_precision(factors.costs)
         nodes = prepared_rows(costs, factors.cost_unit, workers, potentials=not logarithmic)
         messages = lanes.aligned((len(graph.arcs) + 1, nodes.shape[1]))
 
@@ -97,7 +97,9 @@ class State:
 
         def job(start: int, stop: int) -> None:
             scratch = lanes.aligned((rows, beliefs.shape[1]))
-            failures.append(_believe(self.field, self.logarithmic, start, stop, scratch, beliefs))
+            failures.append(
+                _write_beliefs(self.field, self.logarithmic, start, stop, scratch, beliefs)
+            )
 
         run_split(job, len(beliefs), self.workers, grain(4 * beliefs.shape[1]))
         if (node := min(failures)) < len(beliefs):
@@ -121,11 +123,11 @@ class State:
         if not self.logarithmic:
             costs = State.uniform(self.factors, self.field.graph, True, self.workers)
             costs.resume_from(self)
-        return log_partition(self.factors, costs.field, self.shares, self.workers)
+        return log_partition(self.factors, costs.field, self.appearances, self.workers)
 
 
 @kernel
-def _believe(
+def _write_beliefs(
     field: Field, logarithmic: bool, start: int, stop: int, scratch: np.ndarray, beliefs: np.ndarray
 ) -> int:
     """Return the first node with no allowed label, or else the number of nodes."""

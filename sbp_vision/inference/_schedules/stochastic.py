@@ -1,8 +1,8 @@
 """Stochastic belief propagation on any graph.
 
-In the parallel schedule a node only *posts* its draws. Each receiver applies them at the start
-of the next iteration, just before it draws in turn, so that an iteration passes over the messages
-once and needs no second copy of them.
+In the parallel schedule a node only stores, or *posts*, its draws. Each receiver applies them at
+the start of the next iteration, just before it draws in turn. So an iteration passes over the
+messages once, and needs no second copy of them.
 """
 
 from collections.abc import Callable
@@ -26,13 +26,15 @@ from .._messages.cavity import (
 )
 from .._messages.cost_vectors import exponentiate, grain
 from .._messages.graph import Graph, greatest_degree
-from .._messages.scratch import Scratch, carve, scratch_memory
+from .._messages.scratch import Scratch, scratch_memory, split_scratch
 from .._sampling.columns import Stored, draw_orders, masses_of, move, prepare_columns
 from .._sampling.draws import draw, seed_key, uniform
 from .._sampling.single_draw import LEAST_FUSED_LABELS, draw_from_sums, move_and_sum
 from .._solvers import SBP
 from .stages import run_stage, stages_of
 from .state import State
+
+_EMPTY_COLUMN_COST = 1e20  # nats
 
 
 class _Pass(NamedTuple):
@@ -106,7 +108,7 @@ class StochasticRun:
 
 @kernel
 def _update(field: Field, columns: Any, plan: _Pass, tasks: np.ndarray, memory: np.ndarray) -> None:
-    scratch, samples = carve(memory, field.nodes.shape[1]), plan.sent.shape[1]
+    scratch, samples = split_scratch(memory, field.nodes.shape[1]), plan.sent.shape[1]
     for task in range(len(tasks)):
         node, first, last = (tasks[task, 0], tasks[task, 1], tasks[task, 2])
         if plan.received_step > 0:
@@ -120,16 +122,16 @@ def _update(field: Field, columns: Any, plan: _Pass, tasks: np.ndarray, memory: 
             _draw_labels(field, columns, plan, (node, first, last), scratch)
         if plan.sent_step > 0:
             for slot in range(first, last):
-                arc, landing = field.graph.arcs[slot], field.graph.opposites[slot]
-                drawn = pointer(plan.sent, landing * samples), samples
-                move(columns, arc, drawn, plan.sent_step, message(field, landing), scratch)
+                arc, receiver_slot = field.graph.arcs[slot], field.graph.opposites[slot]
+                drawn = pointer(plan.sent, receiver_slot * samples), samples
+                move(columns, arc, drawn, plan.sent_step, message(field, receiver_slot), scratch)
 
 
 @kernel
 def _update_fused(
     field: Field, columns: Stored, plan: _Pass, tasks: np.ndarray, memory: np.ndarray
 ) -> None:
-    scratch = carve(memory, field.nodes.shape[1])
+    scratch = split_scratch(memory, field.nodes.shape[1])
     for k in range(0, field.nodes.shape[1], WIDTH):
         store(scratch.target, k, lanes.splat(1))
     for task in range(len(tasks)):
@@ -161,7 +163,9 @@ def _draw_labels(field: Field, columns: Any, plan: _Pass, task: Any, scratch: Sc
             cavity = pointer(cavities, (slot - first) * size)
             for k in range(0, size, WIDTH):
                 # An empty column is the worst choice of all, below any contradiction of messages.
-                penalty = lanes.select(load(masses, k) > 0, floored_cost(load(masses, k)), 1e20)
+                penalty = lanes.select(
+                    load(masses, k) > 0, floored_cost(load(masses, k)), _EMPTY_COLUMN_COST
+                )
                 store(weights, k, load(cavity, k) + penalty)
             mass = exponentiate(weights, size, weights)
         drawn = pointer(plan.sent, graph.opposites[slot] * samples)

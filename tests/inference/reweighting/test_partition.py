@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
 import sbp_vision as sv
+from sbp_vision.inference._messages.appearance import edge_appearances
 from sbp_vision.inference._messages.graph import build_graph
-from sbp_vision.inference._reweighting.shares import edge_shares
 from tests.inference import naive
 
 
 def shares_of(mrf):
     factors = mrf._factors()
-    return np.broadcast_to(edge_shares(factors, build_graph(factors)), len(mrf.edges))
+    return np.broadcast_to(edge_appearances(factors, build_graph(factors)), len(mrf.edges))
 
 
 def plain_reweighted(mrf, shares, iterations):

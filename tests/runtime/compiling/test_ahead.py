@@ -22,7 +22,8 @@ def second(x):
     return x + 2
 """
 PROGRAM = """
-import sys, time
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 from sbp_vision._runtime.compiling import ahead
 from kernels import first, second
@@ -30,7 +31,8 @@ from kernels import first, second
 ahead.LISTS = Path("lists.json")
 ahead.expect("job", int(sys.argv[1]))
 {before}
-results = first(1), second(1)
+with {context}():
+    results = first(1), second(1)
 print(*results, len(second.stats.cache_hits))
 """
 
@@ -42,11 +44,11 @@ class Span(NamedTuple):
 
 @pytest.fixture
 def first_run(tmp_path):
-    def first_run(workers, before="", extra=()):
+    def first_run(workers, before="", extra=(), context="ahead.compiling_ahead"):
         listed = [*extra, ["kernels:second", "int64"], ["kernels:first", "int64"]]
         (tmp_path / "lists.json").write_text(json.dumps({"job": listed}))
         (tmp_path / "kernels.py").write_text(KERNELS)
-        (tmp_path / "program.py").write_text(PROGRAM.format(before=before))
+        (tmp_path / "program.py").write_text(PROGRAM.format(before=before, context=context))
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         command = [sys.executable, "program.py", str(workers)]
         done = subprocess.run(

@@ -3,8 +3,8 @@
 Any messages rewrite the model as each node's belief, times a remainder on each edge. Summing a
 remainder over its sender's belief gives the *ratio* of the next message to the present one, which
 at a fixed point is the same for all labels. Bethe's estimate takes each ratio's mean under the
-receiver's belief. Its greatest value bounds the sum over any tree, so with shares of trees it
-bounds the whole, converged or not.
+receiver's belief. Its greatest value bounds the sum over any tree, so with the edge appearance
+probabilities of a mixture of trees it bounds the whole, converged or not.
 """
 
 import numpy as np
@@ -14,35 +14,37 @@ from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH, load, pointer, store
 from ..._runtime.threads import run_split
 from ...mrf._factors import Factors
-from .._messages.cavity import Field, cavity_costs, message
-from .._messages.cost_vectors import DROWNING, FORBIDDEN, exponentiate, grain, least_of
-from .._messages.graph import greatest_degree
-from .._messages.scratch import carve, scratch_memory
-from .._messages.semirings import Reweighted, SoftMinima, gather, transmit
-from .._messages.shapes import Pair, of_arc
-from .._messages.terms import message_work, prepare_pair
-from .shares import divided
+from .appearance import reweighted_model
+from .cavity import Field, cavity_costs, message
+from .cost_vectors import FORBIDDEN, HARD_COST, exponentiate, grain, least_of
+from .graph import greatest_degree
+from .scratch import scratch_memory, split_scratch
+from .semirings import Reweighted, SoftMinima, gather, transmit
+from .shapes import Pair, of_arc
+from .terms import message_work, prepare_pair
 
 
-def log_partition(factors: Factors, field: Field, shares: np.ndarray | None, workers: int) -> float:
-    """Return Bethe's estimate, or with `shares` the upper bound; `field` holds costs."""
-    pair = prepare_pair(divided(factors, shares), workers, logarithmic=True)
-    rule = Reweighted(np.float32(0), np.ones(1, np.float32) if shares is None else shares)
+def log_partition(
+    factors: Factors, field: Field, appearances: np.ndarray | None, workers: int
+) -> float:
+    """Return Bethe's estimate, or with `appearances` the upper bound; `field` holds costs."""
+    pair = prepare_pair(reweighted_model(factors, appearances), workers, logarithmic=True)
+    rule = Reweighted(np.float32(0), np.ones(1, np.float32) if appearances is None else appearances)
     nodes, rows = len(field.nodes), greatest_degree(field.graph) + 1
     beliefs, masses = lanes.aligned(field.nodes.shape), np.empty(nodes)
     ratios = np.empty((len(field.graph.arcs), 2))
 
-    def believe(start: int, stop: int) -> None:
+    def normalise(start: int, stop: int) -> None:
         _normalise_beliefs(field, start, stop, scratch_memory(pair.size, 0), beliefs, masses)
 
     def compare(start: int, stop: int) -> None:
         memory = scratch_memory(pair.size, rows)
         _log_ratios(rule, field, pair, beliefs, start, stop, memory, ratios)
 
-    run_split(believe, nodes, workers, grain(4 * pair.size))
+    run_split(normalise, nodes, workers, grain(4 * pair.size))
     run_split(compare, nodes, workers, grain(4 * message_work(pair)))
     means, greatest = (ratios.T - masses[factors.edges.ravel()]).reshape(2, -1, 2)
-    edges = means.mean(1) if shares is None else shares * greatest.max(1)
+    edges = means.mean(1) if appearances is None else appearances * greatest.max(1)
     return float(masses.sum() + edges.sum() - factors.offset())
 
 
@@ -56,7 +58,7 @@ def _normalise_beliefs(
         belief, end = pointer(beliefs, node * size), field.graph.starts[node + 1]
         cavity_costs(field, node, end, end, belief)
         least = least_of(belief, size)
-        spread = np.log(exponentiate(belief, size, carve(memory, size).target))
+        spread = np.log(exponentiate(belief, size, split_scratch(memory, size).target))
         for k in range(0, size, WIDTH):
             store(belief, k, load(belief, k) - least + spread)
         masses[node] = np.float64(spread) - least
@@ -74,18 +76,18 @@ def _log_ratios(
     ratios: np.ndarray,
 ) -> None:
     """Write the logarithms of each arc's mean and greatest ratio, times its sender's mass."""
-    scratch, size, graph = carve(memory, pair.size), pair.size, field.graph
+    scratch, size, graph = split_scratch(memory, pair.size), pair.size, field.graph
     for node in range(start, stop):
         first, last = graph.starts[node], graph.starts[node + 1]
         gather(rule, field, node, first, last, scratch.rows)
         for slot in range(first, last):
             arc, cavity = graph.arcs[slot], pointer(scratch.rows, (slot - first) * size)
             transmit(SoftMinima(rule.damping), pair, arc, cavity, scratch)
-            present, share = message(field, graph.opposites[slot]), of_arc(rule.shares, arc)
+            present, rho = message(field, graph.opposites[slot]), of_arc(rule.appearances, arc)
             belief, lowest = pointer(beliefs, graph.neighbours[slot] * size), lanes.splat(FORBIDDEN)
             for k in range(0, size, WIDTH):
-                cost = load(scratch.target, k) - load(present, k) / share
-                cost = lanes.select(load(belief, k) > DROWNING, FORBIDDEN, cost)
+                cost = load(scratch.target, k) - load(present, k) / rho
+                cost = lanes.select(load(belief, k) > HARD_COST, FORBIDDEN, cost)
                 lowest = lanes.minimum(cost, lowest)
                 store(scratch.target, k, cost + load(belief, k))
             offset, least = np.float64(least_of(cavity, size)), least_of(scratch.target, size)

@@ -1,4 +1,4 @@
-"""Each edge's *share* ρ: the chance that it lies in a spanning tree, under some law of trees."""
+"""Edge appearance probabilities ρ: how often each edge is in a random spanning tree."""
 
 from dataclasses import replace
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from ..._runtime.jit import kernel
 from ...mrf._factors import Factors
-from .._messages.graph import Graph, is_forest
+from .graph import Graph, is_forest
 
-_LEAST_USES = 8  # trees that hold each edge; more would only even out the shares further
+_LEAST_USES = 8  # trees that hold each edge; more would only make the probabilities more even
 
 
-def edge_shares(factors: Factors, graph: Graph) -> np.ndarray:
-    """Return float32 shares, as even as the graph allows; an array of one holds for every edge."""
+def edge_appearances(factors: Factors, graph: Graph) -> np.ndarray:
+    """Return ρ in float32, as even as the graph allows; an array of one holds for every edge."""
     nodes, edges = len(factors.costs), factors.edges
     if is_forest(graph):
         return np.ones(1, np.float32)
@@ -25,15 +25,15 @@ def edge_shares(factors: Factors, graph: Graph) -> np.ndarray:
     return (uses / trees).astype(np.float32)
 
 
-def divided(factors: Factors, shares: np.ndarray | None) -> Factors:
-    """Return the model with each edge's costs over its share; unweighted tables stay so."""
-    if shares is None:
+def reweighted_model(factors: Factors, appearances: np.ndarray | None) -> Factors:
+    """Divide each edge's costs by its ρ; unweighted tables stay unweighted."""
+    if appearances is None:
         return factors
     tables = factors.pairwise
-    if isinstance(tables, np.ndarray) and (shares.size == 1 or tables.ndim == 3):
-        scale = shares.astype(float).reshape(-1, *[1] * (tables.ndim - 1))
+    if isinstance(tables, np.ndarray) and (appearances.size == 1 or tables.ndim == 3):
+        scale = appearances.astype(float).reshape(-1, *[1] * (tables.ndim - 1))
         return replace(factors, pairwise=tables / scale)
-    return replace(factors, weights=factors.weights / shares)
+    return replace(factors, weights=factors.weights / appearances)
 
 
 @kernel

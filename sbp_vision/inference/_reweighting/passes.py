@@ -1,6 +1,6 @@
-"""One pass of tree-reweighted max-product: each node in turn shares out its belief.
+"""One pass of tree-reweighted max-product: each node in turn sends its messages.
 
-The messages rewrite the energy as terms that are never negative, plus the constants that were
+The messages reparametrise the energy as terms that are never negative, plus the constants that were
 taken off on the way. The sum of those constants is the lower bound.
 """
 
@@ -11,18 +11,18 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import Float, generic, inline, kernel
 from ..._runtime.lanes import WIDTH, at, load, minimum, pointer, splat, store
-from .._messages.cost_vectors import DROWNING, FORBIDDEN, within
+from .._messages.cost_vectors import FORBIDDEN, HARD_COST, within
 from .._messages.graph import Graph
 from .._messages.min_sum import send_columns, send_least
-from .._messages.scratch import Scratch, carve
+from .._messages.scratch import Scratch, split_scratch
 from .._messages.semirings import Minima, deliver
 from .._messages.shapes import Pair, pair_costs
-from .._sampling.candidates import Lottery, draw_candidates
+from .._sampling.candidates import CandidateSampler, draw_candidates
 
 SCRATCH_ROWS = 4
 
 
-class Mail(NamedTuple):
+class MessageBuffers(NamedTuple):
     """Where a slot's incoming message is read, and where its reply is written."""
 
     inbox: np.ndarray  # [rows + 1, padded labels]; the last row holds zeros
@@ -31,34 +31,34 @@ class Mail(NamedTuple):
     outbox_rows: np.ndarray
 
 
-class Errand(NamedTuple):
+class PassOptions(NamedTuple):
     sends_back: bool  # to earlier neighbours
-    sends_on: bool  # to later ones
+    sends_forward: bool  # to later ones
     decodes: bool
     is_inward: bool = False  # on a forest, where a node can give its parent its whole belief
-    excess: float = 0.0  # given out beyond the whole belief, as a share of it; voids the bound
+    overrelaxation: float = 0.0  # share of the belief sent beyond the whole; voids the bound
 
 
 @kernel
-def visit(
-    lottery: Lottery | None,
+def update_nodes(
+    sampler: CandidateSampler | None,
     graph: Graph,
     costs: np.ndarray,
-    mail: Mail,
+    buffers: MessageBuffers,
     pair: Pair,
-    errand: Errand,
+    options: PassOptions,
     run: np.ndarray,
     labels: np.ndarray,
     memory: np.ndarray,
 ) -> tuple[float, float, int]:
     """Return a run's part of the bound and of the labels' energy, and a node with no label or -1.
 
-    Messages are exact, or with a `lottery` minima over the columns that it draws.
+    Messages are exact, or with a `sampler` minima over the columns that it draws.
     """
-    scratch, size = carve(memory, pair.size), pair.size
+    scratch, size = split_scratch(memory, pair.size), pair.size
     belief, bound, energy = scratch.rows, 0.0, 0.0
     for index in range(len(run)):
-        node = at(run, len(run) - 1 - index if errand.sends_back else index)
+        node = at(run, len(run) - 1 - index if options.sends_back else index)
         first, split, last = (
             at(graph.starts, node),
             at(graph.splits, node),
@@ -66,32 +66,37 @@ def visit(
         )
         own = pointer(costs, node * size)
         later = pointer(scratch.rows, size)
-        _add_messages(mail, own, split, last, size, later)
-        least = lanes.least(_add_messages(mail, later, first, split, size, belief))
-        if least > DROWNING:
+        _add_messages(buffers, own, split, last, size, later)
+        least = lanes.least(_add_messages(buffers, later, first, split, size, belief))
+        if least > HARD_COST:
             return bound, energy, node
         bound += least
-        if errand.decodes:
+        if options.decodes:
             energy += _decode(graph, pair, node, own, later, labels)
-        start, stop = first if errand.sends_back else split, last if errand.sends_on else split
-        chains = 1 if errand.is_inward else max(split - first, last - split, 1)
-        share = np.float32(1 + errand.excess) / np.float32(chains)
-        columns = _choose(lottery, pair, node, errand, belief, least, later)
+        start, stop = (
+            first if options.sends_back else split,
+            last if options.sends_forward else split,
+        )
+        chains = 1 if options.is_inward else max(split - first, last - split, 1)
+        share = np.float32(1 + options.overrelaxation) / np.float32(chains)
+        columns = _choose_columns(sampler, pair, node, options, belief, least, later)
         for slot in range(start, stop):
-            received = pointer(mail.inbox, at(mail.inbox_rows, slot) * size)
+            received = pointer(buffers.inbox, at(buffers.inbox_rows, slot) * size)
             bound += _write_source(belief, least, share, received, size, scratch.source)
-            _reply(lottery, pair, at(graph.arcs, slot), columns, mail, slot, scratch)
+            _send(sampler, pair, at(graph.arcs, slot), columns, buffers, slot, scratch)
     return bound, energy, -1
 
 
 @inline
-def _add_messages(mail: Mail, row: Any, first: int, last: int, size: int, total: Any) -> Any:
+def _add_messages(
+    buffers: MessageBuffers, row: Any, first: int, last: int, size: int, total: Any
+) -> Any:
     """Write `row` plus the messages of a range of slots, and return the least of each lane."""
-    zeros = pointer(mail.inbox, (len(mail.inbox) - 1) * size)
+    zeros = pointer(buffers.inbox, (len(buffers.inbox) - 1) * size)
     while True:
-        a = pointer(mail.inbox, at(mail.inbox_rows, first) * size) if first < last else zeros
+        a = pointer(buffers.inbox, at(buffers.inbox_rows, first) * size) if first < last else zeros
         b = (
-            pointer(mail.inbox, at(mail.inbox_rows, first + 1) * size)
+            pointer(buffers.inbox, at(buffers.inbox_rows, first + 1) * size)
             if first + 1 < last
             else zeros
         )
@@ -133,7 +138,7 @@ def _write_source(
     lowest = splat(np.inf)
     for k in range(0, size, WIDTH):
         costs = (load(belief, k) - least) * share - load(received, k)
-        costs = lanes.select(load(belief, k) > DROWNING, 2 * FORBIDDEN, costs)
+        costs = lanes.select(load(belief, k) > HARD_COST, 2 * FORBIDDEN, costs)
         store(source, k, costs)
         lowest = minimum(costs, lowest)
     offset = lanes.least(lowest)
@@ -143,71 +148,77 @@ def _write_source(
 
 
 @generic
-def _choose(
-    lottery: Any, pair: Any, node: Any, errand: Any, belief: Any, least: Any, rows: Any
+def _choose_columns(
+    sampler: Any, pair: Any, node: Any, options: Any, belief: Any, least: Any, rows: Any
 ) -> Any:
     """Return the columns that the node's messages use, or None for all."""
 
     def drawn(
-        lottery: Lottery,
+        sampler: CandidateSampler,
         pair: Pair,
         node: int,
-        errand: Errand,
+        options: PassOptions,
         belief: Any,
         least: Float,
         rows: Any,
     ) -> Any:
-        counter = 2 * node + errand.sends_back
-        return draw_candidates(lottery, node, counter, belief, least, pair.size, rows)
+        counter = 2 * node + options.sends_back
+        return draw_candidates(sampler, node, counter, belief, least, pair.size, rows)
 
     return (
         drawn
-        if _is_lottery(lottery)
-        else lambda lottery, pair, node, errand, belief, least, rows: None
+        if _is_sampler(sampler)
+        else lambda sampler, pair, node, options, belief, least, rows: None
     )
 
 
 @generic
-def _reply(
-    lottery: Any, pair: Any, arc: Any, columns: Any, mail: Any, slot: Any, scratch: Any
+def _send(
+    sampler: Any, pair: Any, arc: Any, columns: Any, buffers: Any, slot: Any, scratch: Any
 ) -> Any:
     """Send the scratch's source."""
 
     def exact(
-        lottery: None, pair: Pair, arc: int, columns: None, mail: Mail, slot: int, scratch: Scratch
+        sampler: None,
+        pair: Pair,
+        arc: int,
+        columns: None,
+        buffers: MessageBuffers,
+        slot: int,
+        scratch: Scratch,
     ) -> None:
-        reply = pointer(mail.outbox, at(mail.outbox_rows, slot) * pair.size)
+        reply = pointer(buffers.outbox, at(buffers.outbox_rows, slot) * pair.size)
         send_least(pair, arc, scratch.source, reply, scratch.taps)
 
     def drawn(
-        lottery: Lottery,
+        sampler: CandidateSampler,
         pair: Pair,
         arc: int,
         columns: Any,
-        mail: Mail,
+        buffers: MessageBuffers,
         slot: int,
         scratch: Scratch,
     ) -> None:
         send_columns(pair, arc, scratch.source, columns, scratch.target)
-        _soften(pair, scratch.target)
-        place = at(mail.outbox_rows, slot) * pair.size
-        old, new = pointer(mail.inbox, place), pointer(mail.outbox, place)
-        deliver(Minima(np.float32(1) - lottery.step), pair, scratch.target, old, new)
+        _cap_forbidden(pair, scratch.target)
+        place = at(buffers.outbox_rows, slot) * pair.size
+        old, new = pointer(buffers.inbox, place), pointer(buffers.outbox, place)
+        deliver(Minima(np.float32(1) - sampler.step), pair, scratch.target, old, new)
 
-    return drawn if _is_lottery(lottery) else exact
+    return drawn if _is_sampler(sampler) else exact
 
 
-def _is_lottery(kind: Any) -> bool:
-    return getattr(kind, "instance_class", None) is Lottery
+def _is_sampler(kind: Any) -> bool:
+    return getattr(kind, "instance_class", None) is CandidateSampler
 
 
 @inline
-def _soften(pair: Pair, message: Any) -> None:
+def _cap_forbidden(pair: Pair, message: Any) -> None:
     """Make forbidden labels merely the costliest: a column that was not drawn may allow them."""
     greatest = splat(0)
     for k in range(0, pair.size, WIDTH):
         costs = within(load(message, k), k, pair.labels, 0)
-        greatest = lanes.maximum(lanes.select(costs > DROWNING, 0, costs), greatest)
+        greatest = lanes.maximum(lanes.select(costs > HARD_COST, 0, costs), greatest)
     ceiling = np.float32(2) * lanes.greatest(greatest) + np.float32(1)
     for k in range(0, pair.size, WIDTH):
         store(message, k, minimum(load(message, k), ceiling))
