@@ -7,9 +7,9 @@ at all. A file that cannot be used raises `OSError` or `ValueError` with its nam
 from .._cameras import Calibration, Camera, Rig
 from ._disparity import read_disparity, read_mask, write_disparity
 from ._files import discard_partials, writing
-from ._images.fitting import FileKind, identify
+from ._images.dispatch import FileKind, identify
+from ._images.images import read_image, write_image
 from ._images.metadata import Metadata
-from ._images.pictures import read_image, write_image
 from ._images.planes import Stack
 from ._images.stacks import read_stack, write_stack
 from ._outputs import check_output

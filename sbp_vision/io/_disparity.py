@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ._files import PathLike, check_writable, naming
 from ._images.channels import has_alpha, is_grey, without_alpha
+from ._images.images import only_image, read_image, write_image
 from ._images.photos.png import SIGNATURE
-from ._images.pictures import only_picture, read_image, write_image
 from ._images.source import InputFile
 from ._text import decode_text
 
@@ -132,7 +132,7 @@ def read_stored(path: PathLike) -> tuple[np.ndarray, float | None]:
     """Return a map's values as stored, and the scale that its format or its folder states."""
     with naming("read", path):
         source = InputFile(path, as_shown=True)
-        stored, metadata = only_picture(source)
+        stored, metadata = only_image(source)
         if (missing := metadata.missing(stored)) is not None:
             stored[missing] = np.nan if stored.dtype.kind == "f" else 0
         if not is_grey(stored):

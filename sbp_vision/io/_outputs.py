@@ -6,7 +6,7 @@ import numpy as np
 
 from ._disparity import check_disparity_output
 from ._files import PathLike, check_writable
-from ._images.pictures import check_image_output
+from ._images.images import check_image_output
 from ._images.planes import Stack
 from ._images.stacks import check_stack_output
 from ._reports import check_suffix

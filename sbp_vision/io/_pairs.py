@@ -9,8 +9,8 @@ import numpy as np
 
 from .._runtime.text import printable
 from ._files import PathLike, reading
+from ._images.images import read_image
 from ._images.photos.pillow import open_image
-from ._images.pictures import read_image
 from ._images.stacks import read_stack
 
 Pair = tuple[np.ndarray, np.ndarray]

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from .._runtime.text import printable
 from ._files import PathLike, naming
-from ._images.fitting import identify
+from ._images.dispatch import identify
 from ._images.formats import FORMATS, SUFFIXES
-from ._images.pictures import read_image
+from ._images.images import read_image
 from ._images.stacks import read_stack
 from ._pairs import Pair, halves, read_pair
 from ._rigs.rigs import find_rig

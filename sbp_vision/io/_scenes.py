@@ -12,7 +12,7 @@ from .._runtime.text import printable
 from ._disparity import check_scale, folder_info, in_pixels, read_mask, read_stored
 from ._files import PathLike, naming
 from ._images.formats import SUFFIXES
-from ._images.pictures import read_image
+from ._images.images import read_image
 from ._rigs.calibration import read_calibration
 from ._rigs.rigs import find_rig
 

@@ -101,7 +101,7 @@ def denoise(
             parser=_parse_axes,
             metavar="A",
             help="A letter for each axis, in place of the file's own: Y and X; S, colour; Z and T, "
-            "along which planes resemble their neighbours; any other, separate pictures.",
+            "along which planes resemble their neighbours; any other, separate images.",
         ),
     ] = None,
     solver: SolverName = None,
@@ -114,7 +114,7 @@ def denoise(
         typer.Option(metavar="FILE", help="Write each pixel's expected error (.tif, .npy, ...)."),
     ] = None,
     compare: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Draw a before-and-after picture (.png).")
+        str | None, typer.Option(metavar="FILE", help="Draw a before-and-after image (.png).")
     ] = None,
     skip_existing: SkipExisting = False,
     scheduler: Scheduler = None,

@@ -11,8 +11,8 @@ from .._paths import Planner, listing, unique
 from .job import DenoiseJob
 from .series import DenoiseSettings
 
-# Files that lie beside pictures, and that nobody would take for one.
-_NO_PICTURES = {
+# Files that lie beside images, and that nobody would take for one.
+_NOT_IMAGES = {
     ".txt", ".md", ".json", ".xml", ".xmp", ".csv", ".tsv", ".yaml", ".yml", ".toml", ".ini",
     ".log", ".py", ".html", ".db", ".aae", ".srt", ".vtt", ".prj", ".wld", ".tfw", ".pgw", ".jgw",
 }  # fmt: skip
@@ -54,7 +54,7 @@ def _sources(inputs: list[Path], outputs: DenoiseOutputs, resuming: bool) -> lis
     """Open the folders. An earlier run's results are no new inputs, unless named afresh."""
     targets = {os.path.realpath(option) for option in outputs if option}
     sources = [
-        s for path in inputs for s in (_pictures(path, targets) if _is_folder(path) else [path])
+        s for path in inputs for s in (_images(path, targets) if _is_folder(path) else [path])
     ]
     stems = {source: source.parent / _name(source)[0] for source in sources}
     results = {Path(f"{stem}_denoised") for stem in stems.values()}
@@ -65,8 +65,8 @@ def _sources(inputs: list[Path], outputs: DenoiseOutputs, resuming: bool) -> lis
     return unique(path for path in sources if path not in earlier)
 
 
-def _pictures(folder: Path, targets: set[str]) -> list[Path]:
-    """Return what a folder holds to denoise, and name whatever else might be a picture."""
+def _images(folder: Path, targets: set[str]) -> list[Path]:
+    """Return what a folder holds to denoise, and name whatever else might be an image."""
     found = []
     for path in sorted(folder.glob(".*")):
         if not path.name.startswith("._") and path.suffix != ".part" and sv.io.identify(path):
@@ -77,7 +77,7 @@ def _pictures(folder: Path, targets: set[str]) -> list[Path]:
                 _console.note(f"{path} is left out: subfolders are not searched")
         elif sv.io.identify(path):
             found.append(path)
-        elif path.suffix.lower() not in _NO_PICTURES:
+        elif path.suffix.lower() not in _NOT_IMAGES:
             _console.warn(f"{path} is left out: {_why_not(path)}")
     if not found:
         raise ValueError(f"there are no images in {folder} (its subfolders are not searched)")
@@ -90,7 +90,7 @@ def _why_not(path: Path) -> str:
             sv.io.read_stack(path)
     except (OSError, ValueError, ImportError) as error:
         return str(error).removeprefix(f"cannot read {sv.runtime.printable(path)}: ")
-    return "its extension is not a picture's; name it as an input to have it read"
+    return "its extension is not an image's; name it as an input to have it read"
 
 
 def _name(source: Path) -> tuple[str, str]:

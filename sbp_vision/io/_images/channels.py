@@ -23,7 +23,7 @@ def without_alpha(image: np.ndarray) -> np.ndarray:
 
 
 def is_grey(image: np.ndarray) -> bool:
-    """Say whether the picture has no colour, however many channels it is stored in."""
+    """Say whether the image has no colour, however many channels it is stored in."""
     colour = without_alpha(image)
     others = (colour[..., channel] for channel in range(1, colour.shape[2]))
     return all(np.array_equal(colour[..., 0], other, equal_nan=True) for other in others)
@@ -36,7 +36,7 @@ def from_inks(inks: np.ndarray, white: float) -> np.ndarray:
 
 
 def without_ink_profile(metadata: Metadata) -> Metadata:
-    """Drop the profile of a CMYK picture, which does not describe its conversion to RGB."""
+    """Drop the profile of a CMYK image, which does not describe its conversion to RGB."""
     if metadata.icc_profile:
         warnings.warn(
             "CMYK is converted to RGB without the file's colour profile; "
@@ -60,7 +60,7 @@ def stretched(values: np.ndarray, white: int) -> np.ndarray:
 
 
 def in_bytes(metadata: Metadata) -> Metadata:
-    """Return the metadata of a picture of fewer than 8 bits, once that is stretched to 255."""
+    """Return the metadata of an image of fewer than 8 bits, once that is stretched to 255."""
     white, no_data = metadata.white or 255, metadata.no_data
     if no_data is not None and 0 <= no_data <= white:
         no_data = int(stretched(np.array([int(no_data)]), white)[0])

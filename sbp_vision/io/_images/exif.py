@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .metadata import Metadata, Picture
+from .metadata import ImageAndMetadata, Metadata
 
 if TYPE_CHECKING:
     from PIL.Image import Exif
@@ -27,7 +27,7 @@ def parse_exif(block: bytes) -> "Exif":
     return tags
 
 
-def upright(pixels: np.ndarray, metadata: Metadata, orientation: object = None) -> Picture:
+def upright(pixels: np.ndarray, metadata: Metadata, orientation: object = None) -> ImageAndMetadata:
     """Turn the pixels as a viewer would, and reset the tags so that no viewer turns them again."""
     metadata, orientation = reset_orientation(metadata, orientation)
     if orientation in (5, 6, 7, 8):
@@ -44,7 +44,7 @@ def turned(pixels: np.ndarray, orientation: object) -> np.ndarray:
 
 
 def reset_orientation(metadata: Metadata, orientation: object = None) -> tuple[Metadata, object]:
-    """Return metadata that call the picture upright, and the orientation that they stated."""
+    """Return metadata that call the image upright, and the orientation that they stated."""
     if metadata.xmp and (match := _XMP_ORIENTATION.search(metadata.xmp)):
         orientation = orientation or int(match[2])
         metadata = replace(metadata, xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp))

@@ -9,14 +9,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from . import metadata as said
+from . import metadata as meta
 from .animations import apng, avif, gif, webp
 from .arrays import exr, npy, zarr
 from .fits import reader as fits_reader
 from .fits import writer as fits_writer
-from .metadata import Metadata, Picture
+from .metadata import ImageAndMetadata, Metadata
 from .photos import bmp, heic, jpeg, jpeg2000, netpbm, pillow, png
-from .planes import Stack, picture_stack
+from .planes import Stack, image_stack
 from .source import InputFile
 from .tiff import imagej, ome, tags
 from .tiff import reader as tiff_reader
@@ -52,8 +52,8 @@ class Format:
     is_video: bool = False
 
 
-def _reader(decode: Callable[[bytes], Picture]) -> Reader:
-    return lambda source: [picture_stack(*decode(source.read()))]
+def _reader(decode: Callable[[bytes], ImageAndMetadata]) -> Reader:
+    return lambda source: [image_stack(*decode(source.read()))]
 
 
 def _writer(encode: Callable[[BinaryIO, np.ndarray, Metadata], None]) -> Writer:
@@ -81,8 +81,8 @@ def _video(name: str, suffixes: tuple[str, ...], signature: bytes, container: st
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _FLOATS = "float32", "float64", "float16"
 _OPAQUE, _SHOWN = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
-_PHOTO = said.EXIF, said.PROFILE, said.XMP
-_MOVING = said.TIMING, said.LOOPS
+_PHOTO = meta.EXIF, meta.PROFILE, meta.XMP
+_MOVING = meta.TIMING, meta.LOOPS
 _ANY = math.inf
 _PNM = _reader(netpbm.decode)
 
@@ -90,20 +90,20 @@ _PNM = _reader(netpbm.decode)
 _TIFF = Format(
     "TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]", tiff_reader.read,
     partial(tiff_writer.write, False), leading=_ANY, series=_ANY,
-    keeps=(*_PHOTO, said.RESOLUTION, said.WHITE, said.BANDS, said.NO_DATA, said.AXES,
-           said.PIXEL_SIZE, said.PLANE_SPACING, said.TIMING, said.GEOREFERENCE, said.VALIDITY,
-           said.LOOKUP, *tags.KEEPS, imagej.IMAGEJ, ome.OME))
+    keeps=(*_PHOTO, meta.RESOLUTION, meta.WHITE, meta.BANDS, meta.NO_DATA, meta.AXES,
+           meta.PIXEL_SIZE, meta.PLANE_SPACING, meta.TIMING, meta.GEOREFERENCE, meta.VALIDITY,
+           meta.LOOKUP, *tags.KEEPS, imagej.IMAGEJ, ome.OME))
 _FITS = Format(
     "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits_reader.read, fits_writer.write,
-    fits_writer.DTYPES, keeps=(said.NO_DATA, fits_reader.HEADER, fits_reader.OTHERS), leading=_ANY,
+    fits_writer.DTYPES, keeps=(meta.NO_DATA, fits_reader.HEADER, fits_reader.OTHERS), leading=_ANY,
     series=_ANY, lack=fits_writer.lack)
 
 FORMATS = (
     Format("PNG", (".png", ".apng"), re.escape(png.SIGNATURE), apng.read, apng.write, _WORDS,
-           _SHOWN, (*_PHOTO, *_MOVING, said.RESOLUTION, said.GAMMA, *png.KEEPS), leading=1,
+           _SHOWN, (*_PHOTO, *_MOVING, meta.RESOLUTION, meta.GAMMA, *png.KEEPS), leading=1,
            longest_side=10**6),
     Format("JPEG", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", jpeg.read,
-           _writer(jpeg.encode), _BYTES, _OPAQUE, (*_PHOTO, said.RESOLUTION, *jpeg.KEEPS),
+           _writer(jpeg.encode), _BYTES, _OPAQUE, (*_PHOTO, meta.RESOLUTION, *jpeg.KEEPS),
            longest_side=65500),
     _TIFF,
     replace(_TIFF, name="OME-TIFF", suffixes=(".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8"),
@@ -120,7 +120,7 @@ FORMATS = (
     Format("WebP", (".webp",), rb"RIFF....WEBP", webp.read, webp.write, _BYTES, _SHOWN,
            (*_PHOTO, *_MOVING), leading=1, longest_side=16383),
     Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", _reader(bmp.decode),
-           _writer(bmp.encode), _BYTES, _OPAQUE, (said.RESOLUTION,)),
+           _writer(bmp.encode), _BYTES, _OPAQUE, (meta.RESOLUTION,)),
     Format("GIF", (".gif",), rb"GIF8[79]a", gif.read, gif.write, _BYTES, _SHOWN,
            (*_MOVING, pillow.COMMENT), leading=1, longest_side=65535),
     Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|m[is]f1....(....){0,3}avi[fs])", avif.read),
@@ -135,9 +135,9 @@ FORMATS = (
     replace(_FITS, suffixes=(".fits.fz", ".fit.fz", ".fz"), signature=b"",
             write=partial(fits_writer.write, is_packed=True)),
     Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
-           keeps=(said.BANDS, *exr.KEEPS), series=_ANY),
+           keeps=(meta.BANDS, *exr.KEEPS), series=_ANY),
     Format("Zarr", (".zarr",), rb"\Z", zarr.read, zarr.write,
-           keeps=(said.AXES, said.NO_DATA, zarr.ATTRIBUTES), leading=_ANY, series=_ANY),
+           keeps=(meta.AXES, meta.NO_DATA, zarr.ATTRIBUTES), leading=_ANY, series=_ANY),
     _video("QuickTime", (".mov", ".qt"), rb"....(ftypqt  |moov|mdat|wide)", "mov"),
     _video("MP4", (".mp4", ".m4v", ".3gp"), rb"....ftyp(?!crx |M4A )", "mp4"),
     _video("WebM", (".webm",), rb"\x1aE\xdf\xa3.{0,60}webm", "webm"),

@@ -88,7 +88,7 @@ class Metadata:
         return Metadata(dpi=self.dpi, spacing=self.spacing, times=self.times, native=place)
 
 
-Picture = tuple[np.ndarray, Metadata]
+ImageAndMetadata = tuple[np.ndarray, Metadata]
 
 
 def contents(metadata: Metadata) -> list[str]:

@@ -103,7 +103,7 @@ class Rewinding:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """One series of a file: a picture, or planes along further axes.
+    """One series of a file: an image, or planes along further axes.
 
     Attributes
     ----------
@@ -112,7 +112,7 @@ class Stack:
         ``ndim``; it takes integers and slices, iteration, and `numpy.asarray`. A single plane
         that it returns is read-only.
     axes : str
-        A letter for each axis, as in `sbp_vision.denoise`: ``"YXS"`` for a colour picture,
+        A letter for each axis, as in `sbp_vision.denoise`: ``"YXS"`` for a colour image,
         ``"TZCYX"`` for a hyperstack. ``I`` and ``Q`` are axes that the file does not explain.
     metadata : Metadata
     """
@@ -189,8 +189,8 @@ class Stack:
         return full_scale(plane[counted])
 
 
-def picture_stack(pixels: Any, metadata: Metadata) -> Stack:
-    """Return the stack of one picture."""
+def image_stack(pixels: Any, metadata: Metadata) -> Stack:
+    """Return the stack of one image."""
     if pixels.shape[2:] == (1,):
         pixels = pixels[..., 0]
     return Stack(pixels, "YXS"[: pixels.ndim], metadata)
@@ -215,12 +215,12 @@ def count_planes(stack: Stack) -> int:
 
 
 def is_upright(stack: Stack) -> bool:
-    """Say whether each plane is a picture: rows, columns, and perhaps samples."""
+    """Say whether each plane is an image: rows, columns, and perhaps samples."""
     return stack.axes[len(stack.leading) :] in ("YX", "YXS")
 
 
 def with_samples_last(stack: Stack) -> Stack:
-    """Return a stack whose planes are ``SYX`` as one of pictures, and any other as it is."""
+    """Return a stack whose planes are ``SYX`` as one of images, and any other as it is."""
     leading = stack.leading
     if stack.axes[len(leading) :] != "SYX":
         return stack

@@ -11,7 +11,7 @@ import numpy as np
 from .._files import PathLike, check_writable, naming, writing
 from .arrays import zarr
 from .channels import in_bytes, stretched
-from .fitting import for_writing, warn_of_losses
+from .dispatch import for_writing, warn_of_losses
 from .formats import recognise
 from .metadata import GEOREFERENCE, with_native
 from .planes import LazyPlanes, Stack, hold_one_plane, plane_of
@@ -21,7 +21,7 @@ from .source import InputFile
 def read_stack(
     path: PathLike, *, axes: str | None = None, max_memory: float | str | None = None
 ) -> list[Stack]:
-    """Open a picture, a stack, an animation or a video, without loading its planes.
+    """Open an image, a stack, an animation or a video, without loading its planes.
 
     Parameters
     ----------
@@ -29,7 +29,7 @@ def read_stack(
         Any file that `read_image` reads, whatever its number of pages; a video; a Zarr folder.
     axes : str, optional
         Letters in place of the file's own, for each series with that many axes. A NumPy or Zarr
-        array that is no picture and names no axes needs them.
+        array that is not an image and names no axes needs them.
     max_memory : int or str, optional
         Refuse a file of which more than this has to be decoded in one piece. By default three
         quarters of the machine's or the container's memory.
@@ -37,7 +37,7 @@ def read_stack(
     Returns
     -------
     list of Stack
-        One for each series. Planes are as `read_image` gives pictures, except that a measurement
+        One for each series. Planes are as `read_image` gives images, except that a measurement
         with a lookup table keeps its values.
 
     Raises
@@ -80,7 +80,7 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
         The extension picks the format. ``.tif``, ``.ome.tif``, ``.fits`` (also with ``.gz`` or
         ``.fz``), ``.zarr`` and ``.npy`` hold any axes; ``.png``, ``.webp``, ``.gif``, ``.mp4``,
         ``.mov``, ``.mkv``, ``.webm`` and ``.avi`` hold frames;
-        the others that `write_image` lists hold a picture.
+        the others that `write_image` lists hold an image.
     stacks : Stack or sequence of Stack
         A Dask array is computed as it is written; into Zarr, by the workers of Dask's scheduler.
 
@@ -132,7 +132,7 @@ def read_series(source: InputFile) -> list[Stack]:
 
 
 def _sidecars(path: Path) -> list[Path]:
-    """Return the files beside a picture that place it on a map, or describe it."""
+    """Return the files beside an image that place it on a map, or describe it."""
     if not os.path.isfile(path):
         return []
     extension = path.suffix[1:]

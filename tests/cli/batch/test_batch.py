@@ -11,7 +11,7 @@ def flat(value, dtype=np.uint8):
 
 
 def test_a_bad_file_fails_alone_and_is_named_at_the_end(cli, put):
-    Path("broken.png").write_text("not a picture")
+    Path("broken.png").write_text("not an image")
     ran = cli("denoise", "broken.png", put("a.png", flat(1)), put("b.tif", flat(2)), "-o", "out")
     assert (ran.code, sorted(os.listdir("out"))) == (1, ["a.png", "b.tif"])
     named, count = ran.err.splitlines()[-2:]

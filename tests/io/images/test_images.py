@@ -228,7 +228,7 @@ def test_a_pickled_array_is_not_loaded(tmp_path):
 
 @pytest.mark.parametrize("format", ["PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP"])
 @given(st.integers(0, 10**6), st.binary(min_size=1, max_size=4))
-def test_any_damage_gives_a_picture_or_our_error(file_of, format, where, noise):
+def test_any_damage_gives_an_image_or_our_error(file_of, format, where, noise):
     content = bytearray(saved(random_image("u1", 3), format))
     content[where % len(content) : where % len(content) + len(noise)] = noise
     with warnings.catch_warnings():

@@ -17,7 +17,7 @@ from ..exif import reset_orientation, turned, upright
 from ..limits import Refusal, decoding
 from ..metadata import LOOPS, TIMING, frame_times, left_out, with_native
 from ..photos import png
-from ..planes import Rewinding, Stack, count_planes, lazy_stack, picture_stack
+from ..planes import Rewinding, Stack, count_planes, image_stack, lazy_stack
 from ..source import InputFile
 
 _CONTROL = struct.Struct(">IIIIIHHBB")
@@ -44,7 +44,7 @@ def read(source: InputFile) -> list[Stack]:
     width, height, depth, colour = png.check_header(chunks, source.size)
     metadata, named = png.read_metadata(chunks), dict(chunks)
     if b"acTL" not in named:
-        return [picture_stack(*upright(png.decode(source.read()), metadata))]
+        return [image_stack(*upright(png.decode(source.read()), metadata))]
     with decoding("PNG"):
         count, loops = struct.unpack(">II", named[b"acTL"])
         patches, has_cover = _patches(chunks, width, height)

@@ -10,7 +10,7 @@ from ..exif import upright
 from ..limits import decoding
 from ..metadata import Metadata, left_out, with_native
 from ..photos import pillow
-from ..planes import Stack, picture_stack
+from ..planes import Stack, image_stack
 from ..source import InputFile
 from . import frames
 
@@ -29,7 +29,7 @@ def read(source: InputFile) -> list[Stack]:
         metadata, bits = _with_colour(pillow.read_metadata(image), boxes), _bits(data)
         if bits > 8 and getattr(image, "n_frames", 1) == 1:  # Pillow would narrow it
             pixels = stretched(imagecodecs.avif_decode(data), 2**bits - 1)
-            return [picture_stack(*upright(pixels, metadata))]
+            return [image_stack(*upright(pixels, metadata))]
     if bits > 8:
         left_out("the depth beyond 8 bits", "an AVIF animation is read at 8")
     return frames.read(source, image, metadata, 0)

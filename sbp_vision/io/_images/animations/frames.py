@@ -11,7 +11,7 @@ from ..exif import reset_orientation, turned, upright
 from ..limits import Refusal, check_size, decoding
 from ..metadata import LOOPS, Metadata, frame_times, left_out, with_native
 from ..photos import pillow
-from ..planes import Stack, lazy_stack, picture_stack
+from ..planes import Stack, image_stack, lazy_stack
 from ..source import InputFile
 
 
@@ -19,7 +19,7 @@ def read(source: InputFile, image: Any, metadata: Metadata, plays: int) -> list[
     """Return an open image's picture, or its frames. It `plays` so many times; 0 is for ever."""
     with decoding(image.format):
         if (count := getattr(image, "n_frames", 1)) == 1:
-            return [picture_stack(*upright(pillow.shown_pixels(image), metadata))]
+            return [image_stack(*upright(pillow.shown_pixels(image), metadata))]
         source.check_memory((image.height, image.width, 4), np.uint8)
         mode, milliseconds = _survey(image, count)
     metadata, orientation = reset_orientation(metadata)

@@ -1,4 +1,4 @@
-"""OpenEXR: each part is a picture, with every channel as a band."""
+"""OpenEXR: each part is an image, with every channel as a band."""
 
 import re
 from collections.abc import Sequence
@@ -213,7 +213,7 @@ def _new_channels(stack: Stack) -> list[_Channel]:
 def _header(library: Any, stated: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     header = {key: value for key, value in stated.items() if key not in ("channels", "chunkCount")}
     if stated and _shape(stated) != shape:
-        left_out("the data window", "the picture's size has changed")
+        left_out("the data window", "the image's size has changed")
         del header["dataWindow"], header["displayWindow"]
     if (
         str(header.get("compression")).rpartition(".")[2].removesuffix("_COMPRESSION")
@@ -221,7 +221,7 @@ def _header(library: Any, stated: dict[str, Any], shape: tuple[int, ...]) -> dic
     ):
         header["compression"] = library.ZIP_COMPRESSION
     if "tiles" in header and header["tiles"].mode != library.ONE_LEVEL:
-        left_out("each reduced copy (mipmap)", "only the full picture is written")
+        left_out("each reduced copy (mipmap)", "only the full image is written")
         header["tiles"].mode = library.ONE_LEVEL
     header["lineOrder"] = library.INCREASING_Y
     return {"type": library.scanlineimage, **header}

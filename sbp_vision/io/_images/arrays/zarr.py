@@ -65,13 +65,11 @@ def read(source: InputFile) -> list[Stack]:
             is_label = "labels" in path.split("/")[:-1]
             is_flag = _FLAGS & set(array.attrs) or array.attrs.get("dtype") == "bool"  # xarray's
             is_measured = array.dtype.kind in "uif" and not is_flag
-            is_picture = array.ndim > 1 and is_measured and not (is_label or path in coordinates)
+            is_image = array.ndim > 1 and is_measured and not (is_label or path in coordinates)
             names = _dimension_names(array)
             if path in reduced and not is_label:
                 continue
-            if path and not (
-                is_picture and ("X" in _letters(names) or not names or path in scales)
-            ):
+            if path and not (is_image and ("X" in _letters(names) or not names or path in scales)):
                 others.append(path)
                 continue
             place = _Member(array, source.path, path, groups, others)

@@ -19,7 +19,7 @@ from .values import BLOCK, STORED, physical_type, to_physical
 
 HEADER, OTHERS = "the FITS header with its sky coordinates", "the other FITS extensions"
 _GZIP = b"\x1f\x8b"
-# Extensions that say how good the pixels are, and are no pictures.
+# Extensions that say how good the pixels are, and are no images.
 _ANCILLARY = re.compile(
     r"(?:.*[_.\- ])?(?:DQ|(?:PIXEL|GROUP)DQ|BPM|MASK|FLAGS?|QUAL(?:ITY)?|ERR(?:OR)?S?|UNCERT\w*"
     r"|SIGMA|I?VAR(?:IANCE)?|INVVAR|STAT|RMS|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|AREA|SEG(?:MAP)?"
@@ -76,7 +76,7 @@ def read(source: InputFile) -> list[Stack]:
         with opened() as file:
             _check_complete(file, units[-1], places[-1])
         for unit, place in zip(units, places, strict=True):
-            if _is_picture(unit):
+            if _is_image(unit):
                 stacks.append(
                     _stack(source, unit, seekable, place["datLoc"], [] if stacks else waiting)
                 )
@@ -85,7 +85,7 @@ def read(source: InputFile) -> list[Stack]:
                 waiting.append(_copier(opened, place["hdrLoc"], place["datLoc"] + place["datSpan"]))
     if not stacks:
         raise ValueError("it holds no image, only tables, spectra or masks")
-    if any(unit.size for unit in units if not _is_picture(unit)):
+    if any(unit.size for unit in units if not _is_image(unit)):
         first = stacks[0]
         stacks[0] = Stack(first.pixels, first.axes, with_native(first.metadata, {OTHERS: None}))
     return stacks
@@ -103,12 +103,12 @@ def _check_complete(file: Any, last: Any, place: dict[str, Any]) -> None:
     file.seek(min(place["datLoc"] + place["datSpan"], length))
     rest = file.read(8)
     if place["datLoc"] + needed > length or (rest and b"XTENSION".startswith(rest)):
-        if _is_picture(last):
+        if _is_image(last):
             check_size(last.shape[-1], last.shape[-2])
         raise Refusal("the FITS file is truncated: its headers call for more than it holds")
 
 
-def _is_picture(unit: Any) -> bool:
+def _is_image(unit: Any) -> bool:
     is_image = unit.is_image and not isinstance(unit, library().GroupsHDU)
     if not is_image or len(unit.shape) < 2 or 0 in unit.shape:
         return False
@@ -160,10 +160,10 @@ def _stack(
     sizes, plane = tuple(size for _, size in leading), source.guarded("FITS", read_plane)
     if sizes == (3,) and kinds[-1].upper().startswith("RGB"):
 
-        def picture(_: int) -> np.ndarray:
+        def image(_: int) -> np.ndarray:
             return np.dstack([plane(band).reshape(height, width) for band in range(3)])
 
-        return lazy_stack("", (), (height, width, 3), dtype, picture, metadata)
+        return lazy_stack("", (), (height, width, 3), dtype, image, metadata)
     return lazy_stack(axes, sizes, (height, width), dtype, plane, metadata)
 
 

@@ -1,1 +1,1 @@
-"""The formats of cameras and the web: pictures and animations."""
+"""The formats of cameras and the web: images and animations."""

@@ -7,14 +7,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ..limits import decoding
-from ..metadata import Metadata, Picture, dpi_within
+from ..metadata import ImageAndMetadata, Metadata, dpi_within
 from . import pillow
 
 _INCH = 0.0254  # metres
 _HEADER = 14  # bytes before the header whose fifth version may point to a profile
 
 
-def decode(data: bytes) -> Picture:
+def decode(data: bytes) -> ImageAndMetadata:
     image = pillow.open_image("Bmp", data)
     with decoding("BMP"):
         pixels, metadata = pillow.shown_pixels(image), pillow.read_metadata(image)

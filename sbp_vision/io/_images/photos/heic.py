@@ -28,7 +28,7 @@ _QUALITY = 80  # about as faithful as JPEG at 95
 
 
 def read(source: InputFile) -> list[Stack]:
-    """Return each picture, turned as the file says. A phone's EXIF only repeats that turn."""
+    """Return each image, turned as the file says. A phone's EXIF only repeats that turn."""
     library, data = _library(), source.read()
     _check_boxes(data)
     with decoding("HEIC"):

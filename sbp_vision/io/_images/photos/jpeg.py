@@ -9,7 +9,7 @@ import numpy as np
 from ..exif import EXIF_PREFIX, upright
 from ..limits import decoding
 from ..metadata import XMP, Metadata, dpi_within, left_out, with_native
-from ..planes import Stack, picture_stack
+from ..planes import Stack, image_stack
 from ..source import InputFile
 from . import pillow
 
@@ -32,23 +32,23 @@ def read(source: InputFile) -> list[Stack]:
     with decoding("JPEG"):
         metadata = _metadata(image)
         views, has_lesser = _views(image)
-        pictures = []
+        images = []
         for view in views:
             image.seek(view)
-            pictures.append(pillow.shown_pixels(image))
+            images.append(pillow.shown_pixels(image))
     if has_lesser:
         metadata = with_native(metadata, {"the embedded previews, depth and gain maps": None})
     if b"MotionPhoto" in (metadata.xmp or b"") or b"MicroVideo" in (metadata.xmp or b""):
         metadata = with_native(metadata, {"the motion photo's video": None})
-    turned = [upright(pixels, metadata) for pixels in pictures]
+    turned = [upright(pixels, metadata) for pixels in images]
     if len(turned) == 1:
-        return [picture_stack(*turned[0])]
+        return [image_stack(*turned[0])]
     pixels = np.stack([pixels for pixels, _ in turned])
     return [Stack(pixels, "IYXS"[: pixels.ndim], turned[0][1])]
 
 
 def encode(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
-    """Write the picture at quality 95, with full colour resolution."""
+    """Write the image at quality 95, with full colour resolution."""
     segments = list(metadata.native.get(SEGMENTS, ()))
     if xmp := _fitting(metadata.xmp and _XMP_PREFIX + metadata.xmp, XMP):
         segments.insert(0, (1, xmp))

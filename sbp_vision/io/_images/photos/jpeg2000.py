@@ -10,7 +10,7 @@ from ..channels import from_inks, stretched, usual_bands, without_ink_profile
 from ..exif import EXIF_PREFIX, upright
 from ..limits import Refusal, check_size, decoding
 from ..metadata import Metadata, plausible_dpi
-from ..planes import Stack, picture_stack
+from ..planes import Stack, image_stack
 from ..source import InputFile
 
 _CODESTREAM = b"\xff\x4f\xff\x51"
@@ -44,7 +44,7 @@ def read(source: InputFile) -> list[Stack]:
             white = np.iinfo(pixels.dtype).max
             pixels = np.dstack([from_inks(pixels[..., :4], white), pixels[..., 4:]])
         metadata = _metadata(boxes, profile, _bands(boxes, pixels.shape[2], space))
-    return [picture_stack(*upright(pixels, without_ink_profile(metadata) if is_ink else metadata))]
+    return [image_stack(*upright(pixels, without_ink_profile(metadata) if is_ink else metadata))]
 
 
 def _boxes(data: memoryview) -> Iterator[tuple[bytes, memoryview]]:

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..limits import check_size
-from ..metadata import WHITE, Metadata, Picture, left_out
+from ..metadata import WHITE, ImageAndMetadata, Metadata, left_out
 from .pillow import COMMENT
 
 KEEPS = WHITE, COMMENT
@@ -29,7 +29,7 @@ _COMMENT = re.compile(rb"#[^\r\n]*")
 _SPACE = b" \t\r\n\v\f"
 
 
-def decode(data: bytes) -> Picture:
+def decode(data: bytes) -> ImageAndMetadata:
     """Return the values as stored, with the file's maximum as `Metadata.white`."""
     kind, bands = data[1:2], None
     if kind in b"14":
@@ -60,7 +60,7 @@ def decode(data: bytes) -> Picture:
     return values.astype(dtype.newbyteorder("=")), metadata
 
 
-def decode_floats(data: bytes) -> Picture:
+def decode_floats(data: bytes) -> ImageAndMetadata:
     """Return a PFM's values, top row first. Only the sign of its scale counts."""
     header = _header(_FLOATMAP, data)
     width, height, scale = int(header[1]), int(header[2]), float(header[3])
@@ -87,7 +87,7 @@ def encode(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
 
 
 def encode_colour(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
-    """Write a binary PPM, of a grey picture too."""
+    """Write a binary PPM, of a grey image too."""
     encode(file, pixels if pixels.ndim == 3 else np.dstack([pixels] * 3), metadata)
 
 

@@ -60,7 +60,7 @@ def read_metadata(image: "Image") -> Metadata:
 
 
 def save(plugin: str, file: BinaryIO, pixels: np.ndarray, **options: Any) -> None:
-    """Write an 8-bit picture, with those options that are not None."""
+    """Write an 8-bit image, with those options that are not None."""
     from PIL import Image
 
     given = {name: value for name, value in options.items() if value is not None}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import metadata as said
+from .. import metadata as meta
 from ..limits import Refusal, decoding
 from ..planes import LazyPlanes, Stack, lazy_stack
 from ..source import InputFile
@@ -29,7 +29,7 @@ def read(source: InputFile) -> list[Stack]:
         tiff = _open(source)
         _check_file(tiff, source)
         if tiff.is_ome and not _has_every_plane(tiff):
-            said.left_out(
+            meta.left_out(
                 ome.OME, "it describes planes that are not there, so pages are read singly"
             )
             tiff = _open(source, is_ome=False)
@@ -78,7 +78,7 @@ def _is_mere_pages(tiff: Any, source: InputFile) -> bool:
     if not (is_odd or source.joins_pages) or any(series.size != key.size for key, series in keys):
         return False
     if any(set(stated) - set(_SHAPE_KEYS) for stated in tiff.shaped_metadata):
-        said.left_out("each page's set of attributes", "its pages are read as plain ones")
+        meta.left_out("each page's set of attributes", "its pages are read as plain ones")
     return True
 
 
@@ -108,13 +108,13 @@ def _runs_of_pages(tiff: Any, source: InputFile) -> list[Stack]:
     for _, run in groupby(full or [(0, 0)], lambda each: (each[1], masks.get(each[0]))):
         indices = [index for index, _ in run]
         stack = _run(tiff, source, indices)
-        more: dict[str, Any] = {said.PYRAMID: None} if has_copies else {}
+        more: dict[str, Any] = {meta.PYRAMID: None} if has_copies else {}
         if indices[0] in masks:
             mask = pages[masks[indices[0]]].aspage()
             if mask.shape != stack.pixels.shape[:2]:
-                raise Refusal("its transparency mask is not of the picture's size")
-            more[said.VALIDITY] = stored_samples(mask) > 0
-        stacks.append(replace(stack, metadata=said.with_native(stack.metadata, more)))
+                raise Refusal("its transparency mask is not of the image's size")
+            more[meta.VALIDITY] = stored_samples(mask) > 0
+        stacks.append(replace(stack, metadata=meta.with_native(stack.metadata, more)))
     return stacks
 
 
@@ -168,21 +168,21 @@ def _series(series: Any, source: InputFile) -> Stack:
             values = file.read_array(code, key.size)
         return series.transform(values) if series.transform else values
 
-    def picture(number: int) -> np.ndarray:
+    def image(number: int) -> np.ndarray:
         return rendering.of(samples(number)) if is_plain(key) else rendering.picture(series[number])
 
     outer = len(series.shape) - len(key.shape)
     axes, shape = series.axes.upper(), series.shape
     if key.imagedepth == 1 and (axes[outer:], shape[outer:]) == (key.axes, key.shape):
         stack = _stack(
-            rendering, axes[:outer], shape[:outer], picture, series.transform and series.dtype
+            rendering, axes[:outer], shape[:outer], image, series.transform and series.dtype
         )
     elif key.imagedepth == count == 1 and (source.as_shown or "Q" in axes[axes.find("X") :]):
-        stack = _stack(rendering, "", (), picture)
+        stack = _stack(rendering, "", (), image)
     else:
         stack = _as_stored(rendering, shape, axes, samples)
-    more: dict[str, Any] = {said.PYRAMID: None} if series.is_pyramidal else {}
-    metadata = said.with_native(stack.metadata, more)
+    more: dict[str, Any] = {meta.PYRAMID: None} if series.is_pyramidal else {}
+    metadata = meta.with_native(stack.metadata, more)
     if count > 1 and not series.is_truncated:
 
         def tags_of(number: int) -> list[tags.Tag]:
@@ -197,7 +197,7 @@ def _stack(
     rendering: Rendering,
     axes: str,
     leading: tuple[int, ...],
-    picture: Callable[[int], np.ndarray],
+    image: Callable[[int], np.ndarray],
     dtype: Any = None,
 ) -> Stack:
     plane, shown_type, bands = rendering.layout()
@@ -205,20 +205,20 @@ def _stack(
     shape = leading + (plane[:2] if plane[2] == 1 else plane)
     metadata = replace(tags.read_metadata(rendering, shape, dtype), bands=bands)
     if blank := tags.blank_pixel(rendering.key, bands):
-        metadata = said.with_native(metadata, {said.BLANK_PIXEL: blank})
-    table = metadata.native.get(said.LOOKUP)
+        metadata = meta.with_native(metadata, {meta.BLANK_PIXEL: blank})
+    table = metadata.native.get(meta.LOOKUP)
     if table is not None and abs(np.diff(table.astype(int))).mean() > _ROUGH:
         warnings.warn(
             "its colour table suggests classes, which should not be averaged", stacklevel=2
         )
-    read_plane = rendering.source.guarded("TIFF", picture)
+    read_plane = rendering.source.guarded("TIFF", image)
     return lazy_stack(axes, leading, plane, dtype, read_plane, metadata)
 
 
 def _as_stored(
     rendering: Rendering, shape: tuple[int, ...], axes: str, samples: Callable[[int], np.ndarray]
 ) -> Stack:
-    """Return an array whose pages are not its pictures: a volume in one page, say."""
+    """Return an array whose pages are not its images: a volume in one page, say."""
     key, rendering.is_measurement = rendering.key, True
     dtype = np.dtype(np.uint8 if key.dtype == bool else key.dtype)
     inner = next(
@@ -226,7 +226,7 @@ def _as_stored(
     )
     metadata = tags.with_layout(tags.read_metadata(rendering, shape, dtype), is_planar=False)
     if (axes.count("Y"), axes.count("X")) != (1, 1) or not axes.isalpha():
-        axes, metadata = "YX".rjust(len(shape), "Q"), said.with_native(metadata, {"_unnamed": True})
+        axes, metadata = "YX".rjust(len(shape), "Q"), meta.with_native(metadata, {"_unnamed": True})
     return Stack(
         LazyPlanes(shape, dtype, inner, rendering.source.guarded("TIFF", samples)), axes, metadata
     )
@@ -260,5 +260,5 @@ def _with_dialect(stacks: list[Stack], tiff: Any, kind: str) -> list[Stack]:
             more["the second description, in OME-XML"] = None
         if tiff.is_micromanager or tiff.is_scanimage:
             more["the acquisition program's own header"] = None
-        result.append(replace(stack, metadata=said.with_native(metadata, more)))
+        result.append(replace(stack, metadata=meta.with_native(metadata, more)))
     return result

@@ -1,4 +1,4 @@
-"""The tags that describe a picture, as opposed to those that lay out its file."""
+"""The tags that describe an image, as opposed to those that lay out its file."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import metadata as said
+from .. import metadata as meta
 from ..channels import without_ink_profile
 from ..exif import EXIF_GROUP, EXIF_PREFIX, GPS_GROUP, INTEROP_GROUP, ORIENTATION, reset_orientation
 from ..metadata import Metadata
@@ -118,9 +118,9 @@ def read_metadata(rendering: Rendering, shape: tuple[int, ...], dtype: np.dtype)
     if resolution and not dpi and resolution[0] != resolution[1] and not page.parent.is_imagej:
         native[_RATIO] = None
     if place := [raw_tag(page.tags[code]) for code in _GEOREFERENCE if code in page.tags]:
-        native[said.GEOREFERENCE] = place
+        native[meta.GEOREFERENCE] = place
     if rendering.is_measurement and page.photometric in (PALETTE, WHITE_IS_ZERO):
-        native[said.LOOKUP] = page.colormap if page.photometric == PALETTE else None
+        native[meta.LOOKUP] = page.colormap if page.photometric == PALETTE else None
     for tag in page.tags:
         if tag.code in _UNMOVABLE or (int(tag.dtype) not in _FORMATS and tag.code not in STRUCTURE):
             native[f"the tag {tag.name}"] = None
@@ -150,7 +150,7 @@ def blank_pixel(page: Any, bands: str) -> tuple[float | None, ...]:
 
 
 def with_layout(metadata: Metadata, **changes: Any) -> Metadata:
-    return said.with_native(metadata, {LAYOUT: replace(metadata.native[LAYOUT], **changes)})
+    return meta.with_native(metadata, {LAYOUT: replace(metadata.native[LAYOUT], **changes)})
 
 
 def exif_groups(tags: Any) -> dict[int, dict[int, Any]]:
@@ -172,7 +172,7 @@ def _resolution(page: Any, is_transposed: bool) -> tuple[Any, tuple[float, float
         return None, None
     unit = int(page.resolutionunit)
     per_inch = {2: 1, 3: 2.54, 4: 25.4, 5: 25400}.get(unit, 0)
-    return (*fractions, unit), said.plausible_dpi(*(per_inch * a / b for a, b in fractions))
+    return (*fractions, unit), meta.plausible_dpi(*(per_inch * a / b for a, b in fractions))
 
 
 def _no_data(rendering: Rendering, dtype: np.dtype) -> float | None:
@@ -182,10 +182,10 @@ def _no_data(rendering: Rendering, dtype: np.dtype) -> float | None:
     try:
         value = int(text) if text.lstrip(b"-").isdigit() else float(text)
     except ValueError:
-        said.left_out(said.NO_DATA, "it is not a number")
+        meta.left_out(meta.NO_DATA, "it is not a number")
         return None
     if rendering.shows_palette or rendering.is_inverted:
-        said.left_out(said.NO_DATA, "the picture is read as shown; read_stack keeps its values")
+        meta.left_out(meta.NO_DATA, "the image is read as shown; read_stack keeps its values")
         return None
     largest = float(np.finfo(np.float32).max)
     if dtype == np.float32 and math.isclose(abs(value), largest, rel_tol=1e-5):  # printed short

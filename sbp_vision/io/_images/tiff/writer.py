@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .. import metadata as said
+from .. import metadata as meta
 from ..exif import ORIENTATION, parse_exif
 from ..planes import Stack, count_planes, is_upright
 from . import imagej, ome, tags
@@ -36,7 +36,7 @@ def write(wants_ome: bool, file: BinaryIO, stacks: Sequence[Stack]) -> None:
     order: Any = layout.byteorder if layout and dialect == "imagej" else "<"
     groups = tags.exif_groups(parse_exif(first.metadata.exif)) if first.metadata.exif else {}
     if groups and is_large:
-        said.left_out("EXIF's exposure and GPS data", "they are not written into files above 4 GB")
+        meta.left_out("EXIF's exposure and GPS data", "they are not written into files above 4 GB")
         groups = {}
     # tifffile will not write a pointer to a group of tags, so the code before holds its place.
     once: list[Tag] = [(code - 1, 4, 1, 0) for code in groups]
@@ -72,11 +72,11 @@ def _dialect(stacks: Sequence[Stack]) -> str:
     else:
         dialect = "ome" if has_scale and holds_ome else "shaped"
     for name in {ome.OME, imagej.IMAGEJ} & {name for s in stacks for name in s.metadata.native}:
-        said.left_out(f"{name}, but for the axes and their scale,", "it describes other pixels")
+        meta.left_out(f"{name}, but for the axes and their scale,", "it describes other pixels")
     if dialect != "shaped" and tags.SHAPED in native:
-        said.left_out(tags.SHAPED, "the scale takes their place")
+        meta.left_out(tags.SHAPED, "the scale takes their place")
     if dialect == "shaped" and has_scale:
-        said.left_out("the scale of the axes", "neither ImageJ nor OME holds this stack")
+        meta.left_out("the scale of the axes", "neither ImageJ nor OME holds this stack")
     return dialect
 
 
@@ -99,7 +99,7 @@ def _write_pages(tiff: Any, stack: Stack, once: list[Tag]) -> None:
         if not number:
             described += _photo_tags(stack.metadata)
         tiff.write(page, metadata=None, **options, **_tag_options(described))
-    if (valid := stack.metadata.native.get(said.VALIDITY)) is not None:
+    if (valid := stack.metadata.native.get(meta.VALIDITY)) is not None:
         tiff.write(valid, photometric="mask", subfiletype=_MASK, metadata=None, software=False)
 
 
@@ -144,7 +144,7 @@ def _run_tags(stack: Stack) -> list[Tag]:
     if layout and layout.tags_of:
         first, second = ([t for t in layout.tags_of(n) if t[0] != 297] for n in (0, 1))
         if any(tag not in first for tag in second):
-            said.left_out(
+            meta.left_out(
                 "what the tags of the later pages say", "only the first page's are written"
             )
     return _first_tags(stack) + _shared_tags(stack) + _photo_tags(stack.metadata)
@@ -187,16 +187,16 @@ def _options(stack: Stack) -> dict[str, Any]:
         extras = [_EXTRA_SAMPLES.get(band, 0) for band in bands[3 if is_colour else 1 :]]
         options["planarconfig"] = "separate" if _is_planar(stack) else "contig"
         options["extrasamples"] = extras or None
-    table = metadata.native.get(said.LOOKUP)
-    if (layout and layout.pivot is not None) or (table is None and said.LOOKUP in metadata.native):
+    table = metadata.native.get(meta.LOOKUP)
+    if (layout and layout.pivot is not None) or (table is None and meta.LOOKUP in metadata.native):
         options["photometric"] = "miniswhite"
     elif table is not None and table.shape[1] == 256**stack.pixels.dtype.itemsize and samples == 1:
         options |= {"photometric": "palette", "colormap": table}
     elif table is not None:
-        said.left_out(said.LOOKUP, "it does not suit these pixels")
+        meta.left_out(meta.LOOKUP, "it does not suit these pixels")
     if layout and layout.resolution and layout.dpi == metadata.dpi:
         *options["resolution"], options["resolutionunit"] = layout.resolution
-    elif dpi := said.dpi_within(metadata, 1e-9, 2**32 - 1):
+    elif dpi := meta.dpi_within(metadata, 1e-9, 2**32 - 1):
         options |= {"resolution": dpi, "resolutionunit": 2}
     return options
 
@@ -208,7 +208,7 @@ def _tag_options(described: list[Tag]) -> dict[str, Any]:
     description, *more = [*texts, None]
     firsts.pop(DESCRIPTION, None)
     if more[1:]:
-        said.left_out("a further description", "a page has room for one")
+        meta.left_out("a further description", "a page has room for one")
     extra = [(*tag, code not in (ORIENTATION, tags.NO_DATA)) for code, tag in firsts.items()]
     return {"description": description, "software": False, "extratags": extra}
 
@@ -221,7 +221,7 @@ def _first_tags(stack: Stack) -> list[Tag]:
 def _shared_tags(stack: Stack) -> list[Tag]:
     """Return the tags that every page needs to be read rightly."""
     metadata, samples = stack.metadata, _samples(stack)
-    shared: list[Tag] = list(metadata.native.get(said.GEOREFERENCE, ()))
+    shared: list[Tag] = list(metadata.native.get(meta.GEOREFERENCE, ()))
     if metadata.no_data is not None:
         shared.append((tags.NO_DATA, 2, 0, repr(np.array(metadata.no_data).item()).encode()))
     if metadata.icc_profile:
@@ -231,7 +231,7 @@ def _shared_tags(stack: Stack) -> list[Tag]:
     return shared
 
 
-def _photo_tags(metadata: said.Metadata) -> list[Tag]:
+def _photo_tags(metadata: meta.Metadata) -> list[Tag]:
     """Return XMP, and those EXIF tags that a TIFF page holds itself."""
     result: list[Tag] = [(tags.XMP, 1, len(metadata.xmp), metadata.xmp)] if metadata.xmp else []
     for code, value in parse_exif(metadata.exif).items() if metadata.exif else ():
@@ -246,7 +246,7 @@ def _photo_tags(metadata: said.Metadata) -> list[Tag]:
         elif isinstance(value, int) and 0 <= value < 2**32:
             result.append((code, 3 if value < 2**16 else 4, 1, value))
         else:
-            said.left_out(f"the EXIF tag {code}", "its value has no place in a TIFF page")
+            meta.left_out(f"the EXIF tag {code}", "its value has no place in a TIFF page")
     return result
 
 

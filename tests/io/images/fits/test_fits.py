@@ -54,7 +54,7 @@ def test_a_blank_unsigned_pixel_is_missing(tmp_path):
     assert (pixels.tolist(), metadata.missing(pixels).tolist()) == ([[0, 40000]], [[True, False]])
 
 
-def test_errors_and_flags_are_carried_along_and_are_no_pictures(tmp_path):
+def test_errors_and_flags_are_carried_along_and_are_no_images(tmp_path):
     names = "SCI", "ERR", "DQ", "VAR_POISSON", "SCI"
     units = [fits.ImageHDU(random_image("f4") + n, name=name) for n, name in enumerate(names)]
     source = saved(tmp_path, fits.PrimaryHDU(), table(), *units, fits.ImageHDU(np.arange(5)))
@@ -102,7 +102,7 @@ def test_a_cubes_axes_come_from_its_header(tmp_path, kinds, sizes, axes):
     assert read_stack(source)[0].axes == axes
 
 
-def test_other_pictures_become_standard_fits(tmp_path):
+def test_other_images_become_standard_fits(tmp_path):
     write_image(tmp_path / "a.fits", colour := random_image("u2", 3), Metadata(no_data=0))
     write_stack(tmp_path / "b.fits", [Stack(random_image("f2"), "YX"), Stack(colour[..., 0], "YX")])
     with fits.open(tmp_path / "a.fits") as first, fits.open(tmp_path / "b.fits") as second:
@@ -164,7 +164,7 @@ def test_scaled_values_and_blanks_survive_tile_compression(tmp_path):
     assert_array_equal(fits.getdata(output), [[7.5, 12, np.nan]])
 
 
-def test_a_colour_picture_comes_back_as_one_and_states_its_row_order(tmp_path):
+def test_a_colour_image_comes_back_as_one_and_states_its_row_order(tmp_path):
     write_image(tmp_path / "a.fits", picture := random_image("u2", 3))
     assert_array_equal(read_image(tmp_path / "a.fits"), picture)
     assert fits.getval(tmp_path / "a.fits", "ROWORDER") == "TOP-DOWN"

@@ -14,7 +14,7 @@ RAMP = np.dstack(
 
 
 @pytest.mark.parametrize("orientation", [1, 2, 6, 8])
-def test_the_picture_is_turned_once_however_often_it_is_copied(tmp_path, orientation):
+def test_the_image_is_turned_once_however_often_it_is_copied(tmp_path, orientation):
     picture = Image.fromarray(RAMP[..., :3])
     heif.encode(
         "RGB",
@@ -56,7 +56,7 @@ def test_ten_bits_and_their_transfer_curve_are_kept(tmp_path):
         write_image(tmp_path / "a.heic", deep)
 
 
-def test_every_picture_is_a_series(tmp_path):
+def test_every_image_is_a_series(tmp_path):
     file = heif.from_pillow(Image.fromarray(RAMP))
     file.add_from_pillow(Image.fromarray(RAMP[:20]))
     file.save(tmp_path / "in.heic", primary_index=1)

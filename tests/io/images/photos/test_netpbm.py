@@ -28,7 +28,7 @@ FLOATS = arrays(np.float32, SHAPES | SHAPES.map(lambda shape: (*shape, 3)))
         (b"P7\nHEIGHT 1\nWIDTH 1\nDEPTH 2\nMAXVAL 255\nENDHDR\n\1\2", [[[1, 2]]]),
     ],
 )
-def test_each_spelling_gives_the_picture(file_of, content, expected):
+def test_each_spelling_gives_the_image(file_of, content, expected):
     assert read_image(file_of(content)).tolist() == expected
 
 
@@ -82,7 +82,7 @@ def test_only_the_sign_of_a_pfms_scale_counts_and_rows_go_up(file_of, values, sc
     st.lists(st.sampled_from([b"1", b"2", b"-1", b"255", b"1e999", b"#", b"\r\n", b"9" * 5000])),
     st.binary(max_size=12),
 )
-def test_any_bytes_give_a_picture_or_our_error(file_of, magic, words, raster):
+def test_any_bytes_give_an_image_or_our_error(file_of, magic, words, raster):
     try:
         outcome = read_image(file_of(b" ".join([magic, *words, raster]))).ndim
     except ValueError as error:

@@ -113,7 +113,7 @@ def test_a_thumbnail_is_not_a_page(tmp_path):
     assert_array_equal(read_image(tmp_path / "in.tif"), image)
 
 
-def test_a_stack_is_no_picture(through_tiff):
+def test_a_stack_is_no_image(through_tiff):
     with pytest.raises(ValueError, match="6 pages"):
         through_tiff(np.zeros((6, 8, 8), np.uint8), imagej=True, truncate=True)
 

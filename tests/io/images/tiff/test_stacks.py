@@ -95,7 +95,7 @@ def test_imagejs_labels_colours_and_scale_are_kept(tiff):
         assert after.pages[0].resolution == (4, 5)
 
 
-def test_a_lookup_table_is_shown_in_a_picture_and_kept_apart_in_a_stack(tiff):
+def test_a_lookup_table_is_shown_in_an_image_and_kept_apart_in_a_stack(tiff):
     green = np.uint16([[0], [257], [0]]) * np.arange(256, dtype="u2")
     source = tiff((5, 7), "u1", imagej=True, colormap=green)
     assert_array_equal(read_image(source)[..., 1], tifffile.imread(source))

@@ -1,4 +1,4 @@
-"""Reading and writing one picture, in any format."""
+"""Reading and writing one image, in any format."""
 
 import warnings
 from typing import Literal, overload
@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._files import PathLike, naming
 from .channels import in_bytes, stretched
-from .metadata import Metadata, Picture
-from .planes import Stack, count_planes, is_upright, picture_stack
+from .metadata import ImageAndMetadata, Metadata
+from .planes import Stack, count_planes, image_stack, is_upright
 from .source import InputFile
 from .stacks import check_stack_output, read_series, write_stack
 
@@ -17,9 +17,9 @@ from .stacks import check_stack_output, read_series, write_stack
 @overload
 def read_image(path: PathLike, *, return_metadata: Literal[False] = False) -> np.ndarray: ...
 @overload
-def read_image(path: PathLike, *, return_metadata: Literal[True]) -> Picture: ...
-def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray | Picture:
-    """Read a picture as a viewer shows it: upright, at its full depth, with its alpha.
+def read_image(path: PathLike, *, return_metadata: Literal[True]) -> ImageAndMetadata: ...
+def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray | ImageAndMetadata:
+    """Read an image as a viewer shows it: upright, at its full depth, with its alpha.
 
     Parameters
     ----------
@@ -27,7 +27,7 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
         A PNG, JPEG, TIFF, PNM, PFM, NumPy, WebP, BMP, GIF, AVIF, JPEG 2000, HEIC, FITS or OpenEXR
         file. Its content decides the format, not its name.
     return_metadata : bool
-        Also return all that the file says about the picture, for `write_image`.
+        Also return all that the file says about the image, for `write_image`.
 
     Returns
     -------
@@ -49,7 +49,7 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
         If the format needs an extra that is not installed.
     """
     with naming("read", path):
-        pixels, metadata = only_picture(InputFile(path, as_shown=True))
+        pixels, metadata = only_image(InputFile(path, as_shown=True))
     if metadata.white and metadata.white < 255:
         pixels, metadata = stretched(pixels, metadata.white), in_bytes(metadata)
     if metadata.bands == "RGBL" and not return_metadata and not pixels[..., 3].any():
@@ -64,7 +64,7 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
 
 
 def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = None) -> None:
-    """Write a picture, whole or not at all, without changing its type or units.
+    """Write an image, whole or not at all, without changing its type or units.
 
     Parameters
     ----------
@@ -93,8 +93,8 @@ def check_image_output(path: PathLike, like: np.ndarray) -> None:
     check_stack_output(path, _as_stack(like, Metadata()))
 
 
-def only_picture(source: InputFile) -> Picture:
-    """Return a file's values, unstretched. One of several pictures is refused."""
+def only_image(source: InputFile) -> ImageAndMetadata:
+    """Return a file's values, unstretched. One of several images is refused."""
     stacks = read_series(source)
     stack, count = stacks[0], sum(map(count_planes, stacks))
     if stack.metadata.native.get("_unnamed") or not is_upright(stack):
@@ -104,7 +104,7 @@ def only_picture(source: InputFile) -> Picture:
         )
     if count > 1:
         parts = "frames" if stack.metadata.times else "pages"
-        raise ValueError(f"it has {count} {parts}, and one picture is wanted; read_stack reads all")
+        raise ValueError(f"it has {count} {parts}, and one image is wanted; read_stack reads all")
     return np.require(_plain(next(stack.planes())), requirements="W"), stack.metadata
 
 
@@ -118,9 +118,7 @@ def _as_stack(image: ArrayLike, metadata: Metadata) -> Stack:
             f"an image is [H, W], or [H, W, C] with C up to 4, not {pixels.shape}; "
             "write_stack writes other arrays"
         )
-    return picture_stack(
-        _plain(pixels * np.uint8(255) if pixels.dtype == bool else pixels), metadata
-    )
+    return image_stack(_plain(pixels * np.uint8(255) if pixels.dtype == bool else pixels), metadata)
 
 
 def _plain(pixels: np.ndarray) -> np.ndarray:

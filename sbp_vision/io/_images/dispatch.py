@@ -16,7 +16,7 @@ from .planes import Stack, count_planes, is_upright, with_samples_last
 from .source import InputFile, is_zarr
 
 _BANDS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
-# Camera raw files, and a map's or a clip's side files, which begin as pictures do.
+# Camera raw files, and a map's or a clip's side files, which begin as images do.
 _LOOK_ALIKES = {
     ".dng", ".cr2", ".nef", ".nrw", ".arw", ".sr2", ".srf", ".pef", ".srw", ".3fr", ".fff",
     ".iiq", ".erf", ".mef", ".mos", ".dcr", ".kdc", ".gpr", ".ovr", ".msk", ".thm", ".lrv",
@@ -47,7 +47,7 @@ class FileKind:
 
 
 def identify(path: PathLike) -> FileKind | None:
-    """Tell a picture, a stack or a video by its first bytes, or else by its extension.
+    """Tell an image, a stack or a video by its first bytes, or else by its extension.
 
     Returns None for any other file. Nothing is decoded, so the file may still be damaged.
     """
