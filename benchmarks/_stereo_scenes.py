@@ -1,4 +1,4 @@
-"""The public stereo scenes, split into those that constants are fitted on and the rest."""
+"""The public stereo scenes, split into training and held-out scenes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +8,10 @@ import numpy as np
 import sbp_vision as sv
 from benchmarks._report import data_folder
 
-#: The scenes that weights are fitted on: at most half of each set. Retakes of one room stay
-#: together, so that none of the others shows a fitted room. KITTI and ETH3D are not for commercial
-#: use, so no weight is fitted on them.
-FITTED = {
+#: The scenes that weights are trained on: at most half of each set. Retakes of one room stay
+#: together, so that no other scene shows a training room. KITTI and ETH3D are not for commercial
+#: use, so no weight is trained on them.
+TRAINING_SCENES = {
     "middlebury/2001": ("barn2", "poster", "sawtooth"),
     "middlebury/2005": ("Art", "Laundry", "Reindeer"),
     "middlebury/2006": ("Baby1", "Baby2", "Baby3", "Midd1", "Midd2"),
@@ -56,9 +56,9 @@ def read_set(name: str) -> list[Pair]:
     return [read_pair(folder, _SCALES.get(name)) for folder in folders]
 
 
-def fitting_pairs(data: Path) -> list[Pair]:
+def training_pairs(data: Path) -> list[Pair]:
     return [
         read_pair(data / name / scene, _SCALES.get(name))
-        for name, scenes in FITTED.items()
+        for name, scenes in TRAINING_SCENES.items()
         for scene in scenes
     ]

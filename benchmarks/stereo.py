@@ -11,11 +11,11 @@ from skimage import data
 
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
-from benchmarks._stereo_scenes import FITTED, Pair, read_set
-from sbp_vision.stereo._survey.alignment import fit_alignment
-from sbp_vision.stereo._survey.corners import match_corners
-from sbp_vision.stereo._survey.mistakes import warn_of_mistakes
-from sbp_vision.stereo._survey.views import checked_pair, prepare_views
+from benchmarks._stereo_scenes import TRAINING_SCENES, Pair, read_set
+from sbp_vision.stereo._pair_analysis.alignment import fit_alignment
+from sbp_vision.stereo._pair_analysis.corners import match_corners
+from sbp_vision.stereo._pair_analysis.diagnostics import warn_of_bad_pair
+from sbp_vision.stereo._pair_analysis.preprocessing import checked_pair, prepare_views
 
 Method = Callable[[Pair], np.ndarray]
 
@@ -104,7 +104,7 @@ def middlebury(pairs: list[Pair]) -> Table:
         "Middlebury 2014",
         "The 15 training scenes at quarter size, with each scene's range given. Figures are per "
         "cent of pixels off by more than 0.5 or 2, non-occluded unless marked. Seven scenes were "
-        "used in fitting, and the *unseen* columns cover the other eight. OpenCV has the settings "
+        "used in training, and the *unseen* columns cover the other eight. OpenCV has the settings "
         "of its own sample, padded views and filled holes; its time is the bare call's.",
         (
             *("method", "bad 0.5", "bad 2", "bad 2, all pixels", "unseen: bad 0.5"),
@@ -116,7 +116,7 @@ def middlebury(pairs: list[Pair]) -> Table:
 
 
 def is_unseen(name: str, pair: Pair) -> bool:
-    return pair.name not in FITTED.get(name, ())
+    return pair.name not in TRAINING_SCENES.get(name, ())
 
 
 def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
@@ -142,7 +142,7 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
     return Table(
         "Other stereo sets",
         "The same weights; per cent of non-occluded pixels. In brackets are the unseen scenes "
-        "alone: those that no weight was fitted on. They are too few to rank close results, and "
+        "alone: those that no weight was trained on. They are too few to rank close results, and "
         "the method itself was chosen with all scenes in view. "
         "Poor light halves the exposure, unequally in the two "
         "views, blurs one, adds noise of σ = 3, and saves as JPEG.",
@@ -171,8 +171,8 @@ def in_poor_light(pair: Pair, seed: int) -> Pair:
 def thin_things() -> Table:
     (height, width), far, near = (3000, 4000), 30, 100
     wall, bark = (
-        np.pad(picture, ((0, height), (0, width), (0, 0)), "wrap")[:height, : width + near]
-        for picture in (data.coffee(), data.chelsea())
+        np.pad(image, ((0, height), (0, width), (0, 0)), "wrap")[:height, : width + near]
+        for image in (data.coffee(), data.chelsea())
     )
     y, x = np.mgrid[:height, : width + near]
     poles, rng = (x - y // 10) % 283 < 6, np.random.default_rng(0)
@@ -189,7 +189,7 @@ def thin_things() -> Table:
             rows.append((name, *(100 - pair.bad(found, 1, mask) for mask in masks)))
     return Table(
         "Thin things in a large frame",
-        "Leaning poles, 6 pixels wide, before a wall in 4000 × 3000 pixels; both wear photographs. "
+        "Leaning poles, 6 pixels wide, before a wall in 4000 × 3000 pixels; both are photographs. "
         "Per cent of pixels within 1 of the truth.",
         ("method", "of the poles", "of the wall"),
         rows,
@@ -213,20 +213,20 @@ def confidence(sets: dict[str, list[Pair]]) -> Table:
         rows.append((name, f"{area:.3f}", f"{gap:.3f}", *shares))
     return Table(
         "Stereo confidence",
-        "The default matcher on all pixels with a known truth, by `sv.metrics`. A pixel is wrong "
+        "The default matcher on all pixels with ground truth, by `sv.metrics`. A pixel is wrong "
         "when it is off by more than 1, and sure when its confidence is 0.9 or more.",
         ("set", "sparsification area", "calibration error", "% wrong", "% sure", "% of sure wrong"),
         rows,
     )
 
 
-def _check_for_mistakes(pair: Pair) -> Callable[[], None]:
+def _pair_check(pair: Pair) -> Callable[[], None]:
     views = prepare_views(checked_pair(pair.left, pair.right), True, 1)
 
     def check() -> None:
         matches = match_corners(views)
         alignment = fit_alignment(matches, views.shape)
-        warn_of_mistakes(matches, alignment, (0, pair.max_disparity), views.shape)
+        warn_of_bad_pair(matches, alignment, (0, pair.max_disparity), views.shape)
 
     return check
 
@@ -236,7 +236,7 @@ def conveniences(pairs: list[Pair]) -> Table:
     for pair in pairs:
         blind = partial(sv.match_stereo, pair.left, pair.right)
         losses.append(pair.bad(blind().disparity, 2) - pair.bad(match(pair).disparity, 2))
-        times.append(best_times(partial(match, pair), blind, _check_for_mistakes(pair), rounds=2))
+        times.append(best_times(partial(match, pair), blind, _pair_check(pair), rounds=2))
     given, found, checks = np.mean(times, 0)
     return Table(
         "Finding the range, and checking the pair",
@@ -256,7 +256,7 @@ def measure() -> list[Table]:
     sets = {name: read_set(name) for name in names}
     modern = sets["middlebury/2014"]
     dim = [in_poor_light(pair, seed) for seed, pair in enumerate(modern)]
-    judged = {
+    evaluated = {
         "Middlebury 2014": modern,
         "its unseen scenes": [pair for pair in modern if is_unseen("middlebury/2014", pair)],
         "in poor light": dim,
@@ -266,7 +266,7 @@ def measure() -> list[Table]:
     }
     with warnings.catch_warnings():
         warnings.simplefilter("error", sv.stereo.StereoWarning)  # all these pairs are good
-        tables = [middlebury(modern), other_sets(sets, dim), confidence(judged)]
+        tables = [middlebury(modern), other_sets(sets, dim), confidence(evaluated)]
         tables.append(conveniences(modern))
         warnings.simplefilter("ignore", sv.stereo.StereoWarning)  # the poles' wall repeats itself
         return [*tables, thin_things()]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._geometry.depth import depth, points
 from ._match import StereoResult, build_mrf, match_stereo
-from ._survey.mistakes import StereoWarning
+from ._warnings import StereoWarning
 
 if TYPE_CHECKING:
     from ._geometry.calibration.calibrate import FittedRig, calibrate

@@ -11,19 +11,14 @@ from .._runtime.progress import task
 from ..inference._solve import bytes_per_pixel
 from ..inference._solvers import Solver
 from ._constants import Quality
+from ._maps import DisparityMaps
 
 #: Bytes for one band, unless the user sets a budget. Larger bands are no better and no faster.
-_USUAL_BAND = 350e6
+_DEFAULT_BAND = 350e6
 _LARGEST_BAND = 2**31  # bytes; it keeps every index into the costs within int32
 _MARGIN = 32  # rows of nodes that a band matches beyond each end, and then drops
 WHOLE_BYTES = 26  # per pixel: both views, the aligned right one, and the results
 _THREAD_SHARE = 0.1  # of the budget, kept for the threads' scratch
-
-
-class Maps(NamedTuple):
-    disparity: np.ndarray
-    confidence: np.ndarray
-    valid: np.ndarray
 
 
 class Workload(NamedTuple):
@@ -44,7 +39,7 @@ class Workload(NamedTuple):
     def row_bytes(self) -> int:
         """Return the bytes for one row of nodes."""
         engine = bytes_per_pixel(self.labels, self.solver, compact=self.quality is not None)
-        if self.quality:  # costs, beliefs narrowed for reading, and the maps
+        if self.quality:  # the cost volume, a bfloat16 copy of the beliefs, and the maps
             narrowed = 0 if engine < 4 * self.labels else 2 * lanes.padded(self.labels)
             volumes = engine + self.labels + narrowed
             each = self.quality.views_at_once * volumes + self.quality.node_bytes
@@ -68,7 +63,9 @@ def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int)
     least = min(rows, 3 * _MARGIN) * workload.row_bytes
     needed = (whole + least) / (1 - _THREAD_SHARE)
     require(needed, allowed, f"matching {width} × {height} pixels at {workload.labels} disparities")
-    room = min(allowed * (1 - _THREAD_SHARE) - whole, _USUAL_BAND if is_default else _LARGEST_BAND)
+    room = min(
+        allowed * (1 - _THREAD_SHARE) - whole, _DEFAULT_BAND if is_default else _LARGEST_BAND
+    )
     tallest = max(int(room // workload.row_bytes), 3 * _MARGIN)
     count = 1 if rows <= tallest else -(-(rows - 2 * _MARGIN) // (tallest - 2 * _MARGIN))
     inner = [_MARGIN + (rows - 2 * _MARGIN) * index // count for index in range(1, count)]
@@ -81,11 +78,13 @@ def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int)
     return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // each))))
 
 
-def in_bands(match: Callable[[slice], Maps], shape: tuple[int, int], plan: Plan) -> Maps:
-    """Join what `match` makes of each band's rows."""
+def in_bands(
+    match: Callable[[slice], DisparityMaps], shape: tuple[int, int], plan: Plan
+) -> DisparityMaps:
+    """Call `match` on each band's rows, and join the results."""
     if len(plan.bands) == 1:
         return match(slice(0, shape[0]))
-    whole = Maps(*(np.empty(shape, dtype) for dtype in (np.float32, np.float32, bool)))
+    whole = DisparityMaps(*(np.empty(shape, dtype) for dtype in (np.float32, np.float32, bool)))
     with task("Matching", len(plan.bands)) as advance:
         for matched, kept in plan.bands:
             for target, part in zip(whole, match(matched), strict=True):

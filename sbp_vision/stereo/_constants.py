@@ -1,21 +1,24 @@
-"""What each quality does. Everything that is fitted is in its weight file instead."""
+"""What each quality does. Trained parameters are in its weight file instead."""
 
 from dataclasses import dataclass
 
-#: Nats for each unit of a node's costs, which are bytes.
+#: Nats for each unit of the cost volume, which holds bytes.
 COST_UNIT = 0.025
 
-#: Nats for a depth edge across the strongest bond; the most that the engine's fast sweep takes.
-STRONGEST_STEP = 17.0
+#: Nats for a depth discontinuity at an edge weight of 1; the most that the fast sweep takes.
+DISCONTINUITY_COST = 17.0
+
+#: Pixels by which the views' disparities may differ in the left-right consistency check.
+LEFT_RIGHT_TOLERANCE = 1.5
 
 
 @dataclass(frozen=True)
-class VoteRound:
-    """The nodes around each doubtful one vote on its disparity."""
+class MedianRound:
+    """A weighted median of its neighbours replaces each uncertain node's disparity."""
 
     name: str
-    sure: float = 3.0  # log-odds above which a node away from depth edges needs no vote
-    polishes: bool = False  # whether the result is then aligned to a part of a pixel again
+    skip_above: float = 3.0  # confidence logit above which a node off depth edges is kept
+    refines_subpixel: bool = False  # whether sub-pixel refinement follows
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,8 @@ class PlaneRound:
 
 
 @dataclass(frozen=True)
-class Companion:
-    """One more run, on a changed copy of the views, which then votes with the others."""
+class EnsembleMember:
+    """One more run of the multi-scale ensemble, on a resized or flipped copy of the views."""
 
     quality: str
     zoom: float
@@ -40,15 +43,15 @@ class Companion:
 class Quality:
     name: str
     block: int  # pixels along a node's side
-    rounds: tuple[VoteRound | PlaneRound, ...]
-    node_bytes: int  # the most that a node's maps, cues and pixels take at one time
+    rounds: tuple[MedianRound | PlaneRound, ...]
+    node_bytes: int  # the most that a node's maps, features and pixels take at one time
     #: One keeps a single volume of beliefs alive. Two suit volumes too small for several threads.
     views_at_once: int = 1
-    learned_features: bool = False  # whether a convolutional network adds to the census costs
-    companions: tuple[Companion, ...] = ()  # a large frame goes without them
+    learned_embeddings: bool = False  # whether a U-Net's matching cost adds to the census costs
+    ensemble: tuple[EnsembleMember, ...] = ()  # a large frame goes without them
 
 
-_EVERYWHERE = float("inf")  # such a vote takes in the sure nodes too, and averages out their noise
+_EVERYWHERE = float("inf")  # filters the confident nodes too, which averages out their noise
 
 QUALITIES = {
     quality.name: quality
@@ -57,31 +60,31 @@ QUALITIES = {
             "accurate",
             2,
             (
-                VoteRound("wide"),
+                MedianRound("wide"),
                 PlaneRound("planes", 32, 4),
-                VoteRound("middle", polishes=True),
-                VoteRound("close", _EVERYWHERE),
+                MedianRound("middle", refines_subpixel=True),
+                MedianRound("close", _EVERYWHERE),
             ),
             node_bytes=450,
         ),
-        Quality("fast", 4, (VoteRound("wide"),), node_bytes=900, views_at_once=2),
+        Quality("fast", 4, (MedianRound("wide"),), node_bytes=900, views_at_once=2),
         Quality(
             "best",
             2,
             (
-                VoteRound("wide"),
+                MedianRound("wide"),
                 PlaneRound("planes", 48, 4),
-                VoteRound("middle"),
+                MedianRound("middle"),
                 PlaneRound("facets", 96, 2),
-                VoteRound("near", _EVERYWHERE, polishes=True),
-                VoteRound("close", _EVERYWHERE),
+                MedianRound("near", _EVERYWHERE, refines_subpixel=True),
+                MedianRound("close", _EVERYWHERE),
             ),
             node_bytes=2200,
-            learned_features=True,
-            companions=(
-                Companion("accurate", 1.4, False),
-                Companion("accurate", 1, True),
-                Companion("accurate", 0.5, True),
+            learned_embeddings=True,
+            ensemble=(
+                EnsembleMember("accurate", 1.4, False),
+                EnsembleMember("accurate", 1, True),
+                EnsembleMember("accurate", 0.5, True),
             ),
         ),
     )

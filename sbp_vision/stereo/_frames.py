@@ -8,13 +8,15 @@ import cv2
 import numpy as np
 
 from ..inference._solvers import Solver
-from ._bands import WHOLE_BYTES, Maps, Plan, Workload, in_bands
+from ._bands import WHOLE_BYTES, Plan, Workload, in_bands
+from ._config import MatcherConfig
 from ._constants import Quality
-from ._matching.windows import WINDOW, Coarse, scan_bytes
-from ._pipeline import match_census, with_room
-from ._recipe import Recipe
-from ._survey.search import Search
-from ._survey.views import Views, shrink
+from ._disparity_range import DisparityRange
+from ._maps import DisparityMaps
+from ._matching.windows import WINDOW, CoarseResult, scan_bytes
+from ._pipeline import match_census, padded_range
+from ._scaling import shrink
+from ._views import Views
 
 #: Pixels above which a smaller copy is matched first, and the most that such a copy has.
 LARGE_FRAME, _COARSE_PIXELS = 1_200_000, 500_000
@@ -23,9 +25,9 @@ _COARSE_BYTES = 32  # for each pixel of the copy: its views and results
 
 
 def workload(
-    shape: tuple[int, int], search: Search, quality: Quality | None, solver: Solver
+    shape: tuple[int, int], search: DisparityRange, quality: Quality | None, solver: Solver
 ) -> Workload:
-    search = with_room(search) if quality else search
+    search = padded_range(search) if quality else search
     if quality is None or math.prod(shape) <= LARGE_FRAME:
         return Workload(shape, search.labels, quality, solver)
     scan = scan_bytes(-(-shape[1] // quality.block), search.labels)
@@ -34,39 +36,45 @@ def workload(
 
 
 def match_frame(
-    views: Views, search: Search, recipe: Recipe, plan_for: Callable[[Workload], Plan]
-) -> Maps:
-    plan = plan_for(workload(views.shape, search, recipe.quality, recipe.solver))
-    recipe = replace(recipe, workers=plan.workers)
+    views: Views,
+    search: DisparityRange,
+    config: MatcherConfig,
+    plan_for: Callable[[Workload], Plan],
+) -> DisparityMaps:
+    plan = plan_for(workload(views.shape, search, config.quality, config.solver))
+    config = replace(config, workers=plan.workers)
     is_large = math.prod(views.shape) > LARGE_FRAME
-    coarse_at = _match_copy(views, search, recipe, plan_for) if is_large else lambda _: None
+    coarse_at = _match_copy(views, search, config, plan_for) if is_large else lambda _: None
     return in_bands(
-        lambda rows: match_census(views.rows(rows), search, recipe, coarse_at(rows)),
+        lambda rows: match_census(views.rows(rows), search, config, coarse_at(rows)),
         views.shape,
         plan,
     )
 
 
 def _match_copy(
-    views: Views, search: Search, recipe: Recipe, plan_for: Callable[[Workload], Plan]
-) -> Callable[[slice], Coarse]:
+    views: Views,
+    search: DisparityRange,
+    config: MatcherConfig,
+    plan_for: Callable[[Workload], Plan],
+) -> Callable[[slice], CoarseResult]:
     """Match a smaller copy, and return what gives its result at the nodes of a band."""
-    (height, width), block = views.shape, recipe.quality.block
+    (height, width), block = views.shape, config.quality.block
     factor = math.ceil(math.sqrt(height * width / _COARSE_PIXELS))
     small = Views(*(shrink(view, factor) for view in views))
-    ends = Search(search.low // factor, -(-search.high // factor))
+    ends = DisparityRange(search.low // factor, -(-search.high // factor))
     held = WHOLE_BYTES * height * width
-    plain = replace(recipe, drift=0.0)
+    plain = replace(config, epipolar_error=0.0)
     maps = match_frame(small, ends, plain, lambda part: plan_for(part._replace(held=held)))
     left, right, confidence = maps.disparity, seen_from_right(maps.disparity), maps.confidence
 
-    def at_nodes(rows: slice) -> Coarse:
+    def at_nodes(rows: slice) -> CoarseResult:
         y, x = (
             (np.arange(start, min(stop, side), block) + block / 2) / factor - 0.5
             for start, stop, side in ((rows.start, rows.stop, height), (0, width, width))
         )
         disparity = sampled(left, y, x) * factor, sampled(right, y, x) * factor
-        return Coarse(disparity, sampled(confidence, y, x), factor)
+        return CoarseResult(disparity, sampled(confidence, y, x), factor)
 
     return at_nodes
 

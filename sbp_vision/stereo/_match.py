@@ -14,20 +14,21 @@ from ..inference._solvers import Solver
 from ..mrf import GridMRF
 from ..mrf._checks import check_number
 from ._bands import in_bands, plan_bands
+from ._config import shipped_config
 from ._constants import QUALITIES
-from ._ensemble import match_together
+from ._disparity_range import DisparityRange, checked_ends
+from ._ensemble import match_ensemble
 from ._frames import LARGE_FRAME, match_frame, workload
 from ._matching.census import LARGEST_BLOCK
-from ._matching.model import census_mrf, describe_views, find_guide, whole_range
+from ._matching.model import census_mrf, describe_views, predict_potentials, whole_range
 from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver
 from ._matching.sun import match_sun, sun_mrf
-from ._recipe import shipped_recipe
-from ._survey.alignment import align, fit_alignment
-from ._survey.corners import match_corners
-from ._survey.mistakes import warn_of_mistakes
-from ._survey.range import find_range
-from ._survey.search import Search, checked_ends
-from ._survey.views import Views, checked_pair, prepare_views
+from ._pair_analysis.alignment import align, fit_alignment
+from ._pair_analysis.corners import match_corners
+from ._pair_analysis.diagnostics import warn_of_bad_pair
+from ._pair_analysis.preprocessing import checked_pair, prepare_views
+from ._range_estimation import estimate_range
+from ._views import Views
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class StereoResult:
     disparity : float32 array, shape (H, W)
         In pixels, and finite everywhere. The pixel at x matches x − disparity in the right view.
     confidence : float32 array, shape (H, W)
-        The probability that the disparity is within one pixel of the truth.
+        The probability that the disparity is within one pixel of the ground truth.
     valid : bool array, shape (H, W)
         False where the disparity was filled in from the neighbours instead of matched.
     min_disparity, max_disparity : int
@@ -80,7 +81,7 @@ def match_stereo(
         and its confidence is the marginals' own, which is not calibrated.
     quality : {"accurate", "fast", "best"}
         ``"fast"`` takes about a third of the default's time. ``"best"`` adds a learned matching
-        cost, more rounds of planes and runs at other sizes, and takes about seven times as long.
+        cost, more plane fitting and a multi-scale ensemble, and takes about seven times as long.
     solver : BP, SBP, TRWS, "bp" or "sbp", optional
         By default exact sweeps of BP.
     seed : int
@@ -93,11 +94,38 @@ def match_stereo(
     Returns
     -------
     StereoResult
+        The disparity, confidence and validity of each pixel, and the range that was searched.
+
+    Raises
+    ------
+    ValueError
+        If the views differ in size or hold no data, or an option has no valid value.
+    MemoryError
+        If even the smallest band of rows exceeds `max_memory`. The message gives the need.
 
     Warns
     -----
     StereoWarning
         If the views look swapped, blank or not rectified, or the range looks too short.
+
+    See Also
+    --------
+    sbp_vision.stereo.rectify : Align the epipolar lines of two cameras' images with their rows.
+    sbp_vision.stereo.depth : Convert disparity to depth.
+    sbp_vision.stereo.build_mrf : The model alone, to inspect or change.
+
+    Notes
+    -----
+    The default model runs BP on a census cost volume, with cost weights and edge weights from a
+    small trained neural network. A left-right consistency check, learned weighted medians, plane
+    fitting and sub-pixel refinement follow.
+
+    References
+    ----------
+    .. [1] J. Sun, N.-N. Zheng and H.-Y. Shum, "Stereo matching using belief propagation", IEEE
+       Transactions on Pattern Analysis and Machine Intelligence, 2003.
+    .. [2] N. Noorshams and M. J. Wainwright, "Stochastic belief propagation: a low-complexity
+       alternative to the sum-product algorithm", IEEE Transactions on Information Theory, 2013.
 
     Examples
     --------
@@ -117,14 +145,18 @@ def match_stereo(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )
     chosen = QUALITIES[quality] if is_census else None
-    known = Search(0, 0) if low is None or high is None else Search(low, high).within(width)
+    known = (
+        DisparityRange(0, 0)
+        if low is None or high is None
+        else DisparityRange(low, high).within(width)
+    )
     plan_for(workload(shape, known, chosen, solver))  # refuses before any work
 
-    views, search, drift = _views_and_range(pair, (low, high), is_census, workers)
+    views, search, epipolar_error = _views_and_range(pair, (low, high), is_census, workers)
     if is_census:
-        recipe = shipped_recipe(quality, solver, workers, drift)
-        has_companions = recipe.quality.companions and math.prod(shape) <= LARGE_FRAME
-        maps = (match_together if has_companions else match_frame)(views, search, recipe, plan_for)
+        config = shipped_config(quality, solver, workers, epipolar_error)
+        uses_ensemble = config.quality.ensemble and math.prod(shape) <= LARGE_FRAME
+        maps = (match_ensemble if uses_ensemble else match_frame)(views, search, config, plan_for)
     else:
         plan = plan_for(workload(shape, search, None, solver))
         maps = in_bands(
@@ -147,18 +179,40 @@ def build_mrf(
 
     Parameters
     ----------
-    left, right, model, workers
-        As for `match_stereo`.
+    left, right : array, shape (H, W) or (H, W, C)
+        The rectified views, as for `match_stereo`.
     max_disparity, min_disparity : int
         The range, in pixels. Label ``k`` stands for the disparity ``min_disparity + k``.
+    model : {"census", "sun"}
+        The default matcher's model, or that of the SBP paper.
     block : int
         Each node of the census model stands for a square of this many pixels a side.
         `match_stereo` uses 2, or 4 for ``quality="fast"``.
+    workers : int, optional
+        Threads; by default one for each core. They never change the result.
 
     Returns
     -------
     GridMRF
-        With costs of the shape (⌈H / block⌉, ⌈W / block⌉, labels).
+        Its costs are the cost volume, of the shape (⌈H / block⌉, ⌈W / block⌉, labels).
+
+    Raises
+    ------
+    ValueError
+        If the views differ in size or hold no data, or an option has no valid value.
+    MemoryError
+        If the cost volume would not fit into the machine's memory.
+
+    See Also
+    --------
+    match_stereo : Build, solve and refine in one call.
+
+    Examples
+    --------
+    >>> from skimage.data import stereo_motorcycle
+    >>> left, right, _ = stereo_motorcycle()
+    >>> build_mrf(left[:40], right[:40], max_disparity=63, block=2).costs.shape
+    (20, 371, 64)
     """
     check_name("model", model, MODELS)
     check_number("block", block, whole=True, at_least=1, at_most=LARGEST_BLOCK)
@@ -171,16 +225,18 @@ def build_mrf(
     low, high = checked_ends(min_disparity, max_disparity, width)
     if low is None or high is None:
         raise TypeError("build_mrf needs a max_disparity; only match_stereo finds the range")
-    search = Search(low, high)
+    search = DisparityRange(low, high)
     node_bytes = search.labels * (4 if model == "sun" else 1)
     require(height * width * ((node_bytes + 70) / block**2 + 50), budget(None), "this stereo model")
     views = prepare_views(pair, model == "census", workers)
     if model == "sun":
         return sun_mrf(views, search, workers)
-    recipe = shipped_recipe("accurate" if block <= 2 else "fast", ONE_SWEEP, workers)
-    described = describe_views(views, int(block), recipe)
+    config = shipped_config("accurate" if block <= 2 else "fast", ONE_SWEEP, workers)
+    described = describe_views(views, int(block), config)
     windows = whole_range(described[0], search)
-    return census_mrf(described, 0, windows, find_guide(described, 0, windows, recipe), recipe)
+    return census_mrf(
+        described, 0, windows, predict_potentials(described, 0, windows, config), config
+    )
 
 
 def _views_and_range(
@@ -188,17 +244,17 @@ def _views_and_range(
     ends: tuple[int | None, int | None],
     is_census: bool,
     workers: int,
-) -> tuple[Views, Search, float]:
-    """Prepare the views, warn of mistakes, and find the range's open ends and the rows' drift."""
+) -> tuple[Views, DisparityRange, float]:
+    """Prepare the views, warn of bad input, and find the range and the epipolar error."""
     views = prepare_views(pair, True, workers)
     matches, width = match_corners(views), views.shape[1]
     alignment = fit_alignment(matches, views.shape)
-    warn_of_mistakes(matches, alignment, ends, views.shape)
+    warn_of_bad_pair(matches, alignment, ends, views.shape)
     views = Views(views.left, align(views.right, alignment, workers))
     low, high = ends
     if low is None or high is None:
-        low, high = find_range(views, low, matches.disparity[alignment.agreeing], workers)
+        low, high = estimate_range(views, low, matches.disparity[alignment.inliers], workers)
     if not is_census:  # the paper's model takes the views as they are
         del views
         views = prepare_views(pair, False, workers)
-    return views, Search(low, high).within(width), alignment.offset
+    return views, DisparityRange(low, high).within(width), alignment.offset

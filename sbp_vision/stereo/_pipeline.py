@@ -6,17 +6,19 @@ import numpy as np
 
 from .._runtime.lanes import WIDTH
 from .._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, evaluate
-from ._bands import Maps
-from ._constants import PlaneRound, VoteRound
-from ._matching.model import Solved, solve_views
-from ._matching.windows import Coarse
-from ._planes.choice import choose_planes, plane_cues
-from ._planes.merge import merge_cues, merged, planar_surface
+from ._config import MatcherConfig
+from ._constants import LEFT_RIGHT_TOLERANCE, MedianRound, PlaneRound
+from ._disparity_range import DisparityRange
+from ._maps import DisparityMaps
+from ._matching.model import solve_views
+from ._matching.results import SolvedViews
+from ._matching.windows import CoarseResult
+from ._planes.choice import choose_planes, plane_features
+from ._planes.merge import merge_features, merged, planar_surface
 from ._planes.proposals import propose_planes
-from ._recipe import Recipe
-from ._refinement.confidence import CONTEXT_CUES, confidence, trust_cues
-from ._refinement.cues import probability, right_nodes
-from ._refinement.subpixel import polished
+from ._refinement.confidence import CONTEXT_FEATURES, confidence, confidence_features
+from ._refinement.features import right_nodes, sigmoid
+from ._refinement.subpixel import refine_subpixel
 from ._refinement.surface import (
     Surface,
     at_edges,
@@ -25,112 +27,131 @@ from ._refinement.surface import (
     repeated,
     to_pixels,
 )
-from ._refinement.vote import DISCORD, UNSEEN, Places, VoteCount, vote
-from ._survey.search import Search
-from ._survey.views import Views
+from ._refinement.weighted_median import (
+    LEFT_RIGHT_ERROR,
+    OUT_OF_VIEW,
+    MedianResult,
+    Sites,
+    weighted_median,
+)
+from ._views import Views
 
-#: Pixels by which the two views may differ on a valid match.
-_AGREEMENT = 1.5
+#: Logit below which a node of a large frame may give way to the coarse result.
+_FALLBACK_LOGIT = 1.0
 
-#: Log-odds below which a node of a large frame may give way to the coarse result.
-_FALLS_BACK = 1.0
-
-_ROOM, _SHORT_RANGE = 8, 56  # labels
+_PADDING, _SHORT_RANGE = 8, 56  # labels
 
 
-class Draft(NamedTuple):
+class DisparityEstimate(NamedTuple):
     """The surface so far, and what the rounds test it against."""
 
     surface: Surface
-    solved: Solved
-    context: np.ndarray  # bytes [CONTEXT_CUES, h, w]
+    solved: SolvedViews
+    context: np.ndarray  # bytes [CONTEXT_FEATURES, h, w]
 
 
-def match_census(views: Views, search: Search, recipe: Recipe, coarse: Coarse | None) -> Maps:
+def match_census(
+    views: Views, search: DisparityRange, config: MatcherConfig, coarse: CoarseResult | None
+) -> DisparityMaps:
     """Match a band. On a large frame the `coarse` result stands in for the rounds of planes."""
-    draft = first_draft(solve_views(views, with_room(search), recipe, coarse), recipe)
-    for stage in recipe.quality.rounds:
-        if coarse is None or isinstance(stage, VoteRound):
-            draft = next_draft(draft, stage, recipe)
-        if coarse is not None and stage is recipe.quality.rounds[0]:
-            draft = draft._replace(surface=_fallen_back(draft.surface, coarse))
-    maps = finish(draft, recipe)
+    estimate = initial_estimate(solve_views(views, padded_range(search), config, coarse), config)
+    for stage in config.quality.rounds:
+        if coarse is None or isinstance(stage, MedianRound):
+            estimate = refine_estimate(estimate, stage, config)
+        if coarse is not None and stage is config.quality.rounds[0]:
+            estimate = estimate._replace(surface=_with_coarse_fallback(estimate.surface, coarse))
+    maps = finish(estimate, config)
     np.clip(maps.disparity, *search, out=maps.disparity)
     return maps
 
 
-def with_room(search: Search) -> Search:
+def padded_range(search: DisparityRange) -> DisparityRange:
     """Widen a range, because its ends repel the marginals of a blank surface that lies near them.
 
     A long range gets only the labels that fill its last vector, which cost nothing.
     """
-    room = _ROOM if search.labels <= _SHORT_RANGE else min(-search.labels % WIDTH, _ROOM)
-    return Search(search.low - room // 2, search.high + room - room // 2)
+    padding = _PADDING if search.labels <= _SHORT_RANGE else min(-search.labels % WIDTH, _PADDING)
+    return DisparityRange(search.low - padding // 2, search.high + padding - padding // 2)
 
 
-def _fallen_back(surface: Surface, coarse: Coarse) -> Surface:
+def _with_coarse_fallback(surface: Surface, coarse: CoarseResult) -> Surface:
     """Return the surface with the coarse result wherever that is likelier and differs."""
     disparity = coarse.disparity[0]
     differs = abs(disparity - surface.disparity) > coarse.factor / 2
     taken = (
-        differs & (surface.trust < _FALLS_BACK) & (coarse.confidence > probability(surface.trust))
+        differs & (surface.logit < _FALLBACK_LOGIT) & (coarse.confidence > sigmoid(surface.logit))
     )
     rest = (np.where(taken, np.float32(0), old) for old in surface[1:])
     return Surface(np.where(taken, disparity, surface.disparity), *rest)
 
 
-def first_draft(solved: Solved, recipe: Recipe) -> Draft:
-    """Judge each node, give it a small plane, and fill the distrusted from the background."""
-    cues = trust_cues(solved)
-    (trust,) = evaluate(recipe.networks["trust"], cues, recipe.workers)
-    level = np.zeros_like(trust)
-    surface = Surface(solved.left.disparity, trust, level, level)
-    surface = fit_slopes(surface, solved.block, recipe.workers)
+def initial_estimate(solved: SolvedViews, config: MatcherConfig) -> DisparityEstimate:
+    """Give each node a confidence and a slant, and fill uncertain nodes from the background."""
+    features = confidence_features(solved)
+    (logit,) = evaluate(config.networks["trust"], features, config.workers)
+    level = np.zeros_like(logit)
+    surface = Surface(solved.left.disparity, logit, level, level)
+    surface = fit_slopes(surface, solved.block, config.workers)
     fill_background(surface)
-    surface = polished(surface, solved.views, solved.block, recipe.workers)
-    return Draft(surface, solved, cues[:CONTEXT_CUES].copy())
+    surface = refine_subpixel(surface, solved.high_pass, solved.block, config.workers)
+    return DisparityEstimate(surface, solved, features[:CONTEXT_FEATURES].copy())
 
 
-def next_draft(draft: Draft, stage: VoteRound | PlaneRound, recipe: Recipe) -> Draft:
+def refine_estimate(
+    estimate: DisparityEstimate, stage: MedianRound | PlaneRound, config: MatcherConfig
+) -> DisparityEstimate:
     if isinstance(stage, PlaneRound):
-        planar, cues = planes_for(draft, stage, recipe)
-        verdict = evaluate(recipe.networks[f"{stage.name}.merge"], cues, recipe.workers)
-        return draft._replace(surface=merged(draft.surface, planar, verdict))
-    places = doubtful_nodes(draft, stage)
-    tally, odds = judged_vote(draft, places, stage.name, recipe)
-    disparity, trust = draft.surface.disparity.copy(), draft.surface.trust.copy()
-    nodes = places.rows * np.intp(trust.shape[1]) + places.columns
-    disparity.ravel()[nodes], trust.ravel()[nodes] = tally.disparity, odds
-    surface = draft.surface._replace(disparity=disparity, trust=trust)
-    surface = fit_slopes(surface, draft.solved.block, recipe.workers)
-    if stage.polishes:
-        surface = polished(surface, draft.solved.views, draft.solved.block, recipe.workers)
-    return draft._replace(surface=surface)
+        planar, features = planes_for(estimate, stage, config)
+        outputs = evaluate(config.networks[f"{stage.name}.merge"], features, config.workers)
+        return estimate._replace(surface=merged(estimate.surface, planar, outputs))
+    sites = uncertain_nodes(estimate, stage)
+    median, log_odds = median_with_confidence(estimate, sites, stage.name, config)
+    disparity, logit = estimate.surface.disparity.copy(), estimate.surface.logit.copy()
+    nodes = sites.rows * np.intp(logit.shape[1]) + sites.columns
+    disparity.ravel()[nodes], logit.ravel()[nodes] = median.disparity, log_odds
+    surface = estimate.surface._replace(disparity=disparity, logit=logit)
+    surface = fit_slopes(surface, estimate.solved.block, config.workers)
+    if stage.refines_subpixel:
+        surface = refine_subpixel(
+            surface, estimate.solved.high_pass, estimate.solved.block, config.workers
+        )
+    return estimate._replace(surface=surface)
 
 
-def planes_for(draft: Draft, stage: PlaneRound, recipe: Recipe) -> tuple[Surface, np.ndarray]:
-    """Return a surface of planes, and the cues that compare it with the draft's."""
-    surface, solved, context = draft
-    planes = propose_planes(surface, solved.guide.brightness, stage.planes, recipe.workers)
-    cues = plane_cues(surface, solved, planes, stage.cell, recipe.workers)
-    choice = choose_planes(cues, planes, stage, recipe)
+def planes_for(
+    estimate: DisparityEstimate, stage: PlaneRound, config: MatcherConfig
+) -> tuple[Surface, np.ndarray]:
+    """Return a surface of planes, and the features that compare it with the estimate's."""
+    surface, solved, context = estimate
+    planes = propose_planes(surface, solved.potentials.brightness, stage.planes, config.workers)
+    features = plane_features(surface, solved, planes, stage.cell, config.workers)
+    choice = choose_planes(features, planes, stage, config)
     planar = planar_surface(planes, choice, stage.cell, surface)
-    return planar, merge_cues(surface, planar, choice, stage.cell, solved, context)
+    return planar, merge_features(surface, planar, choice, stage.cell, solved, context)
 
 
-def doubtful_nodes(draft: Draft, stage: VoteRound) -> Places:
-    chosen = at_edges(draft.surface) | (draft.surface.trust < stage.sure)
-    return Places(*_rows_and_columns(chosen), draft.solved.block)
+def uncertain_nodes(estimate: DisparityEstimate, stage: MedianRound) -> Sites:
+    chosen = at_edges(estimate.surface) | (estimate.surface.logit < stage.skip_above)
+    return Sites(*_rows_and_columns(chosen), estimate.solved.block)
 
 
-def edge_pixels(draft: Draft) -> Places:
+def edge_pixels(estimate: DisparityEstimate) -> Sites:
     """Return the four quarters of each node at a depth edge."""
-    side = draft.solved.block // 2
-    height, width = (-(-length // side) for length in draft.solved.views.shape)
-    rows, columns = _rows_and_columns(at_edges(draft.surface))
-    down, across = np.indices((2, 2), np.int32).reshape(2, -1, 1)
-    y, x = np.minimum(2 * rows + down, height - 1), np.minimum(2 * columns + across, width - 1)
-    return Places(y.ravel(), x.ravel(), side)
+    side = estimate.solved.block // 2
+    height, width = (-(-length // side) for length in estimate.solved.views.shape)
+    y, x = _subdivide(*_rows_and_columns(at_edges(estimate.surface)), 2, (height, width))
+    return Sites(y.ravel(), x.ravel(), side)
+
+
+def _subdivide(
+    rows: np.ndarray, columns: np.ndarray, parts: int, shape: tuple[int, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return rows and columns ``[parts², squares]`` on a grid of `shape`, `parts` times as fine."""
+    down, across = np.indices((parts, parts), np.int32).reshape(2, -1, 1)
+    return (
+        np.minimum(parts * rows + down, shape[0] - 1),
+        np.minimum(parts * columns + across, shape[1] - 1),
+    )
 
 
 def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -139,36 +160,39 @@ def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows, nodes - rows * chosen.shape[1]
 
 
-def judged_vote(
-    draft: Draft, places: Places, name: str, recipe: Recipe
-) -> tuple[VoteCount, np.ndarray]:
-    """Return a vote's tally, and the log-odds that each winner is right."""
-    networks, workers = recipe.networks, recipe.workers
-    rules = networks.tables[f"{name}.voters"], networks.tables[f"{name}.weigh"]
-    tally = vote(draft.surface, draft.solved, places, draft.context, rules, workers)
-    return tally, evaluate(networks[f"{name}.judge"], tally.outcomes, workers)[0]
+def median_with_confidence(
+    estimate: DisparityEstimate, sites: Sites, name: str, config: MatcherConfig
+) -> tuple[MedianResult, np.ndarray]:
+    """Return the weighted median at each site, and its confidence logit."""
+    networks, workers = config.networks, config.workers
+    parameters = networks.tables[f"{name}.voters"], networks.tables[f"{name}.weigh"]
+    median = weighted_median(
+        estimate.surface, estimate.solved, sites, estimate.context, parameters, workers
+    )
+    return median, evaluate(networks[f"{name}.judge"], median.features, workers)[0]
 
 
-def finish(draft: Draft, recipe: Recipe) -> Maps:
-    """Go from nodes to pixels, with a vote at depth edges, and check against the right view."""
-    surface, solved, _ = draft
+def finish(estimate: DisparityEstimate, config: MatcherConfig) -> DisparityMaps:
+    """Upsample to pixels, filter at depth edges, and run the left-right consistency check."""
+    surface, solved, _ = estimate
     shape, block = solved.views.shape, solved.block
     match, inside = right_nodes(solved, surface.disparity)
-    agreed = abs(solved.right.disparity.take(match) - surface.disparity) <= _AGREEMENT
-    maps = Maps(
+    consistent = abs(solved.right.disparity.take(match) - surface.disparity) <= LEFT_RIGHT_TOLERANCE
+    maps = DisparityMaps(
         to_pixels(surface, block, shape),
-        repeated(confidence(surface.trust, recipe.drift), block, shape),
-        repeated((agreed & (inside > 0)).view(np.uint8), block, shape).view(bool),
+        repeated(confidence(surface.logit, config.epipolar_error), block, shape),
+        repeated((consistent & (inside > 0)).view(np.uint8), block, shape).view(bool),
     )
-    places = edge_pixels(draft)
-    tally, odds = judged_vote(draft, places, "pixels", recipe)
-    down, across = np.indices((places.side,) * 2, np.int32).reshape(2, -1, 1)
-    pixels = np.minimum(places.rows * places.side + down, shape[0] - 1) * np.intp(shape[1])
-    pixels += np.minimum(places.columns * places.side + across, shape[1] - 1)
-    limit = CUE_ZERO + 2 * CUE_STEPS * _AGREEMENT / (_AGREEMENT + 1)
-    valid = (tally.outcomes[DISCORD] <= limit) & (tally.outcomes[UNSEEN] < CUE_ZERO + CUE_STEPS)
-    voted = tally.disparity, confidence(odds, recipe.drift), valid
-    for whole, part in zip(maps, voted, strict=True):
+    sites = edge_pixels(estimate)
+    median, log_odds = median_with_confidence(estimate, sites, "pixels", config)
+    y, x = _subdivide(sites.rows, sites.columns, sites.side, shape)
+    pixels = y * np.intp(shape[1]) + x
+    limit = CUE_ZERO + 2 * CUE_STEPS * LEFT_RIGHT_TOLERANCE / (LEFT_RIGHT_TOLERANCE + 1)
+    valid = (median.features[LEFT_RIGHT_ERROR] <= limit) & (
+        median.features[OUT_OF_VIEW] < CUE_ZERO + CUE_STEPS
+    )
+    filtered = median.disparity, confidence(log_odds, config.epipolar_error), valid
+    for whole, part in zip(maps, filtered, strict=True):
         whole.ravel()[pixels] = part
     if solved.views.left.missing is not None:
         maps.valid[solved.views.left.missing] = False

@@ -60,15 +60,15 @@ def load_colours(colour: np.ndarray, at: int) -> Any:
 
 
 @inline
-def plane_change(moments: Any, stiffness: Any) -> Any:
+def plane_change(moments: Any, ridge: Any) -> Any:
     """Return the least-squares change to a plane's level and two slopes.
 
     `moments` are the weighted sums of 1, x, y, x², xy, y², and the residual times 1, x and y.
     """
     mass, sx, sy, sxx, sxy, syy, sr, srx, sry = moments
     mean_x, mean_y = sx / mass, sy / mass
-    xx, yy = sxx - sx * mean_x + stiffness, syy - sy * mean_y + stiffness
+    xx, yy = sxx - sx * mean_x + ridge, syy - sy * mean_y + ridge
     xy, rx, ry = sxy - sx * mean_y, srx - sr * mean_x, sry - sr * mean_y
-    determinant = lanes.maximum(xx * yy - xy * xy, stiffness * stiffness)
+    determinant = lanes.maximum(xx * yy - xy * xy, ridge * ridge)
     turn_x, turn_y = (rx * yy - ry * xy) / determinant, (ry * xx - rx * xy) / determinant
     return sr / mass - turn_x * mean_x - turn_y * mean_y, turn_x, turn_y

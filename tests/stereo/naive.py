@@ -5,7 +5,8 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from sbp_vision.stereo._matching import census
-from sbp_vision.stereo._survey.views import GREY_STEPS, checked_pair, prepare_views
+from sbp_vision.stereo._pair_analysis.preprocessing import checked_pair, prepare_views
+from sbp_vision.stereo._views import GREY_STEPS
 
 
 def views_of(left, right, stretch=True):
@@ -44,7 +45,7 @@ def descriptors(grey, index):
     return signs, np.floor(rises * census.GRADIENT_GAINS[index] / GREY_STEPS + 0.5).clip(-128, 127)
 
 
-def census_costs(own, other, shifts, block, shares):
+def census_cost_volume(own, other, shifts, block, shares):
     """Return block costs, with NaN where only some of a block's pixels have a match."""
     width, costs = own.grey.shape[1], np.zeros(shifts.shape)
     for index, scale in enumerate(census.SCALES):
@@ -64,8 +65,8 @@ def census_costs(own, other, shifts, block, shares):
             costs[row, column, label] += 2 * shares[index, row, column] * mean
     middles = np.minimum(np.arange(costs.shape[1]) * block + block // 2, width - 1)
     matches = middles[:, None] + shifts
-    unseen = np.floor(255 * shares[-1, ..., None])
-    return np.where((matches < 0) | (matches >= width), unseen, np.minimum(costs, 255))
+    out_of_view = np.floor(255 * shares[-1, ..., None])
+    return np.where((matches < 0) | (matches >= width), out_of_view, np.minimum(costs, 255))
 
 
 def birchfield_tomasi(left, right, x, match):
@@ -80,7 +81,7 @@ def plane_fit(surface, samples, fit, y, x):
     """Return one node's new level and slopes, by weighted least squares."""
     level, _, slope_x, slope_y = (np.asarray(part, float) for part in surface)
     targets, weights = samples
-    normal, pull = np.diag([1e-3, fit.stiffness, fit.stiffness]), np.zeros(3)
+    normal, pull = np.diag([1e-3, fit.ridge, fit.ridge]), np.zeros(3)
     for dy, dx, weight, sharpness in fit.taps:
         there = y + int(dy), x + int(dx)
         if 0 <= there[0] < len(level) and 0 <= there[1] < level.shape[1]:
@@ -105,10 +106,12 @@ def region_sizes(disparity, agrees, step):
     return np.bincount(regions.ravel())[regions]
 
 
-def vote_winner(network, cues, proposals, cluster_width):
-    """Return the mean of the heaviest cluster, given one place's cues and proposals."""
-    own, first, seats, (output,) = np.split(network, [cues.shape[1], 2 * cues.shape[1], -1])
-    weights = softmax(np.maximum(cues @ own + cues[0] @ first + seats, 0) @ output)
+def cluster_mean(network, features, proposals, cluster_width):
+    """Return the mean of the heaviest cluster, given one site's features and proposals."""
+    own, first, window, (output,) = np.split(
+        network, [features.shape[1], 2 * features.shape[1], -1]
+    )
+    weights = softmax(np.maximum(features @ own + features[0] @ first + window, 0) @ output)
     support = np.maximum(1 - (np.subtract.outer(proposals, proposals) / cluster_width) ** 2, 0)
     return np.average(proposals, weights=support[(support @ weights).argmax()] * weights)
 
@@ -120,7 +123,7 @@ def texture(shape, seed=0):
 
 
 def square_on_a_wall(wall=6, square=14, shape=(120, 200), brighter=30):
-    """Return two views, the truth, and the wall's pixels that the square hides from the right."""
+    """Return two views, the ground truth, and the pixels that are occluded in the right view."""
     height, width = shape
     y, x = np.indices(shape)
     behind, before = texture((height, width + 200), 0), texture((height, width + 200), 1) + brighter

@@ -3,14 +3,14 @@
 import pickle
 from pathlib import Path
 
+from sbp_vision.stereo._config import WEIGHTS
 from sbp_vision.stereo._constants import QUALITIES
-from sbp_vision.stereo._recipe import WEIGHTS
 from training._provenance import save_weights
 from training.stereo.examples import DATA, Example, make_pairs
 
 
 def main(data: Path, checkpoints: Path) -> None:
-    from training.stereo.fit import fit_quality  # which needs PyTorch
+    from training.stereo.train import train_quality  # which needs PyTorch
 
     stored = checkpoints / "pairs.pickle"
     if not stored.exists():
@@ -19,7 +19,7 @@ def main(data: Path, checkpoints: Path) -> None:
     examples = [Example.of(*pair) for pair in pickle.loads(stored.read_bytes())]
     for name, quality in QUALITIES.items():
         print(f"quality={name!r}", flush=True)
-        weights = fit_quality(quality, examples, checkpoints)
+        weights = train_quality(quality, examples, checkpoints)
         save_weights(
             WEIGHTS / f"{name}.npz", weights, command="python -m training stereo", data=DATA
         )

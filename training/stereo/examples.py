@@ -1,4 +1,4 @@
-"""The pairs that the stereo weights are fitted on."""
+"""The pairs that the stereo weights are trained on."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 import sbp_vision as sv
-from benchmarks._stereo_scenes import Pair, fitting_pairs
-from sbp_vision.stereo._survey.alignment import align, fit_alignment
-from sbp_vision.stereo._survey.corners import match_corners
-from sbp_vision.stereo._survey.search import Search
-from sbp_vision.stereo._survey.views import Views, checked_pair, prepare_views
+from benchmarks._stereo_scenes import Pair, training_pairs
+from sbp_vision.stereo._disparity_range import DisparityRange
+from sbp_vision.stereo._pair_analysis.alignment import align, fit_alignment
+from sbp_vision.stereo._pair_analysis.corners import match_corners
+from sbp_vision.stereo._pair_analysis.preprocessing import checked_pair, prepare_views
+from sbp_vision.stereo._views import Views
 from training.stereo.pairs.cameras import photographed, reframed
 from training.stereo.pairs.rendering import render
 from training.stereo.pairs.textures import make_textures
@@ -19,44 +20,50 @@ RENDERED = 160
 COPIES = 7  # of each real pair
 _DIM = 6  # one pair in this many is in poor light
 # Such pairs have more errors, and would drown the others.
-_RENDERED_WORTH, _DIM_WORTH = 0.6, 0.5
+_RENDERED_WEIGHT, _DIM_WEIGHT = 0.6, 0.5
 
 DATA = (
     f"{RENDERED} rendered scenes with textures from denoise/TrainColour, and {COPIES} altered "
-    "copies of each Middlebury scene in benchmarks._stereo_scenes.FITTED"
+    "copies of each Middlebury scene in benchmarks._stereo_scenes.TRAINING_SCENES"
 )
 
 
 def make_pairs(data: Path) -> list[tuple[Pair, float]]:
-    """Return rendered and real pairs, shuffled, each with its worth."""
+    """Return rendered and real pairs, shuffled, each with its weight in the loss."""
     files = sorted((data / "denoise" / "TrainColour").glob("*.png"))
     textures = make_textures([sv.io.read_image(path)[..., :3] for path in files])
-    real = [pair for pair in fitting_pairs(data) for _ in range(COPIES)]
+    real = [pair for pair in training_pairs(data) for _ in range(COPIES)]
     pairs = []
     for index, source in enumerate(real + [None] * RENDERED):
         random, is_dim = np.random.default_rng(index), index % _DIM == 0
         pair = reframed(source, random) if source else render(textures, random)
-        worth = (1 if source else _RENDERED_WORTH) * (_DIM_WORTH if is_dim else 1)
-        pairs.append((photographed(pair, random, source is None, is_dim), worth))
+        loss_weight = (1 if source else _RENDERED_WEIGHT) * (_DIM_WEIGHT if is_dim else 1)
+        pairs.append((photographed(pair, random, source is None, is_dim), loss_weight))
     return [pairs[index] for index in np.random.default_rng(0).permutation(len(pairs))]
 
 
 class Example(NamedTuple):
     views: Views
-    search: Search
+    search: DisparityRange
     truth: np.ndarray  # inf where unknown
     visible: np.ndarray
-    worth: float
+    loss_weight: float
 
     @classmethod
-    def of(cls, pair: Pair, worth: float) -> "Example":
+    def of(cls, pair: Pair, loss_weight: float) -> "Example":
         views = prepare_views(checked_pair(pair.left, pair.right), True, 1)
         right = align(views.right, fit_alignment(match_corners(views), views.shape), 1)
         truth, visible = pair.truth.astype(np.float32), pair.masks["nonocc"]
-        return cls(Views(views.left, right), Search(0, pair.max_disparity), truth, visible, worth)
+        return cls(
+            Views(views.left, right),
+            DisparityRange(0, pair.max_disparity),
+            truth,
+            visible,
+            loss_weight,
+        )
 
     def truth_of(self, side: int) -> np.ndarray:
-        """Return each square's truth: the mean where it is smooth, else a middle pixel's."""
+        """Return each square's ground truth: the mean where it is smooth, else a middle pixel's."""
         padded = np.pad(self.truth, [(0, -length % side) for length in self.truth.shape], "edge")
         pixels = np.stack([padded[y::side, x::side] for y, x in np.ndindex(side, side)])
         with np.errstate(invalid="ignore"):

@@ -1,6 +1,6 @@
 """One sweep of sum-product BP, as the matcher runs it, with its gradient.
 
-Through it the matching costs and the bonds are fitted to the marginals that they lead to. Rows of
+The matching costs and edge weights are trained through it, with a loss on the marginals. Rows of
 labels have a vector of zeros on each side, so that a label's neighbours can be read unchecked.
 """
 
@@ -15,8 +15,8 @@ from sbp_vision._runtime.lanes import WIDTH, load, pointer, splat, store
 from sbp_vision._runtime.threads import run_split
 
 _TINY = 1e-30
-_HOPELESS = 3e-4  # a truth that is less likely than this stops pulling
-_POOR = 0.02  # the same for a grade
+_LIKELIHOOD_FLOOR = 3e-4  # a true label less likely than this gives little gradient
+_GRADE_FLOOR = 0.02  # the same for a grade
 
 _buffers: dict[str, np.ndarray] = {}
 
@@ -30,9 +30,14 @@ def _buffer(name: str, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def sweep_loss(
-    volumes: np.ndarray, shares: Any, steps: Any, truth: np.ndarray, worth: np.ndarray, extra: Any
+    volumes: np.ndarray,
+    shares: Any,
+    steps: Any,
+    truth: np.ndarray,
+    loss_weight: np.ndarray,
+    extra: Any,
 ) -> Any:
-    """Return the sum of −ln of the truth's marginal, weighted by each node's `worth`.
+    """Return the sum of −ln of the ground truth's marginal, weighted by each node's `loss_weight`.
 
     The costs, in nats, are the bytes `volumes` ``[n, h, w, labels]`` weighted by the tensor
     `shares` ``[n, h, w]``, plus the tensor `extra` unless that is None; the labels fill whole
@@ -41,11 +46,13 @@ def sweep_loss(
     """
     _, height, width, labels = volumes.shape
     shape = height * width, labels
-    own, middle, beliefs, pull = (_buffer(name, shape) for name in ("own", "mid", "all", "pull"))
+    own, middle, beliefs, gradient = (
+        _buffer(name, shape) for name in ("own", "mid", "all", "pull")
+    )
     messages = _buffer("messages", (2, 2, *shape))
     potentials = np.ascontiguousarray(torch.exp(-steps).detach().numpy())
     weights = np.ascontiguousarray(shares.detach().numpy())
-    step_pulls, share_pulls = np.zeros_like(potentials), np.empty_like(weights)
+    step_gradients, share_gradients = np.zeros_like(potentials), np.empty_like(weights)
     own[:] = 0 if extra is None else extra.detach().numpy().reshape(shape)
     scratch = np.zeros((3, labels + 2 * WIDTH), np.float32)
     walks = (height, width, width, 1), (width, height, 1, width)
@@ -56,20 +63,20 @@ def sweep_loss(
         _pass(own, potentials[0], walks[0], scratch, messages[0], middle)
         _pass(middle, potentials[1], walks[1], scratch, messages[1], beliefs)
         if truth.ndim == 2:
-            _loss(beliefs, truth.ravel(), worth.ravel(), _HOPELESS, losses, pull)
+            _loss(beliefs, truth.ravel(), loss_weight.ravel(), _LIKELIHOOD_FLOOR, losses, gradient)
         else:
-            _graded_loss(beliefs, truth.reshape(shape), worth.ravel(), losses, pull)
+            _graded_loss(beliefs, truth.reshape(shape), loss_weight.ravel(), losses, gradient)
         for axis, evidence in (1, middle), (0, own):
             kept = _buffer("kept", (walks[axis][1], labels))
-            rest = scratch, kept, messages[axis], pull, step_pulls[axis]
+            rest = scratch, kept, messages[axis], gradient, step_gradients[axis]
             _pass_back(evidence, potentials[axis], walks[axis], *rest)
-        _share_gradients(volumes, pull, share_pulls)
+        _share_gradients(volumes, gradient, share_gradients)
 
     run_split(job, 1, 1)  # which flushes denormals
-    linear = (steps * torch.from_numpy(-step_pulls * potentials)).sum()
-    linear = linear - (shares * torch.from_numpy(share_pulls)).sum()
+    linear = (steps * torch.from_numpy(-step_gradients * potentials)).sum()
+    linear = linear - (shares * torch.from_numpy(share_gradients)).sum()
     if extra is not None:
-        linear = linear - torch.dot(extra.reshape(-1), torch.from_numpy(pull).reshape(-1))
+        linear = linear - torch.dot(extra.reshape(-1), torch.from_numpy(gradient).reshape(-1))
     return linear - linear.detach() + float(losses.sum())
 
 
@@ -137,10 +144,10 @@ def _pass(
 def _loss(
     beliefs: np.ndarray,
     truth: np.ndarray,
-    worth: np.ndarray,
+    loss_weight: np.ndarray,
     floor: float,
     losses: np.ndarray,
-    pull: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
     """Write each node's loss, and its gradient by the logarithms of the beliefs."""
     nodes, labels = beliefs.shape
@@ -149,28 +156,39 @@ def _loss(
         for k in range(0, labels, WIDTH):
             mass += load(beliefs, node * labels + k)
         scale = 1 / (lanes.total(mass) + _TINY)
-        # Two terms: the marginal within about a label of the truth, and its split between labels.
+        # Two terms: the marginal of the two labels nearest the ground truth, and its split.
         below = min(int(truth[node]), labels - 2)
         above = truth[node] - below
         low, high = beliefs[node, below] * scale, beliefs[node, below + 1] * scale
         both = low + high + floor
-        losses[node], strength = -worth[node] * np.log(both), worth[node] * (low + high) / both
+        losses[node], strength = (
+            -loss_weight[node] * np.log(both),
+            loss_weight[node] * (low + high) / both,
+        )
         for k in range(0, labels, WIDTH):
-            store(pull, node * labels + k, load(beliefs, node * labels + k) * (scale * strength))
+            store(
+                gradient, node * labels + k, load(beliefs, node * labels + k) * (scale * strength)
+            )
         split = high / (low + high + _TINY)
         turn = 2 * strength * (split - above) * split * (1 - split)
         losses[node] += strength * (split - above) ** 2
-        pull[node, below] -= worth[node] * low / both + turn
-        pull[node, below + 1] -= worth[node] * high / both - turn
+        gradient[node, below] -= loss_weight[node] * low / both + turn
+        gradient[node, below + 1] -= loss_weight[node] * high / both - turn
 
 
 def _graded_loss(
-    beliefs: np.ndarray, grades: np.ndarray, worth: np.ndarray, losses: np.ndarray, pull: np.ndarray
+    beliefs: np.ndarray,
+    grades: np.ndarray,
+    loss_weight: np.ndarray,
+    losses: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
     marginals = beliefs / (beliefs.sum(1, keepdims=True) + _TINY)
     grade = (marginals * grades).sum(1)
-    losses[:] = -worth * np.log(grade + _POOR)
-    pull[:] = marginals * (grade[:, None] - grades) * (worth / (grade + _POOR))[:, None]
+    losses[:] = -loss_weight * np.log(grade + _GRADE_FLOOR)
+    gradient[:] = (
+        marginals * (grade[:, None] - grades) * (loss_weight / (grade + _GRADE_FLOOR))[:, None]
+    )
 
 
 @kernel
@@ -181,10 +199,10 @@ def _pass_back(
     scratch: np.ndarray,
     kept: np.ndarray,
     messages: np.ndarray,
-    pull: np.ndarray,
-    step_pulls: np.ndarray,
+    gradient: np.ndarray,
+    step_gradients: np.ndarray,
 ) -> None:
-    """Turn `pull`, the gradient by the logarithm of a pass's result, into that by its evidence."""
+    """Backpropagate `gradient` from the logarithm of a pass's result to that of its evidence."""
     (lines, length, line_step, step), (nodes, labels) = walk, evidence.shape
     size = scratch.shape[1]
     row, ratio = pointer(scratch, WIDTH), pointer(scratch, size + WIDTH)
@@ -192,7 +210,9 @@ def _pass_back(
     for line in range(lines):
         for i in range(length):
             for k in range(0, labels, WIDTH):
-                store(kept, i * labels + k, load(pull, (line * line_step + i * step) * labels + k))
+                store(
+                    kept, i * labels + k, load(gradient, (line * line_step + i * step) * labels + k)
+                )
         for back in range(2):
             message, turn = pointer(messages, back * evidence.size), -1 if back else 1
             for k in range(0, labels, WIDTH):
@@ -220,17 +240,19 @@ def _pass_back(
                     beside = (load(ratio, k - 1) + load(ratio, k + 1)) * (near - far)
                     change = (load(ratio, k) * (1 - far) + beside + floor) * load(row, k) * scale
                     store(carried, k, change)
-                    store(pull, sender * labels + k, load(pull, sender * labels + k) + change)
-                pointer(step_pulls, edge)[0] += lanes.total(by_near)
-                pointer(step_pulls, nodes + edge)[0] += lanes.total(by_far)
+                    store(
+                        gradient, sender * labels + k, load(gradient, sender * labels + k) + change
+                    )
+                pointer(step_gradients, edge)[0] += lanes.total(by_near)
+                pointer(step_gradients, nodes + edge)[0] += lanes.total(by_far)
 
 
 @kernel
-def _share_gradients(volumes: np.ndarray, pull: np.ndarray, out: np.ndarray) -> None:
-    nodes, labels = pull.shape
+def _share_gradients(volumes: np.ndarray, gradient: np.ndarray, out: np.ndarray) -> None:
+    nodes, labels = gradient.shape
     for part in range(len(volumes)):
         for node in range(nodes):
             total = splat(0)
             for at in range(node * labels, (node + 1) * labels, WIDTH):
-                total += load(volumes, part * pull.size + at) * load(pull, at)
+                total += load(volumes, part * gradient.size + at) * load(gradient, at)
             pointer(out, part * nodes + node)[0] = lanes.total(total)

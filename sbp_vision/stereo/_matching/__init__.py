@@ -1,1 +1,1 @@
-"""Matching costs, the MRF on them, and the disparities that its beliefs give."""
+"""The cost volume, the MRF built on it, and the disparities read from its beliefs."""

@@ -1,4 +1,4 @@
-"""Census descriptors at several scales, and the matching costs of blocks of pixels."""
+"""Census descriptors at several scales, and the cost volume over blocks of pixels."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import at, load_raw, maximum, minimum
 from ..._runtime.threads import run_split
-from .._survey.views import GREY_STEPS, View, shrink_colour
+from .._views import GREY_STEPS, View, shrink_colour
 
 #: The most pixels along the side of a block.
 LARGEST_BLOCK = 16
@@ -39,7 +39,7 @@ _COST_GRAIN = 2**18
 _LANE_NUMBERS = np.arange(_BYTES, dtype=np.uint8)
 
 
-class Described(NamedTuple):
+class Descriptors(NamedTuple):
     """What the census model needs to know of one view, padded to whole blocks and scales."""
 
     planes: np.ndarray  # uint8 [rows of each scale in turn, _PLANES, _MARGIN + W + _MARGIN]
@@ -47,11 +47,11 @@ class Described(NamedTuple):
     colour: np.ndarray  # of each block, packed
     width: int  # without the padding
     block: int
-    missing: np.ndarray | None  # of the blocks
-    features: np.ndarray | None = None  # learned ones
+    missing: np.ndarray | None  # of the pixels
+    embeddings: np.ndarray | None = None  # from the U-Net of quality="best"
 
     def gradients(self, scale: int, axis: int) -> np.ndarray:
-        """Return bytes around 128 for a scale's number, across (0) or down (1)."""
+        """Return the horizontal (0) or vertical (1) gradient at ``SCALES[scale]``, plus 128."""
         rows = slice(*self.first_rows[scale : scale + 2])
         return self.planes[rows, _BIT_PLANES + axis, _MARGIN:-_MARGIN]
 
@@ -63,7 +63,7 @@ class LabelWindows(NamedTuple):
     labels: int
 
 
-def describe(view: View, block: int) -> Described:
+def compute_descriptors(view: View, block: int) -> Descriptors:
     """Return a ternary census and two gradients for each pixel, at each scale.
 
     A coarser scale has fewer rows but every column, so that it can be matched to the pixel.
@@ -82,12 +82,13 @@ def describe(view: View, block: int) -> Described:
         corner = reach // scale * means.shape[1] + reach
         settings = scale, round(DEAD_ZONES[index] * GREY_STEPS), GRADIENT_GAINS[index]
         _describe(means, corner, *settings, planes[first_rows[index] : first_rows[index + 1]])
-    missing = None if view.missing is None else view.missing[::block, ::block]
-    return Described(planes, first_rows, shrink_colour(view.colour, block), width, block, missing)
+    return Descriptors(
+        planes, first_rows, shrink_colour(view.colour, block), width, block, view.missing
+    )
 
 
 def sample_pixels(block: int, scale: int) -> np.ndarray:
-    """Return the top left corners of the squares of one scale that speak for a block."""
+    """Return the top left corners of the squares of one scale that are sampled for a block."""
     if scale >= block:
         return np.full((1, 2), (0, (block - scale) // 2))
     if scale > 1:
@@ -95,11 +96,11 @@ def sample_pixels(block: int, scale: int) -> np.ndarray:
     return np.array([(0, 1), (1, 3), (2, 0), (3, 2)]) * block // 4
 
 
-def census_costs(
-    own: Described,
-    other: Described,
+def census_cost_volume(
+    own: Descriptors,
+    other: Descriptors,
     windows: LabelWindows,
-    shares: np.ndarray,
+    cost_weights: np.ndarray,
     from_left: bool,
     workers: int = 1,
     *,
@@ -107,10 +108,10 @@ def census_costs(
     top: int = 0,
     scales: slice = np.s_[:],
 ) -> np.ndarray:
-    """Return uint8 costs ``[h, w, labels]`` for every `stride`-th node, from row `top` of those.
+    """Return the cost volume, uint8 ``[h, w, labels]``, for every `stride`-th node.
 
-    `shares` is ``[len(SCALES) + 1, h, w]``: the weight of each scale's cost, as a share of 2;
-    and the cost of a match outside the other view, as a share of 255.
+    It starts at row `top` of those nodes. `cost_weights` is ``[len(SCALES) + 1, h, w]``: half the
+    weight of each scale's cost, and then the cost of a match outside the other view, over 255.
     """
     samples = []
     for index, scale in list(enumerate(SCALES))[scales]:
@@ -124,7 +125,7 @@ def census_costs(
     def job(start: int, stop: int) -> None:
         scratch = np.empty(2 * len(table) + 16, np.int64)
         views = own.planes, other.planes, table, grid, from_left
-        _match_rows(*views, windows.origins, shares, start, scratch, costs[start:stop])
+        _match_rows(*views, windows.origins, cost_weights, start, scratch, costs[start:stop])
 
     run_split(job, len(costs), workers, -(-_COST_GRAIN // costs[0].size))
     return costs
@@ -164,7 +165,7 @@ def _match_rows(
     grid: tuple[int, int, int, int],
     from_left: bool,
     origins: np.ndarray,
-    shares: np.ndarray,
+    cost_weights: np.ndarray,
     start: int,
     scratch: np.ndarray,
     costs: np.ndarray,
@@ -179,16 +180,16 @@ def _match_rows(
                 sample = lanes.pointer(samples, 6 * index)
                 line = sample[0] + ((y + sample[2]) >> sample[1])
                 places[2 * index] = line * _PLANES * length + _MARGIN + max(x + sample[3], 0)
-                share = at(shares, sample[4] * origins.size + node)
+                share = at(cost_weights, sample[4] * origins.size + node)
                 places[2 * index + 1] = int(share * np.float32(sample[5]) + np.float32(0.5))
-            unseen = lanes.filled(
-                255 * at(shares, len(SCALES) * origins.size + node), np.uint8, _BYTES
+            out_of_view = lanes.filled(
+                255 * at(cost_weights, len(SCALES) * origins.size + node), np.uint8, _BYTES
             )
             low, out = at(origins, node), (row * columns + column) * labels
             for k in range(0, labels, _BYTES):
                 # Lanes run along the other view's row, which from the left is against the labels.
                 shift = -(low + k + _BYTES - 1) if from_left else low + k
-                cost, first = unseen, min(x + middle, width - 1) + shift
+                cost, first = out_of_view, min(x + middle, width - 1) + shift
                 if -_BYTES < first < width:
                     total = lanes.filled(32, np.uint16, _BYTES)
                     for index in range(len(samples)):
@@ -199,7 +200,7 @@ def _match_rows(
                     if not 0 <= first <= width - _BYTES:
                         lane = load_raw(_LANE_NUMBERS, 0, _BYTES)
                         seen = (lane >= max(-first, 0)) & (lane < min(width - first, _BYTES))
-                        cost = lanes.select(seen, cost, unseen)
+                        cost = lanes.select(seen, cost, out_of_view)
                 if from_left:
                     cost = lanes.reverse(cost)
                 # The next node overwrites what a whole vector spills.

@@ -1,92 +1,74 @@
-"""The census model: the MRF of each view, and what solving both leaves for the later stages."""
+"""The census model: build the MRF of each view from its cost volume, and solve both."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from ..._runtime.networks.perceptron import evaluate
 from ...inference import solve
 from ...mrf import GridMRF, TwoStepPotts
-from .._constants import COST_UNIT, STRONGEST_STEP
-from .._recipe import Recipe
-from .._survey.search import Search
-from .._survey.views import Views
-from .census import SCALES, Described, LabelWindows, census_costs, describe
-from .features import add_feature_costs, learned_features
-from .guide import GUIDE_CUES, guide_cues
-from .readout import NodeMaps, read_out
-from .windows import Coarse, find_windows, pull_toward
+from .._config import MatcherConfig
+from .._constants import COST_UNIT, DISCONTINUITY_COST
+from .._disparity_range import DisparityRange
+from .._views import Views
+from .census import Descriptors, LabelWindows, census_cost_volume, compute_descriptors
+from .embeddings import add_embedding_costs, learned_embeddings
+from .potentials import potential_features
+from .readout import read_out
+from .results import ACROSS, DOWN, LEARNED, NodeMaps, PredictedPotentials, SolvedViews
+from .windows import CoarseResult, add_coarse_prior, find_windows
 
-#: The guide's outputs: the shares of `census_costs`, and then these.
-ACROSS, DOWN, LEARNED = range(len(SCALES) + 1, len(SCALES) + 4)
-
-
-class TermGuide(NamedTuple):
-    cues: np.ndarray
-    terms: np.ndarray  # [outputs, h, w], from 0 to 1
-
-    @property
-    def brightness(self) -> np.ndarray:
-        return self.cues[GUIDE_CUES - 1]
+_HIGH_PASS = 5, 5  # pixels; coarser structure varies with exposure and shading
 
 
-@dataclass(frozen=True)
-class Solved:
-    """Both views' readings, and the left view's model."""
-
-    views: Views
-    block: int
-    left: NodeMaps
-    right: NodeMaps
-    costs: np.ndarray
-    origins: np.ndarray
-    colour: np.ndarray  # of the nodes, packed
-    guide: TermGuide
-
-
-def describe_views(views: Views, block: int, recipe: Recipe) -> list[Described]:
-    def described(side: int) -> Described:
-        census = describe(views[side], block)
-        if not recipe.quality.learned_features:
+def describe_views(views: Views, block: int, config: MatcherConfig) -> list[Descriptors]:
+    def described(side: int) -> Descriptors:
+        census = compute_descriptors(views[side], block)
+        if not config.quality.learned_embeddings:
             return census
-        network, workers = recipe.networks.features, -(-recipe.workers // 2)
-        return census._replace(features=learned_features(views[side], network, workers))
+        network, workers = config.networks.embeddings, -(-config.workers // 2)
+        return census._replace(embeddings=learned_embeddings(views[side], network, workers))
 
-    return recipe.for_each_view(described)
+    return config.for_each_view(described)
 
 
-def whole_range(view: Described, search: Search) -> LabelWindows:
+def whole_range(view: Descriptors, search: DisparityRange) -> LabelWindows:
     return LabelWindows(np.full(view.colour.shape, search.low, np.int32), search.labels)
 
 
-def find_guide(
-    pair: list[Described], side: int, windows: LabelWindows, recipe: Recipe
-) -> TermGuide:
+def predict_potentials(
+    pair: list[Descriptors], side: int, windows: LabelWindows, config: MatcherConfig
+) -> PredictedPotentials:
     own = pair[side]
-    cues = guide_cues(own, pair[1 - side], windows, side == 0)
-    terms = evaluate(recipe.networks["guide"], cues, probabilities=True)
-    if own.missing is not None:  # such a node has no costs, and takes after its neighbours
-        terms[:ACROSS, own.missing] = terms[LEARNED:, own.missing] = 0
-    return TermGuide(cues, terms)
+    features = potential_features(own, pair[1 - side], windows, side == 0)
+    terms = evaluate(config.networks["guide"], features, probabilities=True)
+    if own.missing is not None:  # such a node has no data term, so its neighbours decide
+        missing = own.missing[:: own.block, :: own.block]
+        terms[:ACROSS, missing] = terms[LEARNED:, missing] = 0
+    return PredictedPotentials(features, terms)
 
 
 def census_mrf(
-    pair: list[Described], side: int, windows: LabelWindows, guide: TermGuide, recipe: Recipe
+    pair: list[Descriptors],
+    side: int,
+    windows: LabelWindows,
+    potentials: PredictedPotentials,
+    config: MatcherConfig,
 ) -> GridMRF:
     """Return the MRF of the left (0) or right (1) view, with a node for each block of pixels."""
-    own, other, terms, origins = pair[side], pair[1 - side], guide.terms, windows.origins
-    costs = census_costs(own, other, windows, terms, side == 0, recipe.workers)
-    if own.features is not None and other.features is not None:
-        features = own.features, other.features
-        add_feature_costs(costs, features, origins, terms[LEARNED], side == 0, recipe.workers)
-    near = STRONGEST_STEP / (1 + np.exp(-recipe.networks.tables["step.near"].item()))
+    own, other, terms, origins = pair[side], pair[1 - side], potentials.terms, windows.origins
+    costs = census_cost_volume(own, other, windows, terms, side == 0, config.workers)
+    if own.embeddings is not None and other.embeddings is not None:
+        embeddings = own.embeddings, other.embeddings
+        add_embedding_costs(costs, embeddings, origins, terms[LEARNED], side == 0, config.workers)
+    near = DISCONTINUITY_COST / (1 + np.exp(-config.networks.tables["step.near"].item()))
     shifts = None
     if origins.min() < origins.max():
         shifts = origins[:, :-1] - origins[:, 1:], origins[:-1] - origins[1:]
     return GridMRF(
         costs,
-        TwoStepPotts(float(near), STRONGEST_STEP),
+        TwoStepPotts(float(near), DISCONTINUITY_COST),
         weights=(terms[ACROSS, :, :-1], terms[DOWN, :-1]),
         shifts=shifts,
         cost_unit=COST_UNIT,
@@ -94,32 +76,45 @@ def census_mrf(
 
 
 def solve_views(
-    views: Views, search: Search, recipe: Recipe, coarse: Coarse | None = None
-) -> Solved:
-    block, workers = recipe.quality.block, recipe.workers
-    pair = describe_views(views, block, recipe)
+    views: Views, search: DisparityRange, config: MatcherConfig, coarse: CoarseResult | None = None
+) -> SolvedViews:
+    block, workers = config.quality.block, config.workers
+    pair = describe_views(views, block, config)
     windows = [
         find_windows(pair, side, coarse, search, workers) if coarse else whole_range(view, search)
         for side, view in enumerate(pair)
     ]
 
-    def guided(side: int) -> TermGuide:
-        return find_guide(pair, side, windows[side], recipe)
+    def predicted(side: int) -> PredictedPotentials:
+        return predict_potentials(pair, side, windows[side], config)
 
-    def solved(side: int, guide: TermGuide, workers: int) -> tuple[NodeMaps, np.ndarray, TermGuide]:
-        mrf = census_mrf(pair, side, windows[side], guide, replace(recipe, workers=workers))
+    def solved(
+        side: int, potentials: PredictedPotentials, workers: int
+    ) -> tuple[NodeMaps, np.ndarray, PredictedPotentials]:
+        mrf = census_mrf(pair, side, windows[side], potentials, replace(config, workers=workers))
         if coarse:
-            pull_toward(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)
-        solution = solve(mrf, recipe.solver, workers=workers)
-        return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs, guide
+            add_coarse_prior(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)
+        solution = solve(mrf, config.solver, workers=workers)
+        return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs, potentials
 
-    if recipe.quality.views_at_once == 2:
+    if config.quality.views_at_once == 2:
         each = -(-workers // 2)
-        (left, costs, guide), (right, *_) = recipe.for_each_view(
-            lambda side: solved(side, guided(side), each)
+        (left, costs, potentials), (right, *_) = config.for_each_view(
+            lambda side: solved(side, predicted(side), each)
         )
     else:
-        guides = recipe.for_each_view(guided)
-        right = solved(1, guides[1], workers)[0]
-        left, costs, guide = solved(0, guides[0], workers)
-    return Solved(views, block, left, right, costs, windows[0].origins, pair[0].colour, guide)
+        predictions = config.for_each_view(predicted)
+        right = solved(1, predictions[1], workers)[0]
+        left, costs, potentials = solved(0, predictions[0], workers)
+    first, second = (view.grey - cv2.blur(view.grey, _HIGH_PASS) for view in views)
+    return SolvedViews(
+        views,
+        block,
+        left,
+        right,
+        costs,
+        windows[0].origins,
+        pair[0].colour,
+        potentials,
+        (first, second),
+    )

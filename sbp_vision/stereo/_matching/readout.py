@@ -1,6 +1,6 @@
-"""Read a sub-pixel disparity, and signs of its worth, from each node's beliefs."""
+"""Read a sub-pixel disparity, and measures of its certainty, from each node's beliefs."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,9 @@ from ..._runtime.lanes import WIDTH
 from ..._runtime.threads import run_split
 from ...inference import Solution
 from ...inference._solution import beliefs
+from .results import NodeMaps
 
 _GRAIN = 2**20  # beliefs
-
-
-class NodeMaps(NamedTuple):
-    """Float32 maps of the nodes."""
-
-    disparity: np.ndarray  # pixels: the mean over the likeliest label and its two neighbours
-    mass: np.ndarray  # the marginal of those three
-    spread: np.ndarray  # their variance about that mean
-    cost: np.ndarray  # of the likeliest label
 
 
 def read_out(solution: Solution, costs: np.ndarray, origins: np.ndarray, workers: int) -> NodeMaps:

@@ -11,9 +11,9 @@ from ..._runtime.threads import run_split
 from ...inference import solve
 from ...inference._solvers import Solver
 from ...mrf import GridMRF, RobustLinear
-from .._bands import Maps
-from .._survey.search import Search
-from .._survey.views import GREY_STEPS, View, Views
+from .._disparity_range import DisparityRange
+from .._maps import DisparityMaps
+from .._views import GREY_STEPS, View, Views
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ _SCALE, _FLOOR = _MODEL.data_scale, _MODEL.data_floor
 _GRAIN = 2**18  # costs
 
 
-def match_sun(views: Views, search: Search, solver: Solver, workers: int) -> Maps:
+def match_sun(views: Views, search: DisparityRange, solver: Solver, workers: int) -> DisparityMaps:
     """Return each pixel's likeliest label, and the marginal mass within one label of it."""
     solution = solve(sun_mrf(views, search, workers), solver, workers=workers)
     labels = solution.labels
@@ -43,10 +43,10 @@ def match_sun(views: Views, search: Search, solver: Solver, workers: int) -> Map
     valid = (match >= 0) & (match < views.shape[1])
     if views.left.missing is not None:
         valid &= ~views.left.missing
-    return Maps(disparity.astype(np.float32), confidence, valid)
+    return DisparityMaps(disparity.astype(np.float32), confidence, valid)
 
 
-def sun_mrf(views: Views, search: Search, workers: int) -> GridMRF:
+def sun_mrf(views: Views, search: DisparityRange, workers: int) -> GridMRF:
     """Return the MRF with Birchfield and Tomasi's symmetric dissimilarity in its node costs."""
     costs = lanes.aligned((*views.shape, search.labels))
 

@@ -13,27 +13,33 @@ from ..._runtime.threads import run_split
 from ...inference import solve
 from ...inference._solution import beliefs
 from ...mrf import GridMRF, TwoStepPotts
-from .._constants import STRONGEST_STEP, PlaneRound
-from .._matching.guide import LOGARITHMS
-from .._matching.model import ACROSS, DOWN, Solved
+from .._config import MatcherConfig
+from .._constants import DISCONTINUITY_COST, PlaneRound
+from .._matching.potentials import FINE_TEXTURE, LOGARITHMS
+from .._matching.results import ACROSS, DOWN, SolvedViews
 from .._matching.solvers import ONE_SWEEP
-from .._recipe import Recipe
-from .._refinement.cues import gap_cues, probability, stacked, to_bytes
+from .._refinement.features import difference_features, sigmoid, stack_features, to_bytes
 from .._refinement.surface import Surface
-from .._survey.views import block_means
 from .._vectors import clamp, floats, nearest_index, squash
+from .._views import block_means
 from .proposals import Planes
 
 #: Nats for each unit of a cell's costs, which are bytes.
 PLANE_COST_UNIT = 0.03
 
-_TESTS = 7  # the cues that `_test_planes` writes
+#: The features of a plane at a cell. `_test_planes` writes the first `_TESTS`, starting with the
+#: support of the cell's confident nodes.
+_TESTS, _FIT_FEATURES = 7, 13
+SUPPORT = 0
+NEARBY_SUPPORT, DISTANCE, _BRIGHTNESS_GAP, SIZE, _CONFIDENCE, _TEXTURE = range(
+    _TESTS, _FIT_FEATURES
+)
 _GRAIN = 2**14  # cells times planes
 
 
-class PlaneCues(NamedTuple):
-    fits: np.ndarray  # bytes [cues, cells down, cells across, planes]
-    bonds: np.ndarray  # bytes [cues, cells down, cells across]
+class PlaneFeatures(NamedTuple):
+    fits: np.ndarray  # bytes [features, cells down, cells across, planes]
+    edges: np.ndarray  # bytes [features, cells down, cells across]
 
 
 class Choice(NamedTuple):
@@ -41,19 +47,19 @@ class Choice(NamedTuple):
 
     labels: np.ndarray
     mass: np.ndarray  # the marginal of the planes that pass within a pixel of the chosen one
-    cues: np.ndarray  # of the chosen plane's fit
+    features: np.ndarray  # of the chosen plane's fit
 
 
-def plane_cues(
-    surface: Surface, solved: Solved, planes: Planes, cell: int, workers: int
-) -> PlaneCues:
+def plane_features(
+    surface: Surface, solved: SolvedViews, planes: Planes, cell: int, workers: int
+) -> PlaneFeatures:
     """Return how well each plane suits each cell, and how alike neighbouring cells are."""
-    weight = probability(surface.trust)
-    trust = block_means(to_bytes(weight, 255, 0), cell)
-    texture = block_means(solved.guide.cues[0], cell)
-    brightness = block_means(solved.guide.brightness, cell)
-    (rows, columns), count = trust.shape, len(planes.level)
-    fits = blank_cues(_TESTS + 6, (rows, columns, count))
+    weight = sigmoid(surface.logit)
+    certainty = block_means(to_bytes(weight, 255, 0), cell)
+    texture = block_means(solved.potentials.features[FINE_TEXTURE], cell)
+    brightness = block_means(solved.potentials.brightness, cell)
+    (rows, columns), count = certainty.shape, len(planes.level)
+    fits = blank_cues(_FIT_FEATURES, (rows, columns, count))
     nodes = np.stack([surface.disparity, weight, solved.left.cost, solved.right.disparity])
     table = np.stack(planes[:3])
 
@@ -70,45 +76,56 @@ def plane_cues(
             (x, planes.x, planes.variance_x),
         )
     )
-    nearby, distance, unlike, size, trusted, textured = fits[_TESTS:]
-    cv2.blur(fits[0], (7, 7), nearby)
+    nearby, distance, unlike, size, confident, textured = fits[_TESTS:]
+    cv2.blur(fits[SUPPORT], (7, 7), nearby)
     np.maximum(far_y[:, None], far_x, out=distance)
     shades = abs(np.arange(256)[:, None] - planes.brightness).astype(np.uint8)
     LOGARITHMS[shades].take(brightness, 0, unlike)
     size[:] = (255 + 32 * np.log(planes.share)).clip(0, 255).astype(np.uint8)
-    trusted[:], textured[:] = trust[..., None], texture[..., None]
-    return PlaneCues(fits, stacked(trust, texture, *_bond_cues(surface, solved, cell)))
+    confident[:], textured[:] = certainty[..., None], texture[..., None]
+    return PlaneFeatures(
+        fits, stack_features(certainty, texture, *_edge_features(surface, solved, cell))
+    )
 
 
 def cell_centres(shape: tuple[int, ...], cell: int) -> list[np.ndarray]:
     return [np.arange(count, dtype=np.float32) * cell + (cell - 1) / 2 for count in shape]
 
 
-def _bond_cues(surface: Surface, solved: Solved, cell: int) -> list[np.ndarray]:
-    """Return the steps of colour, depth and slope to the next cell, and the weakest bond there."""
+def _edge_features(surface: Surface, solved: SolvedViews, cell: int) -> list[np.ndarray]:
+    """Return the changes of colour, depth and slope to the next cell, and the least edge weight."""
     colour = block_means(solved.colour[..., None].view(np.uint8), cell)
-    level, *slopes = (block_means(surface[index], cell) for index in (0, 2, 3))
-    cues = []
+    level, *slopes = (
+        block_means(part, cell) for part in (surface.disparity, surface.slope_x, surface.slope_y)
+    )
+    features = []
     for axis, term, slope in (1, ACROSS, slopes[0]), (0, DOWN, slopes[1]):
         after = np.minimum(np.arange(level.shape[axis]) + 1, level.shape[axis] - 1)
         step = cv2.cvtColor(cv2.absdiff(colour, colour.take(after, axis)), cv2.COLOR_RGBA2GRAY)
         rise, turn = level.take(after, axis) - level, slope.take(after, axis) - slope
         span = np.zeros((2 * cell + 1, 1), np.uint8)
-        span[cell:-1] = 1  # the bonds from a node to the same node of the next cell
-        bonds = cv2.erode(to_bytes(solved.guide.terms[term], 255, 0), span.T if axis else span)
-        jump = gap_cues(rise - (slope + turn / 2) * cell)[1]
-        cues += [LOGARITHMS[step], jump, gap_cues(turn * 16)[1], block_means(bonds, cell)]
-    return cues
+        span[cell:-1] = 1  # the edges from a node to the same node of the next cell
+        edges = cv2.erode(to_bytes(solved.potentials.terms[term], 255, 0), span.T if axis else span)
+        jump = difference_features(rise - (slope + turn / 2) * cell)[1]
+        features += [
+            LOGARITHMS[step],
+            jump,
+            difference_features(turn * 16)[1],
+            block_means(edges, cell),
+        ]
+    return features
 
 
-def choose_planes(cues: PlaneCues, planes: Planes, stage: PlaneRound, recipe: Recipe) -> Choice:
-    """Solve for each cell's plane. A change of plane between two cells costs their bond."""
-    networks, workers = recipe.networks, recipe.workers
-    (costs,) = evaluate(networks[f"{stage.name}.fit"], cues.fits, workers, probabilities=True)
-    across, down = evaluate(networks[f"{stage.name}.bond"], cues.bonds, probabilities=True)
+def choose_planes(
+    features: PlaneFeatures, planes: Planes, stage: PlaneRound, config: MatcherConfig
+) -> Choice:
+    """Solve for each cell's plane, under a Potts term with predicted edge weights."""
+    networks, workers = config.networks, config.workers
+    (costs,) = evaluate(networks[f"{stage.name}.fit"], features.fits, workers, probabilities=True)
+    across, down = evaluate(networks[f"{stage.name}.bond"], features.edges, probabilities=True)
     mrf = GridMRF(
         to_bytes(costs.reshape(len(costs), -1), 255, 0).reshape(costs.shape),
-        TwoStepPotts(STRONGEST_STEP, STRONGEST_STEP),
+        TwoStepPotts(DISCONTINUITY_COST, DISCONTINUITY_COST),
         weights=(across[:, :-1], down[:-1]),
         cost_unit=PLANE_COST_UNIT,
     )
@@ -117,10 +134,10 @@ def choose_planes(cues: PlaneCues, planes: Planes, stage: PlaneRound, recipe: Re
     labels = marginals.argmax(2)
     chosen = labels + np.arange(0, costs.size, stage.planes).reshape(labels.shape)
     heights = plane_heights(planes, labels.shape, stage.cell)
-    agreeing = abs(heights - heights.take(chosen)[..., None]) < 1
-    mass = np.einsum("yxk,yxk->yx", marginals, agreeing, dtype=np.float32)
+    inliers = abs(heights - heights.take(chosen)[..., None]) < 1
+    mass = np.einsum("yxk,yxk->yx", marginals, inliers, dtype=np.float32)
     mass /= np.einsum("yxk->yx", marginals)
-    return Choice(labels, mass, cues.fits.reshape(len(cues.fits), -1).take(chosen, 1))
+    return Choice(labels, mass, features.fits.reshape(len(features.fits), -1).take(chosen, 1))
 
 
 def plane_heights(planes: Planes, shape: tuple[int, ...], cell: int) -> np.ndarray:
@@ -139,15 +156,15 @@ def _test_planes(
     cell: int,
     start: int,
     stop: int,
-    cues: np.ndarray,
+    features: np.ndarray,
 ) -> None:
     """Test each plane on half of a cell's nodes: by the surface, the costs and the right view."""
-    (height, width, labels), (_, rows, columns, count) = costs.shape, cues.shape
+    (height, width, labels), (_, rows, columns, count) = costs.shape, features.shape
     for place in range(start * columns * count, stop * columns * count, WIDTH):
         first, row, column = place % count, place // count // columns, place // count % columns
         level, slope_x = load(planes, first), load(planes, count + first)
         slope_y = load(planes, 2 * count + first)
-        close = near = ahead = excess = agreed = blocked = unseen = splat(0)
+        close = near = ahead = excess = consistent = occluding = out_of_view = splat(0)
         for down in range(cell):
             for across in range(down & 1, cell, 2):
                 y, x = min(row * cell + down, height - 1), min(column * cell + across, width - 1)
@@ -171,12 +188,12 @@ def _test_planes(
                 seen = lanes.select((match > -0.5) & (match < width - 0.5), splat(1), 0)
                 right = pointer(nodes, 3 * origins.size + y * width)
                 gap = disparity - gather(right, nearest_index(match, width))
-                agreed += maximum(1 - gap * gap * 0.4, 0) * seen
-                blocked += clamp(gap - 1, 0, 1) * seen
-                unseen += 1 - seen
+                consistent += maximum(1 - gap * gap * 0.4, 0) * seen
+                occluding += clamp(gap - 1, 0, 1) * seen
+                out_of_view += 1 - seen
         share = np.float32(2 / (cell * cell))
         ahead, excess = ahead * 0.5 + 0.5 / share, (squash(excess * share, 6) * 0.6 + 0.4) / share
-        values = close, near, ahead, excess, agreed, blocked, unseen
-        for cue in range(_TESTS):
-            byte = lanes.convert(clamp(values[cue] * share * 255 + 0.5, 0, 255), np.uint8)
-            lanes.store_raw(cues, cue * rows * columns * count + place, byte)
+        values = close, near, ahead, excess, consistent, occluding, out_of_view
+        for feature in range(_TESTS):
+            byte = lanes.convert(clamp(values[feature] * share * 255 + 0.5, 0, 255), np.uint8)
+            lanes.store_raw(features, feature * rows * columns * count + place, byte)

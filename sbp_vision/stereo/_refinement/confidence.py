@@ -1,4 +1,4 @@
-"""The cues from which a network tells how likely each node's disparity is to be right."""
+"""Input features of the confidence network, and the confidence that its logit stands for."""
 
 from typing import Any
 
@@ -7,77 +7,102 @@ import numpy as np
 
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel
-from .._matching.guide import TEXTURE_CUES
-from .._matching.model import Solved
-from .cues import doubt_cue, gap_cues, pooled, probability, right_nodes, stacked, to_bytes
+from .._constants import LEFT_RIGHT_TOLERANCE
+from .._matching.census import SCALES
+from .._matching.potentials import TEXTURE_FEATURES
+from .._matching.results import SolvedViews
+from .features import (
+    box_mean,
+    difference_byte,
+    difference_features,
+    right_nodes,
+    sigmoid,
+    stack_features,
+    to_bytes,
+    uncertainty_feature,
+)
 
-#: The first of the trust cues describe a node's surroundings, and the later networks see them too.
-CONTEXT_CUES = len(TEXTURE_CUES) + 4
+#: The first confidence features describe a node's surroundings. Later networks take them too.
+CONTEXT_FEATURES = len(TEXTURE_FEATURES) + 4
 
-_DISCORD = 153  # the cue for views that differ by a pixel and a half
+_INCONSISTENT = difference_byte(LEFT_RIGHT_TOLERANCE)
+_OUT_OF_VIEW_ERROR = 8  # pixels of left-right error that a match outside the right view counts as
 
-#: Pixels of drift up to which a rig counts as true, and from which the discount is whole.
-_DRIFTS = 0.25, 0.5
-_DRIFT_GAIN, _DRIFT_SHIFT = 0.6, 0.2  # on the log-odds; chosen on road scenes
+#: Pixels of epipolar error at which the confidence starts to be discounted, and is fully so.
+_EPIPOLAR_ERRORS = 0.25, 0.5
+_DISCOUNT_GAIN, _DISCOUNT_SHIFT = 0.6, 0.2  # on the logit; chosen on road scenes
 
 
-def confidence(log_odds: np.ndarray, drift: float) -> np.ndarray:
-    """Return the chance of being within a pixel of the truth, given that of a right match.
+def confidence(log_odds: np.ndarray, epipolar_error: float) -> np.ndarray:
+    """Return the probability of being within a pixel of the ground truth.
 
-    Whatever moved a rig's rows apart has moved its columns too, which no match can reveal.
+    A rig with a vertical calibration error has a horizontal one too, which no match can reveal.
     """
-    share = float(np.interp(drift, _DRIFTS, (0, 1)))
+    share = float(np.interp(epipolar_error, _EPIPOLAR_ERRORS, (0, 1)))
     if share:
-        log_odds = log_odds * (1 + share * (_DRIFT_GAIN - 1)) - share * _DRIFT_SHIFT
-    return probability(log_odds)
+        log_odds = log_odds * (1 + share * (_DISCOUNT_GAIN - 1)) - share * _DISCOUNT_SHIFT
+    return sigmoid(log_odds)
 
 
-def trust_cues(solved: Solved) -> np.ndarray:
-    """Return bytes ``[cues, h, w]``: context, the marginals' shape, and the views' agreement."""
+def confidence_features(solved: SolvedViews) -> np.ndarray:
+    """Return bytes ``[features, h, w]``: context, marginal shape and left-right consistency."""
     left, right = solved.left, solved.right
     disparity = left.disparity
     match, inside = right_nodes(solved, disparity)
     gap = right.disparity.take(match) - disparity
-    gap[inside < 0] = 8
-    lead, discord = gap_cues(gap)
+    gap[inside < 0] = _OUT_OF_VIEW_ERROR
+    signed, left_right_error = difference_features(gap)
     padded = cv2.copyMakeBorder(disparity, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
-    jump = gap_cues(abs(padded[1:, :-1] - disparity) + abs(padded[:-1, 1:] - disparity))[1]
-    doubt, spread = doubt_cue(left.mass), to_bytes(left.spread, 380, 0)
-    share = to_bytes(np.sqrt(solved.guide.terms[0]), 255, 0)
-    cost = to_bytes(left.cost / (solved.guide.terms[:3].sum(0) + 0.01), 2, 0)
+    jump = difference_features(abs(padded[1:, :-1] - disparity) + abs(padded[:-1, 1:] - disparity))[
+        1
+    ]
+    uncertainty, spread = uncertainty_feature(left.mass), to_bytes(left.spread, 380, 0)
+    share = to_bytes(np.sqrt(solved.potentials.terms[0]), 255, 0)
+    cost = to_bytes(left.cost / (solved.potentials.terms[: len(SCALES)].sum(0) + 0.01), 2, 0)
     sizes = np.empty(disparity.shape, np.float32)
     parents = np.empty(sizes.size, np.int32)
-    _region_sizes(disparity, discord, np.float32(solved.block / 2), parents, sizes.reshape(-1))
-    return stacked(
-        *(solved.guide.cues[index] for index in TEXTURE_CUES),
-        *(pooled(discord, 2), pooled(discord, 10), pooled(spread, 3), pooled(share, 3)),
-        *(lead, discord, jump, doubt, spread, share, cost),
-        *(pooled(cue, radius) for cue in (jump, doubt, cost) for radius in (2, 8)),
+    _region_sizes(
+        disparity, left_right_error, np.float32(solved.block / 2), parents, sizes.reshape(-1)
+    )
+    return stack_features(
+        *(solved.potentials.features[index] for index in TEXTURE_FEATURES),
+        *(
+            box_mean(left_right_error, 2),
+            box_mean(left_right_error, 10),
+            box_mean(spread, 3),
+            box_mean(share, 3),
+        ),
+        *(signed, left_right_error, jump, uncertainty, spread, share, cost),
+        *(box_mean(feature, radius) for feature in (jump, uncertainty, cost) for radius in (2, 8)),
         to_bytes(inside, 16),
-        doubt_cue(right.mass).take(match),
+        uncertainty_feature(right.mass).take(match),
         to_bytes(np.log(sizes), 22, 0),
     )
 
 
 @kernel
 def _region_sizes(
-    disparity: np.ndarray, discord: np.ndarray, step: Any, parents: np.ndarray, sizes: np.ndarray
+    disparity: np.ndarray,
+    left_right_error: np.ndarray,
+    step: Any,
+    parents: np.ndarray,
+    sizes: np.ndarray,
 ) -> None:
-    """Count the nodes of each smooth region on which the views agree, by union and find."""
+    """Count the nodes of each smooth region that passes the left-right check, by union-find."""
     height, width = disparity.shape
-    values, apart, tree = (
+    values, errors, tree = (
         lanes.pointer(disparity, 0),
-        lanes.pointer(discord, 0),
+        lanes.pointer(left_right_error, 0),
         lanes.pointer(parents, 0),
     )
     for y in range(height):
         for node in range(y * width, (y + 1) * width):
             root = node
-            if apart[node] < _DISCORD:
-                if node > y * width and _joins(values, apart, node, node - 1, step):
+            if errors[node] < _INCONSISTENT:
+                if node > y * width and _joins(values, errors, node, node - 1, step):
                     root = tree[node - 1]
                 above = node - width
-                if y and tree[above] != root and _joins(values, apart, node, above, step):
+                if y and tree[above] != root and _joins(values, errors, node, above, step):
                     tree[node] = root
                     first, second = _root(tree, root), _root(tree, above)
                     root = min(first, second)
@@ -93,8 +118,10 @@ def _region_sizes(
 
 
 @inline
-def _joins(disparity: Any, discord: Any, node: int, other: int, step: float) -> bool:
-    return discord[other] < _DISCORD and abs(disparity[node] - disparity[other]) <= step
+def _joins(disparity: Any, left_right_error: Any, node: int, other: int, step: float) -> bool:
+    return (
+        left_right_error[other] < _INCONSISTENT and abs(disparity[node] - disparity[other]) <= step
+    )
 
 
 @inline

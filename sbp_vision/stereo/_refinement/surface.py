@@ -10,12 +10,12 @@ from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import WIDTH, load, load_guarded
 from ..._runtime.threads import run_split
 from .._vectors import clamp, plane_change
-from .cues import probability
+from .features import sigmoid
 
 _NODE_GRAIN = 2**13
 _REACH = 6  # nodes; no window is wider
 _STEEPEST = 2.0  # pixels of disparity per pixel
-_FILL_BELOW = -0.5  # log-odds
+_FILL_BELOW = -0.5  # logit
 _SLOPE_TOLERANCE = 1.8  # pixels off a node's plane at which a neighbour stops counting
 _SMOOTH_TOLERANCE = 1.5  # the same, for smoothing
 _SMOOTH_RADIUS = 1.5  # nodes; the standard deviation of the smoothing window
@@ -26,7 +26,7 @@ class Surface(NamedTuple):
     """Float32 maps of the nodes."""
 
     disparity: np.ndarray  # pixels, at the block's centre
-    trust: np.ndarray  # log-odds that it is within one pixel of the truth
+    logit: np.ndarray  # logit that it is within one pixel of the ground truth
     slope_x: np.ndarray  # pixels of disparity per node
     slope_y: np.ndarray
 
@@ -34,18 +34,18 @@ class Surface(NamedTuple):
 class _Fit(NamedTuple):
     taps: np.ndarray  # [n, 4]: nodes down and across, weight, and 1 / tolerance
     row_starts: np.ndarray  # the first tap of each row of the window, and then n
-    stiffness: np.float32  # the weight of the slopes that the nodes have already
+    ridge: np.float32  # the weight of the slopes that the nodes have already
     steepest: np.float32
     moves: bool  # whether the disparity changes too
 
 
 def fit_slopes(surface: Surface, block: int, workers: int) -> Surface:
-    """Fit each node's slopes to the trusted nodes near its plane, in a wide window."""
+    """Fit each node's slopes to the confident nodes near its plane, in a wide window."""
     dy, dx = np.mgrid[-_REACH : _REACH + 1 : 2, -_REACH : _REACH + 1 : 2].reshape(2, -1)
     distance = np.hypot(dy, dx)
     tolerance = _SLOPE_TOLERANCE * (1 + distance / _REACH)
     taps = np.stack([dy, dx, np.ones(len(dy)), 1 / tolerance], 1)[distance < _REACH + 0.5]
-    samples = surface.disparity, probability(surface.trust)
+    samples = surface.disparity, sigmoid(surface.logit)
     return _fitted(surface, samples, _fit(taps, 4.0, block, False), workers)
 
 
@@ -60,10 +60,10 @@ def smooth(
     return _fitted(surface, (targets, weights), fit, workers)
 
 
-def _fit(taps: np.ndarray, stiffness: float, block: int, moves: bool) -> _Fit:
+def _fit(taps: np.ndarray, ridge: float, block: int, moves: bool) -> _Fit:
     starts = np.flatnonzero(np.diff(taps[:, 0], prepend=-np.inf, append=np.inf))
     return _Fit(
-        taps.astype(np.float32), starts, np.float32(stiffness), np.float32(_STEEPEST * block), moves
+        taps.astype(np.float32), starts, np.float32(ridge), np.float32(_STEEPEST * block), moves
     )
 
 
@@ -76,7 +76,7 @@ def _fitted(
     inner = padded[:, _REACH : _REACH + height, _REACH : _REACH + width]
     inner[0], inner[1] = samples
     disparity, slope_x, slope_y = np.empty((3, height, width), np.float32)
-    fitted = Surface(disparity, surface.trust, slope_x, slope_y)
+    fitted = Surface(disparity, surface.logit, slope_x, slope_y)
 
     def job(start: int, stop: int) -> None:
         _fit_rows(surface, padded, fit, start, stop, fitted)
@@ -110,7 +110,7 @@ def _fit_rows(
                 mass, sx, sxx, sr, srx = mass + m, sx + mx, sxx + mxx, sr + mr, srx + mrx
                 sy, sxy, syy, sry = sy + m * dy, sxy + mx * dy, syy + m * (dy * dy), sry + mr * dy
             moments = mass, sx, sy, sxx, sxy, syy, sr, srx, sry
-            lift, turn_x, turn_y = plane_change(moments, fit.stiffness)
+            lift, turn_x, turn_y = plane_change(moments, fit.ridge)
             if fit.moves:
                 own += lift
             lanes.store_some(out.disparity, at, own, width - x)
@@ -141,12 +141,12 @@ def _row_moments(line: Any, to_weights: int, taps: Any, count: int, level: Any, 
 
 @kernel
 def fill_background(surface: Surface) -> None:
-    """Give each run of distrusted nodes in a row the plane of the farther of its two ends."""
+    """Give each run of low-confidence nodes in a row the plane of the farther of its two ends."""
     height, width = surface.disparity.shape
     for y in range(height):
         disparity, before = surface.disparity[y], -1
         for after in range(width + 1):
-            if after < width and surface.trust[y, after] < _FILL_BELOW:
+            if after < width and surface.logit[y, after] < _FILL_BELOW:
                 continue
             source = before
             if after < width and (before < 0 or disparity[after] < disparity[before]):

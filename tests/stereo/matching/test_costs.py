@@ -5,11 +5,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sbp_vision as sv
 from sbp_vision._runtime.lanes import WIDTH
 from sbp_vision.stereo._constants import COST_UNIT
-from sbp_vision.stereo._matching.census import LabelWindows, census_costs, describe
-from sbp_vision.stereo._matching.features import FEATURE_COST, FEATURES, add_feature_costs
+from sbp_vision.stereo._matching.census import LabelWindows, census_cost_volume, compute_descriptors
+from sbp_vision.stereo._matching.embeddings import (
+    EMBEDDING_COST,
+    EMBEDDING_SIZE,
+    add_embedding_costs,
+)
 from sbp_vision.stereo._matching.readout import read_out
 from sbp_vision.stereo._matching.solvers import ONE_SWEEP
-from sbp_vision.stereo._survey.views import GREY_STEPS, shrink
+from sbp_vision.stereo._scaling import shrink
+from sbp_vision.stereo._views import GREY_STEPS
 from tests.stereo import naive
 
 
@@ -40,10 +45,10 @@ def test_census_costs_match_their_definition(block, low, labels, from_left):
     shape = -(-9 // block), -(-45 // block)
     origins = low + rng.integers(0, 3, shape, np.int32)
     shares = (rng.integers(0, 20, (4, *shape)) / 32).astype("f4")
-    pair = describe(own, block), describe(other, block)
-    costs = census_costs(*pair, LabelWindows(origins, labels), shares, from_left)
+    pair = compute_descriptors(own, block), compute_descriptors(other, block)
+    costs = census_cost_volume(*pair, LabelWindows(origins, labels), shares, from_left)
     shifts = (origins[..., None] + np.arange(labels)) * (-1 if from_left else 1)
-    expected = naive.census_costs(own, other, shifts, block, shares)
+    expected = naive.census_cost_volume(own, other, shifts, block, shares)
     whole = np.isfinite(expected)
     assert whole.mean() > 0.8
     assert_allclose(costs[whole], expected[whole], atol=0.5)
@@ -53,7 +58,7 @@ def test_census_costs_match_their_definition(block, low, labels, from_left):
 @pytest.mark.parametrize(("width", "low", "labels"), [(45, -9, 40), (8, 0, 3), (1, -2, 5)])
 def test_learned_costs_are_one_less_the_dot_product(width, low, labels, from_left):
     rng, shape = np.random.default_rng(0), (3, -(-width // 2))
-    own, other = rng.normal(0, 0.1, (2, 3, FEATURES, width)).astype("f4")
+    own, other = rng.normal(0, 0.1, (2, 3, EMBEDDING_SIZE, width)).astype("f4")
     origins, shares = low + rng.integers(0, 3, shape, np.int32), rng.random(shape, "f4")
     costs = rng.integers(0, 120, (*shape, labels), np.uint8)
     expected = costs.astype(float)
@@ -62,14 +67,14 @@ def test_learned_costs_are_one_less_the_dot_product(width, low, labels, from_lef
         if 0 <= min(2 * column + 1, width - 1) + shift < width:
             match = 2 * column + shift
             alike = own[row, :, 2 * column] @ other[row, :, match] if match >= 0 else 0
-            nats = (1 - alike) * shares[row, column] * FEATURE_COST
+            nats = (1 - alike) * shares[row, column] * EMBEDDING_COST
             expected[row, column, label] += nats / COST_UNIT
     padded = tuple(np.pad(each, ((0, 0), (0, 0), (WIDTH, WIDTH))) for each in (own, other))
-    add_feature_costs(costs, padded, origins, shares, from_left, 2)
+    add_embedding_costs(costs, padded, origins, shares, from_left, 2)
     assert_allclose(costs, expected.clip(0, 255), atol=0.51)
 
 
-def test_bonds_weaken_where_the_colour_changes():
+def test_edge_weights_fall_where_the_colour_changes():
     left, right, truth, _ = naive.square_on_a_wall(brighter=90)
     across = sv.stereo.build_mrf(left, right, max_disparity=20, block=2).weights[0]
     at_rim = np.diff(truth[::2, ::2], axis=1) != 0
@@ -107,7 +112,7 @@ def test_suns_model_has_the_published_potentials(low, high):
 
 
 @pytest.mark.parametrize("block", [1, 2])
-def test_the_public_model_solves_to_the_truth(block):
+def test_the_public_model_solves_to_the_ground_truth(block):
     left, right, truth, _ = naive.square_on_a_wall()
     mrf = sv.stereo.build_mrf(left, right, min_disparity=3, max_disparity=20, block=block)
     labels = sv.solve(mrf, sv.BP(1, tolerance=0)).labels

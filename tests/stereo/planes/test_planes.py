@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 import sbp_vision as sv
-from sbp_vision.stereo._planes.choice import plane_cues
+from sbp_vision.stereo._planes.choice import plane_features
 from sbp_vision.stereo._planes.proposals import propose_planes
 from sbp_vision.stereo._refinement.surface import Surface
 from tests.stereo import naive
@@ -27,10 +27,10 @@ def test_proposals_are_the_least_squares_planes_of_a_noisy_surface():
 
 
 @pytest.mark.parametrize("cell", [2, 4])
-def test_planes_are_tested_on_half_of_a_cells_nodes(draft, cell):
-    surface, solved, _ = draft
-    planes = propose_planes(surface, solved.guide.brightness, 16, 1)
-    fits = plane_cues(surface, solved, planes, cell, 1).fits
+def test_planes_are_tested_on_half_of_a_cells_nodes(estimate, cell):
+    surface, solved, _ = estimate
+    planes = propose_planes(surface, solved.potentials.brightness, 16, 1)
+    fits = plane_features(surface, solved, planes, cell, 1).fits
     offsets = np.array([place for place in np.ndindex(cell, cell) if sum(place) % 2 == 0])
     for row, column, plane in list(np.ndindex(fits.shape[1:]))[::7]:
         y, x = np.minimum(offsets + cell * np.array([row, column]), (29, 49)).T
@@ -44,7 +44,7 @@ def test_planes_are_tested_on_half_of_a_cells_nodes(draft, cell):
         seen = (match > -0.5) & (match < 49.5)
         gap = height - solved.right.disparity[y, np.floor(match.clip(0, 49) + 0.5).astype(int)]
         expected = (
-            np.maximum(1 - miss**2, 0) * expit(surface.trust[y, x]),
+            np.maximum(1 - miss**2, 0) * expit(surface.logit[y, x]),
             np.maximum(1 - miss**2 / 16, 0),
             0.5 + 0.5 * miss / (abs(miss) + 4),
             0.4 + 0.6 * excess / (abs(excess) + 6),

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from sbp_vision._runtime.lanes import WIDTH
 from sbp_vision.stereo import _pipeline
-from sbp_vision.stereo._refinement import confidence, subpixel, vote
+from sbp_vision.stereo._refinement import confidence, subpixel, weighted_median
 from sbp_vision.stereo._refinement import surface as _surface
 from tests.stereo import naive
 
@@ -18,10 +18,13 @@ def random_surface(shape=(9, 21)):
 @pytest.mark.parametrize("shape", [(1, 1), (3, 40), (30, 23)])
 def test_regions_are_counted_by_union_and_find(shape):
     rng = np.random.default_rng(0)
-    disparity, discord = rng.uniform(0, 3, shape).astype("f4"), rng.integers(0, 180, shape, "u1")
+    disparity, left_right_error = (
+        rng.uniform(0, 3, shape).astype("f4"),
+        rng.integers(0, 180, shape, "u1"),
+    )
     sizes, parents = np.empty(disparity.size, "f4"), np.empty(disparity.size, "i4")
-    confidence._region_sizes(disparity, discord, np.float32(1), parents, sizes)
-    expected = naive.region_sizes(disparity, discord < confidence._DISCORD, 1)
+    confidence._region_sizes(disparity, left_right_error, np.float32(1), parents, sizes)
+    expected = naive.region_sizes(disparity, left_right_error < confidence._INCONSISTENT, 1)
     assert_array_equal(sizes.reshape(shape), expected)
 
 
@@ -30,7 +33,7 @@ def test_planes_are_fitted_by_weighted_least_squares(moves):
     surface = random_surface()
     taps = np.array([(y, x, 1 / (1 + abs(x)), 0.7) for y in (-6, -1, 0, 2) for x in (-3, 0, 1, 6)])
     fit = _surface._fit(taps, 4.0, 2, moves)
-    samples = surface.disparity + surface.slope_x, abs(surface.trust)
+    samples = surface.disparity + surface.slope_x, abs(surface.logit)
     found = _surface._fitted(surface, samples, fit, 1)
     expected = [naive.plane_fit(surface, samples, fit, *node) for node in np.ndindex(9, 21)]
     planes = np.stack([found.disparity, found.slope_x, found.slope_y], -1)
@@ -53,10 +56,10 @@ def test_the_moments_of_a_subpixel_step_follow_each_nodes_plane(block, rows):
     assert_allclose(found, expected, rtol=1e-3, atol=1)
 
 
-def test_distrusted_runs_take_the_farther_side():
+def test_low_confidence_runs_take_the_farther_side():
     disparity = np.array([[0, 9, 0, 0, 4, 0, 7, 0], range(8)], "f4")
-    trust = np.array([[-5, 5, -5, -5, 5, -5, 5, -5], [-5] * 8], "f4")
-    _surface.fill_background(_surface.Surface(disparity, trust, 0 * trust, 0 * trust))
+    logit = np.array([[-5, 5, -5, -5, 5, -5, 5, -5], [-5] * 8], "f4")
+    _surface.fill_background(_surface.Surface(disparity, logit, 0 * logit, 0 * logit))
     assert_array_equal(disparity, [[9, 9, 4, 4, 4, 4, 7, 7], range(8)])
 
 
@@ -70,30 +73,34 @@ def test_pixels_lie_on_their_nodes_plane(block):
     assert_allclose(found, level + slope_x * dx + slope_y * dy, atol=1e-5)
 
 
-def test_a_vote_returns_the_heaviest_cluster_of_the_voters_planes(draft, recipe):
-    surface, solved, context = draft
-    stage = recipe.quality.rounds[0]
-    places = _pipeline.doubtful_nodes(draft, stage)
-    voters, network = (recipe.networks.tables[f"{stage.name}.{n}"] for n in ("voters", "weigh"))
-    found = vote.vote(surface, solved, places, context, (voters, network), 1, keep_ballots=True)
-    assert len(places.rows) > 100
-    for index, node in enumerate(zip(places.rows, places.columns, strict=True)):
-        ballot = found.ballots[index // WIDTH, ..., index % WIDTH]
-        cues, proposals = ballot[:, :-1], ballot[:, -1]
-        y, x = (node + voters).clip(0, np.subtract(surface.trust.shape, 1)).T
+def test_the_median_is_the_heaviest_cluster_of_the_neighbours_planes(estimate, config):
+    surface, solved, context = estimate
+    stage = config.quality.rounds[0]
+    sites = _pipeline.uncertain_nodes(estimate, stage)
+    neighbours, network = (config.networks.tables[f"{stage.name}.{n}"] for n in ("voters", "weigh"))
+    found = weighted_median.weighted_median(
+        surface, solved, sites, context, (neighbours, network), 1, keep_candidates=True
+    )
+    assert len(sites.rows) > 100
+    for index, node in enumerate(zip(sites.rows, sites.columns, strict=True)):
+        candidate = found.candidates[index // WIDTH, ..., index % WIDTH]
+        features, proposals = candidate[:, :-1], candidate[:, -1]
+        y, x = (node + neighbours).clip(0, np.subtract(surface.logit.shape, 1)).T
         slant = surface.slope_x[y, x] * (node[1] - x) + surface.slope_y[y, x] * (node[0] - y)
         assert_allclose(proposals, surface.disparity[y, x] + slant, atol=1e-4)
-        labels = np.floor(ballot[:, -1].clip(0, 20) + 0.5).astype(int)
+        labels = np.floor(candidate[:, -1].clip(0, 20) + 0.5).astype(int)
         excess = solved.costs[node][labels] - solved.left.cost[node]
-        assert_allclose(cues[:, 4], excess / (abs(excess) + 16), atol=1e-3)
-        assert_allclose(cues[:, 1], surface.trust[y, x] / (abs(surface.trust[y, x]) + 3), atol=1e-3)
-        winner = naive.vote_winner(network, cues, proposals, vote.CLUSTER_WIDTH)
+        assert_allclose(features[:, 4], excess / (abs(excess) + 16), atol=1e-3)
+        assert_allclose(
+            features[:, 1], surface.logit[y, x] / (abs(surface.logit[y, x]) + 3), atol=1e-3
+        )
+        winner = naive.cluster_mean(network, features, proposals, weighted_median.CLUSTER_WIDTH)
         assert found.disparity[index] == pytest.approx(winner, abs=0.02)
 
 
 @pytest.mark.parametrize(("lift", "is_valid"), [(0, True), (1, True), (2.5, False)])
-def test_a_pixel_is_valid_where_the_right_view_agrees(draft, recipe, lift, is_valid):
-    moved = draft.surface._replace(disparity=draft.surface.disparity + np.float32(lift))
-    valid = _pipeline.finish(draft._replace(surface=moved), recipe).valid
+def test_a_pixel_is_valid_where_it_passes_the_left_right_check(estimate, config, lift, is_valid):
+    moved = estimate.surface._replace(disparity=estimate.surface.disparity + np.float32(lift))
+    valid = _pipeline.finish(estimate._replace(surface=moved), config).valid
     assert np.mean(valid[:, 12:] == is_valid) > 0.9
     assert valid[:, :4].mean() < 0.05

@@ -1,1 +1,1 @@
-"""The pairs to fit on: made-up scenes, and real ones as other cameras might have taken them."""
+"""Training pairs: synthetic scenes, and real ones as other cameras might have taken them."""

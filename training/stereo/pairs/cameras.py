@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from benchmarks._stereo_scenes import Pair
-from training.stereo.pairs.chance import Random, log_uniform, waves
+from training.stereo.pairs.randomness import Random, log_uniform, waves
 
 
 def reframed(pair: Pair, random: Random) -> Pair:

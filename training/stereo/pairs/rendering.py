@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from benchmarks._stereo_scenes import Pair
-from training.stereo.pairs.chance import Random, log_uniform
+from training.stereo.pairs.randomness import Random, log_uniform
 from training.stereo.pairs.textures import BLOTCHES, PHOTOGRAPHS, SIDE, STEPS
 from training.stereo.pairs.worlds import BALL, BOX, PAINT, ROD, World, make_world
 
@@ -34,7 +34,7 @@ _compiled = njit(fastmath=True, error_model="numpy")
 
 
 def render(textures: np.ndarray, random: Random) -> Pair:
-    """Return a noiseless pair in floats, with the truth at every pixel."""
+    """Return a noiseless pair in floats, with the ground truth at every pixel."""
     while True:
         world = make_world(random)
         light = _light(world, random)

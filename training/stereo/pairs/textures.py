@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from training.stereo.pairs.chance import Random, log_uniform, waves
+from training.stereo.pairs.randomness import Random, log_uniform, waves
 
 SIDE = 384
 #: A texture is the logarithm of an albedo, in this many steps to its standard deviation.

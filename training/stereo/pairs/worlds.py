@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from training.stereo.pairs.chance import Random, log_uniform
+from training.stereo.pairs.randomness import Random, log_uniform
 from training.stereo.pairs.textures import BLOTCHES, GRAINS, PATTERNS, PHOTOGRAPHS
 
 BOX, BALL, ROD = range(3)
@@ -108,7 +108,7 @@ class _Builder:
             x = side * max(random.uniform(0.1, 0.7) * reach, side * np.sin(turn) * reach + 0.9)
             if random.random() < 0.5 or side * turn < -0.4:
                 self.add(BOX, (x + side, 0, 0), (1, 30, 30), wall if side > 0 else self.paint(0.6))
-        for _ in range(random.integers(7)):  # pictures, doors, ledges and pipes
+        for _ in range(random.integers(7)):  # images, doors, ledges and pipes
             radii = *(log_uniform(random, 0.02, 0.9) for _ in "xy"), log_uniform(random, 0.003, 0.1)
             self.add(BOX, (random.normal(0, 1), random.uniform(0, 2), 0), radii, self.paint())
         things = self.table, self.shelves, self.heap, self.figure, self.plant, self.railing

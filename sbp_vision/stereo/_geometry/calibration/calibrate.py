@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...._cameras import Rig, Size
 from ....mrf._checks import check_number
-from ..._survey.mistakes import StereoWarning
+from ..._warnings import StereoWarning
 from ..lenses import reach_in_pixels
 from ..pictures import checked_view
 from .adjustment import (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...._cameras import Calibration, Rig, Size
-from ..._survey.mistakes import StereoWarning
+from ..._warnings import StereoWarning
 from ..pictures import checked_view
 from .calibrated import rectification
 from .features import SharedPoints, shared_points

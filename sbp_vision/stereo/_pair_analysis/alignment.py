@@ -1,4 +1,4 @@
-"""Undo what is left of a vertical offset between the views after rectification."""
+"""Measure and correct the epipolar error: the vertical offset that rectification left."""
 
 from typing import NamedTuple
 
@@ -9,43 +9,43 @@ from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH, load_guarded
 from ..._runtime.threads import run_split
 from .._vectors import load_colours
-from .corners import Matches
-from .views import PIXEL_GRAIN, View
+from .._views import PIXEL_GRAIN, View
+from .corners import CornerMatches
 
 #: Fewer matches than this say nothing about a pair.
 LEAST_MATCHES = 12
 
-_SCATTERS = 2.0, 1.0, 0.5, 0.25, 0.15, 0.15  # pixels; the robust fit narrows through these
-_STIFFNESS = np.diag([1e-6, 0.02, 0.02, 1.0, 1.0, 1.0])  # holds the terms that few matches fix
+_CAUCHY_SCALES = 2.0, 1.0, 0.5, 0.25, 0.15, 0.15  # pixels; the robust fit narrows through these
+_RIDGE = np.diag([1e-6, 0.02, 0.02, 1.0, 1.0, 1.0])  # damps poorly constrained terms
 _NEGLIGIBLE = 0.1  # pixels
 
 
-class Alignment(NamedTuple):
+class EpipolarAlignment(NamedTuple):
     """How much lower the right view lies, as a quadratic in coordinates from −1 to 1."""
 
     coefficients: np.ndarray  # of 1, x, y, xy, x², y², in pixels
-    agreeing: np.ndarray  # which matches follow it
-    offset: float  # pixels that it moves nine in ten of those by, at most
+    inliers: np.ndarray  # bool, for each match
+    offset: float  # pixels; the 90th percentile of its size at the inliers
 
 
-def fit_alignment(matches: Matches, shape: tuple[int, int]) -> Alignment:
-    if len(matches.drop) < LEAST_MATCHES:
-        return Alignment(np.zeros(6), np.zeros(len(matches.drop), bool), 0.0)
+def fit_alignment(matches: CornerMatches, shape: tuple[int, int]) -> EpipolarAlignment:
+    if len(matches.y_offset) < LEAST_MATCHES:
+        return EpipolarAlignment(np.zeros(6), np.zeros(len(matches.y_offset), bool), 0.0)
     y, x = 2 * matches.y / shape[0] - 1, 2 * matches.x / shape[1] - 1
     terms = np.stack([np.ones_like(x), x, y, x * y, x * x, y * y], 1)
-    residuals = matches.drop - np.sort(matches.drop)[len(x) // 2]
-    for scatter in _SCATTERS:
-        weighted = terms.T / (1 + (residuals / scatter) ** 2)
-        coefficients = np.linalg.solve(weighted @ terms + _STIFFNESS, weighted @ matches.drop)
-        residuals = matches.drop - terms @ coefficients
-    agreeing = abs(residuals) < max(0.5, shape[1] / 2000)
-    if agreeing.sum() < max(LEAST_MATCHES, len(x) / 2):
-        return Alignment(np.zeros(6), np.zeros(len(x), bool), 0.0)
-    offsets = np.sort(abs(terms[agreeing] @ coefficients))
-    return Alignment(coefficients, agreeing, float(offsets[len(offsets) * 9 // 10]))
+    residuals = matches.y_offset - np.sort(matches.y_offset)[len(x) // 2]
+    for scale in _CAUCHY_SCALES:
+        weighted = terms.T / (1 + (residuals / scale) ** 2)
+        coefficients = np.linalg.solve(weighted @ terms + _RIDGE, weighted @ matches.y_offset)
+        residuals = matches.y_offset - terms @ coefficients
+    inliers = abs(residuals) < max(0.5, shape[1] / 2000)
+    if inliers.sum() < max(LEAST_MATCHES, len(x) / 2):
+        return EpipolarAlignment(np.zeros(6), np.zeros(len(x), bool), 0.0)
+    offsets = np.sort(abs(terms[inliers] @ coefficients))
+    return EpipolarAlignment(coefficients, inliers, float(offsets[len(offsets) * 9 // 10]))
 
 
-def align(right: View, alignment: Alignment, workers: int) -> View:
+def align(right: View, alignment: EpipolarAlignment, workers: int) -> View:
     """Return the right view with its rows moved onto the left view's."""
     if alignment.offset < _NEGLIGIBLE:
         return right
@@ -74,8 +74,8 @@ def _resample(
         y = 2 * row / height - 1
         for column in range(0, width, WIDTH):
             x = (2 * column + WIDTH) / width - 1
-            drop = c[0] + c[1] * x + c[2] * y + c[3] * x * y + c[4] * x * x + c[5] * y * y
-            position = min(max(row + drop, 0), height - 1)
+            y_offset = c[0] + c[1] * x + c[2] * y + c[3] * x * y + c[4] * x * x + c[5] * y * y
+            position = min(max(row + y_offset, 0), height - 1)
             base, t = int(position), position - int(position)
             weights = (
                 ((2 - t) * t - 1) * t / 2,

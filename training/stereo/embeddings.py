@@ -1,13 +1,13 @@
-"""The network of the learned features in PyTorch, with the layers of the package's `UNet`."""
+"""The U-Net of the learned matching cost in PyTorch, with the layers of the package's `UNet`."""
 
 from typing import Any
 
 import numpy as np
 import torch
 
-from sbp_vision.stereo._matching.features import FEATURES, INPUTS
+from sbp_vision.stereo._matching.embeddings import EMBEDDING_SIZE, INPUTS
 from training.denoising.residual_block import ResidualBlock
-from training.stereo.descent import Tables, Weights
+from training.stereo.optimiser import Tables, Weights
 
 _CHANNELS = 32
 _BLOCKS = "after00", "after10", "after20"  # one at each level
@@ -16,7 +16,7 @@ _BLOCKS = "after00", "after10", "after20"  # one at each level
 CROP_STEP = 16
 
 
-def blank_network() -> Weights:
+def initial_unet() -> Weights:
     """Return each layer as a matrix, which suits the optimiser; `shipped` reshapes them."""
     random, weights = np.random.default_rng(0), {}
 
@@ -28,7 +28,7 @@ def blank_network() -> Weights:
         add(f"down{level}", 4 * (_CHANNELS if level else INPUTS), _CHANNELS, 1)
         add(f"{block}a", 9 * _CHANNELS, _CHANNELS, 1.2)
         add(f"{block}b", 9 * _CHANNELS, _CHANNELS, 0.7, has_bias=False)
-        add(f"up{level}", _CHANNELS, 4 * _CHANNELS if level else FEATURES, 0.3)
+        add(f"up{level}", _CHANNELS, 4 * _CHANNELS if level else EMBEDDING_SIZE, 0.3)
     return weights
 
 
@@ -43,10 +43,10 @@ def shipped(weights: Weights) -> Weights:
     return result
 
 
-def features_of(tables: Tables, inputs: Any) -> Any:
-    """Return ``[N, H / 2, W / 2, FEATURES]`` for ``[N, H, W, INPUTS]``."""
-    features = _level(tables, inputs, 0)
-    return features * torch.rsqrt(1 + features.square().sum(3, keepdim=True))
+def embeddings_of(tables: Tables, inputs: Any) -> Any:
+    """Return ``[N, H / 2, W / 2, EMBEDDING_SIZE]`` for ``[N, H, W, INPUTS]``."""
+    embeddings = _level(tables, inputs, 0)
+    return embeddings * torch.rsqrt(1 + embeddings.square().sum(3, keepdim=True))
 
 
 def _level(tables: Tables, finer: Any, level: int) -> Any:

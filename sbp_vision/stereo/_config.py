@@ -1,4 +1,4 @@
-"""A quality with its fitted weights, and how it is to be run."""
+"""A quality with its trained weights, and how it is to be run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 
 
 class Networks:
-    """Fitted tables, and the perceptrons that are packed from them."""
+    """Trained arrays, and the MLPs that are packed from them."""
 
     def __init__(self, tables: dict[str, np.ndarray]) -> None:
         self.tables = tables
@@ -34,21 +34,21 @@ class Networks:
         return self._packed[name]
 
     @cached_property
-    def features(self) -> UNet:
+    def embeddings(self) -> UNet:
         parts = ((*key.partition("."), table) for key, table in self.tables.items())
         return UNet({key: table for network, _, key, table in parts if network == "features"})
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MatcherConfig:
     """Everything that decides a result, but for the views and the range."""
 
     quality: Quality
     networks: Networks
     solver: Solver
     workers: int
-    #: Pixels by which the views' rows were apart; it shows how far the rig is out of true.
-    drift: float = 0.0
+    #: Pixels of vertical offset that the views had; it shows how far the rig is miscalibrated.
+    epipolar_error: float = 0.0
 
     def for_each_view(self, job: Callable[[int], _Result]) -> list[_Result]:
         """Run a job for the left view (0) and the right (1), side by side."""
@@ -61,8 +61,12 @@ class Recipe:
         return [results[0], results[1]]
 
 
-def shipped_recipe(quality: str, solver: Solver, workers: int, drift: float = 0.0) -> Recipe:
-    return Recipe(QUALITIES[quality], _shipped_networks(quality), solver, workers, drift)
+def shipped_config(
+    quality: str, solver: Solver, workers: int, epipolar_error: float = 0.0
+) -> MatcherConfig:
+    return MatcherConfig(
+        QUALITIES[quality], _shipped_networks(quality), solver, workers, epipolar_error
+    )
 
 
 @cache

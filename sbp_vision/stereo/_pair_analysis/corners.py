@@ -1,4 +1,4 @@
-"""A sparse search in two dimensions, which tells how the views really lie to each other."""
+"""Sparse corner matching in two dimensions, which shows the pair's real epipolar geometry."""
 
 from typing import Any, NamedTuple
 
@@ -8,36 +8,36 @@ from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel, subroutine
 from ..._runtime.lanes import WIDTH, load, load_raw, total
 from .._vectors import byte_gap
-from .views import GREY_STEPS, Views, block_means
+from .._views import GREY_STEPS, Views, block_means
 
 _COARSE_PIXELS = 40_000  # the search runs on the first halving that has no more
 _CELLS = 220  # each gives its best corner
 _ROWS_SEARCHED = 4  # coarse rows, up and down
 _PATCH = 8  # side of the patches of the coarse search
 _BYTES = 32
-_UNIQUE = 0.75  # the most that the best cost may be of its rival's
+_RATIO_TEST = 0.75  # the most that the best cost may be of the second best
 _TRACKED_ROWS = 9  # the patches that are tracked are this high, and one vector wide
 _LEAST_CORRELATION = 0.85
 
 
-class Matches(NamedTuple):
+class CornerMatches(NamedTuple):
     """Corners of the left view that were found in the right, in pixels."""
 
     x: np.ndarray  # in the right view
     y: np.ndarray
     disparity: np.ndarray
-    drop: np.ndarray  # how much lower the match lies than the corner
+    y_offset: np.ndarray  # how much lower the match lies than the corner
     tried: int
 
 
-def match_corners(views: Views) -> Matches:
+def match_corners(views: Views) -> CornerMatches:
     """Match corners over the whole width and several rows, and refine them to part of a pixel."""
     levels = [(views.left.grey, views.right.grey)]
     while levels[-1][0].size > _COARSE_PIXELS and min(levels[-1][0].shape) >= 8 * _PATCH:
         levels.append((block_means(levels[-1][0], 2), block_means(levels[-1][1], 2)))
     left, right = map(_texture, levels[-1])
     corners = _corners(left)
-    tracks = np.zeros((len(corners), 5), np.float32)  # y, x, drop, shift, correlation
+    tracks = np.zeros((len(corners), 5), np.float32)  # y, x, y_offset, shift, correlation
     tracks[:, :2] = corners
     _search(left, right, np.empty((2 * _ROWS_SEARCHED + 1, right.shape[1]), np.uint16), tracks)
     tracks = tracks[tracks[:, 4] > 0]
@@ -45,8 +45,8 @@ def match_corners(views: Views) -> Matches:
     for index, (first, second) in enumerate(reversed(levels)):
         tracks[:, :4] *= 2 if index else 1
         _track(first, second, patches, tracks)
-    y, x, drop, shift, _ = tracks[tracks[:, 4] > _LEAST_CORRELATION].T.astype(float)
-    return Matches(x + shift, y, -shift, drop, len(corners))
+    y, x, y_offset, shift, _ = tracks[tracks[:, 4] > _LEAST_CORRELATION].T.astype(float)
+    return CornerMatches(x + shift, y, -shift, y_offset, len(corners))
 
 
 def _texture(grey: np.ndarray) -> np.ndarray:
@@ -98,7 +98,7 @@ def _byte_sum(value: Any) -> int:
 
 @kernel
 def _search(left: np.ndarray, right: np.ndarray, costs: np.ndarray, tracks: np.ndarray) -> None:
-    """Give each corner its best whole offset, and a correlation of 1 if that has no rival."""
+    """Find each corner's best whole offset, with a correlation of 1 if it passes the ratio test."""
     height, stride = left.shape
     places = stride - _BYTES - _PATCH + 1
     for track in tracks:
@@ -115,15 +115,17 @@ def _search(left: np.ndarray, right: np.ndarray, costs: np.ndarray, tracks: np.n
                 least: Any = np.intp(lanes.least(cost))
                 if least < best:
                     best, best_row, best_x = least, row, place + lanes.first_true(cost == least)
-        rival = lanes.filled(0xFFFF, np.uint16, _BYTES)
+        second_best = lanes.filled(0xFFFF, np.uint16, _BYTES)
         for row in range(stop - first):
             if abs(row - best_row) <= 1:
                 for place in range(max(best_x - 1, 0), best_x + 2):
                     costs[row, place] = 0xFFFF
             for place in range(0, places, _BYTES):
-                rival = lanes.minimum(rival, load_raw(costs, row * stride + place, _BYTES))
+                second_best = lanes.minimum(
+                    second_best, load_raw(costs, row * stride + place, _BYTES)
+                )
         track[2], track[3] = first + best_row - y, best_x - x
-        track[4] = best < _UNIQUE * lanes.least(rival)
+        track[4] = best < _RATIO_TEST * lanes.least(second_best)
 
 
 @inline
@@ -154,8 +156,8 @@ def _track(left: np.ndarray, right: np.ndarray, patches: np.ndarray, tracks: np.
                 break
             _sample(left, y, x, own)
             _sample(right, other_y, other_x, other)
-            drop, shift, track[4] = _step(own, other)
-            track[2] += drop
+            y_offset, shift, track[4] = _step(own, other)
+            track[2] += y_offset
             track[3] += shift
 
 
@@ -192,10 +194,10 @@ def _step(own: Any, other: Any) -> tuple[float, float, float]:
         rx, ry, squares = rx + gx * residual, ry + gy * residual, squares + residual * residual
     a, b, c = total(xx) + 1e-3, total(xy), total(yy) + 1e-3
     determinant = a * c - b * b
-    drop = (a * total(ry) - b * total(rx)) / determinant
+    y_offset = (a * total(ry) - b * total(rx)) / determinant
     shift = (c * total(rx) - b * total(ry)) / determinant
     correlation = 1 - total(squares) * (_TRACKED_ROWS / (_TRACKED_ROWS - 2) / 2)
-    return min(max(drop, -1), 1), min(max(shift, -1), 1), correlation
+    return min(max(y_offset, -1), 1), min(max(shift, -1), 1), correlation
 
 
 @inline

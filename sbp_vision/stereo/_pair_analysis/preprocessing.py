@@ -1,9 +1,8 @@
 """Check two views, and bring them to one form whatever their type, units and exposure."""
 
 import os
-from typing import Any, NamedTuple
+from typing import Any
 
-import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,40 +12,12 @@ from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH
 from ..._runtime.threads import run_split
 from .._vectors import clamp, counting, floats
-
-#: Steps of `View.grey` in one grey level.
-GREY_STEPS = 16
-
-#: The shortest run of pixels that is worth giving to a thread.
-PIXEL_GRAIN = 2**17
+from .._views import GREY_STEPS, PIXEL_GRAIN, View, Views
 
 _SAMPLES = 4096  # values from which a view's contrast is judged
 _TAIL = 0.005  # the share of them, at each end, that may be hot pixels or highlights
 _CONTRAST = 230  # grey levels between those two ends
 _LONGEST_SIDE = 65535
-
-
-class View(NamedTuple):
-    grey: np.ndarray  # int16 [H, W], GREY_STEPS to a grey level
-    colour: np.ndarray  # int32 [H, W]: red, green and blue in the three low bytes
-    missing: np.ndarray | None  # bool [H, W]
-
-    def rows(self, rows: slice) -> "View":
-        missing = None if self.missing is None else self.missing[rows]
-        return View(self.grey[rows], self.colour[rows], missing)
-
-
-class Views(NamedTuple):
-    left: View
-    right: View
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        height, width = self.left.grey.shape
-        return height, width
-
-    def rows(self, rows: slice) -> "Views":
-        return Views(self.left.rows(rows), self.right.rows(rows))
 
 
 def checked_pair(left: ArrayLike, right: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -173,24 +144,3 @@ def _convert(
         packed |= lanes.convert(clamp(green, 0, 255) + 0.5, np.int32) << 8
         packed |= lanes.convert(clamp(blue, 0, 255) + 0.5, np.int32) << 16
         lanes.store_some(colour, pixel, packed, count - pixel)
-
-
-def shrink(view: View, factor: int) -> View:
-    """Return the means of blocks of `factor` × `factor` pixels."""
-    return View(block_means(view.grey, factor), shrink_colour(view.colour, factor), None)
-
-
-def shrink_colour(colour: np.ndarray, factor: int) -> np.ndarray:
-    return block_means(colour[..., None].view(np.uint8), factor).view(np.int32)[..., 0]
-
-
-def block_means(image: np.ndarray, factor: int) -> np.ndarray:
-    """Average squares of pixels; those that overhang the image repeat its last row or column."""
-    below, beside = (-side % factor for side in image.shape[:2])
-    if below or beside:
-        image = cv2.copyMakeBorder(image, 0, below, 0, beside, cv2.BORDER_REPLICATE)
-    while factor > 1:
-        step = factor if factor % 2 else 2  # OpenCV halves several times faster than it quarters
-        size = image.shape[1] // step, image.shape[0] // step
-        image, factor = cv2.resize(image, size, interpolation=cv2.INTER_AREA), factor // step
-    return image

@@ -1,4 +1,4 @@
-"""Perceptrons in PyTorch, and the optimiser that fits every stereo network."""
+"""MLPs in PyTorch, and the optimiser that trains every stereo network."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -13,7 +13,7 @@ Weights = dict[str, np.ndarray]
 Tables = dict[str, Any]  # the same, as tensors
 
 
-def blank_perceptron(name: str, *sizes: int) -> Weights:
+def initial_mlp(name: str, *sizes: int) -> Weights:
     """Return the layers ``name.0``, ``name.1``, ..., each with its biases in its last row."""
     random, weights = np.random.default_rng(0), {}
     for index, (inputs, units) in enumerate(pairwise(sizes)):
@@ -24,17 +24,17 @@ def blank_perceptron(name: str, *sizes: int) -> Weights:
     return weights
 
 
-def from_bytes(cues: np.ndarray) -> Any:
-    return torch.from_numpy(cues).float().sub_(CUE_ZERO).div_(CUE_STEPS)
+def from_bytes(features: np.ndarray) -> Any:
+    return torch.from_numpy(features).float().sub_(CUE_ZERO).div_(CUE_STEPS)
 
 
-def perceive(tables: Tables, name: str, cues: Any) -> Any:
-    """Return ``[outputs, cases]`` for ``[cues, cases]``."""
+def run_mlp(tables: Tables, name: str, features: Any) -> Any:
+    """Return ``[outputs, cases]`` for ``[features, cases]``."""
     index = 0
     while (layer := tables.get(f"{name}.{index}")) is not None:
-        cues = torch.addmm(layer[-1:].T, layer[:-1].T, cues.relu() if index else cues)
+        features = torch.addmm(layer[-1:].T, layer[:-1].T, features.relu() if index else features)
         index += 1
-    return cues
+    return features
 
 
 class _Soap:
@@ -72,7 +72,7 @@ class _Soap:
         self.bases = bases
 
 
-def descend(
+def minimise(
     weights: Weights, loss: Callable[[Tables, np.random.Generator], Any], steps: int, rate: float
 ) -> Weights:
     """Return the weights after `steps` steps down a loss that draws its own cases."""

@@ -5,8 +5,8 @@ from scipy import ndimage
 from skimage.data import stereo_motorcycle
 
 import sbp_vision as sv
-from sbp_vision.stereo._survey.alignment import Alignment, align, fit_alignment
-from sbp_vision.stereo._survey.corners import match_corners
+from sbp_vision.stereo._pair_analysis.alignment import EpipolarAlignment, align, fit_alignment
+from sbp_vision.stereo._pair_analysis.corners import match_corners
 from tests.stereo import naive
 
 pytestmark = pytest.mark.filterwarnings("error::sbp_vision.stereo.StereoWarning")
@@ -18,19 +18,21 @@ def motorcycle():
     return stereo_motorcycle()
 
 
-@pytest.mark.parametrize(("drop", "disparity"), [(0, 0), (1.3, 17.6), (-3.5, -40.25)])
-def test_the_survey_recovers_a_known_offset(drop, disparity):
+@pytest.mark.parametrize(("y_offset", "disparity"), [(0, 0), (1.3, 17.6), (-3.5, -40.25)])
+def test_corner_matching_recovers_a_known_offset(y_offset, disparity):
     left = naive.texture((260, 400))
-    views = naive.views_of(left, ndimage.shift(left, (drop, -disparity), mode="nearest"))
+    views = naive.views_of(left, ndimage.shift(left, (y_offset, -disparity), mode="nearest"))
     matches = match_corners(views)
-    assert len(matches.drop) > 80
+    assert len(matches.y_offset) > 80
     assert np.median(matches.disparity) == pytest.approx(disparity, abs=0.05)
-    assert_allclose(fit_alignment(matches, views.shape).coefficients, [drop, *[0] * 5], atol=0.08)
+    assert_allclose(
+        fit_alignment(matches, views.shape).coefficients, [y_offset, *[0] * 5], atol=0.08
+    )
 
 
 def test_alignment_moves_rows_by_a_cubic_spline():
     view = naive.random_views((12, 37)).right
-    moved = align(view, Alignment(np.array([1.5, 0, 0, 0, 0, 0]), np.ones(1, bool), 1.5), 1)
+    moved = align(view, EpipolarAlignment(np.array([1.5, 0, 0, 0, 0, 0]), np.ones(1, bool), 1.5), 1)
     grey = view.grey.astype(float)
     expected = (9 * (grey[1:-2] + grey[2:-1]) - grey[:-3] - grey[3:]) / 16
     assert_allclose(moved.grey[:-3], expected, atol=1.5)
@@ -45,11 +47,11 @@ def test_a_small_vertical_offset_is_undone_in_silence(motorcycle):
     assert offset < plain + 0.5
 
 
-def test_a_rig_whose_rows_have_drifted_is_trusted_less():
+def test_a_rig_with_epipolar_error_gets_less_confidence():
     wall = naive.texture((200, 310))
     true, drifted = (
-        sv.match_stereo(wall[:, :300], ndimage.shift(wall, (drop, 0), mode="nearest")[:, 10:])
-        for drop in (0, 0.8)
+        sv.match_stereo(wall[:, :300], ndimage.shift(wall, (y_offset, 0), mode="nearest")[:, 10:])
+        for y_offset in (0, 0.8)
     )
     assert np.mean(abs(drifted.disparity - 10) < 0.2) > 0.99
     assert np.median(true.confidence) > 0.99 > np.median(drifted.confidence) > 0.9

@@ -1,44 +1,46 @@
-"""Tell the user when the matched corners show a mistake in the pair or the range."""
+"""Warn when the sparse corner matches show a problem with the pair or the disparity range."""
 
 import math
 import warnings
 
 import numpy as np
 
-from .alignment import LEAST_MATCHES, Alignment
-from .corners import Matches
+from .._warnings import StereoWarning
+from .alignment import LEAST_MATCHES, EpipolarAlignment
+from .corners import CornerMatches
 
 _ENOUGH_CORNERS = 60  # with fewer, a lack of matches shows only a lack of texture
-_ROWS_APART = 1.75  # pixels, on views up to 700 pixels wide, and in proportion on wider ones
+#: The epipolar error, in pixels, above which views count as not rectified. It grows in proportion
+#: on views wider than `_REFERENCE_WIDTH` pixels.
+_MAX_EPIPOLAR_ERROR, _REFERENCE_WIDTH = 1.75, 700
 _LEAST_SIDE = 32  # pixels; a smaller view may have texture and yet no room for a corner
-_SWAPPED_SHARE = 0.9
-_OUTSIDE_SHARE = 0.04
+_SWAPPED_SHARE = 0.9  # of the matches, with no positive disparity
+_OUTSIDE_SHARE = 0.04  # of the matches, outside the given range
+_RANGE_SLACK = 1.5  # pixels by which a match may lie outside the range
 
 
-class StereoWarning(UserWarning):
-    """The views look swapped, blank or not rectified, or the disparity range looks too short."""
-
-
-def warn_of_mistakes(
-    matches: Matches,
-    alignment: Alignment,
+def warn_of_bad_pair(
+    matches: CornerMatches,
+    alignment: EpipolarAlignment,
     ends: tuple[int | None, int | None],
     shape: tuple[int, int],
 ) -> None:
-    disparities = np.sort(matches.disparity[alignment.agreeing])
-    for message in _unmatched(matches, alignment, shape), _misranged(disparities, *ends):
+    disparities = np.sort(matches.disparity[alignment.inliers])
+    for message in _pair_problem(matches, alignment, shape), _range_problem(disparities, *ends):
         if message:
             warnings.warn(message, StereoWarning, stacklevel=4)
 
 
-def _unmatched(matches: Matches, alignment: Alignment, shape: tuple[int, int]) -> str | None:
+def _pair_problem(
+    matches: CornerMatches, alignment: EpipolarAlignment, shape: tuple[int, int]
+) -> str | None:
     remedy = "rectify them with sv.stereo.rectify (--rectify, or --calib with the rig's file)"
-    if alignment.offset > _ROWS_APART * max(1, shape[1] / 700):
+    if alignment.offset > _MAX_EPIPOLAR_ERROR * max(1, shape[1] / _REFERENCE_WIDTH):
         return (
             f"the views do not look rectified: their rows are up to {alignment.offset:.1f} pixels "
             f"apart; {remedy}"
         )
-    if matches.tried >= _ENOUGH_CORNERS and not alignment.agreeing.any():
+    if matches.tried >= _ENOUGH_CORNERS and not alignment.inliers.any():
         return (
             "the views have almost nothing to match: few corners of the left have a clear match "
             f"along their row of the right; if they show one scene but are not rectified, {remedy}"
@@ -51,7 +53,7 @@ def _unmatched(matches: Matches, alignment: Alignment, shape: tuple[int, int]) -
     return None
 
 
-def _misranged(disparities: np.ndarray, low: int | None, high: int | None) -> str | None:
+def _range_problem(disparities: np.ndarray, low: int | None, high: int | None) -> str | None:
     if len(disparities) < LEAST_MATCHES:
         return None
     mostly_negative = (
@@ -63,7 +65,9 @@ def _misranged(disparities: np.ndarray, low: int | None, high: int | None) -> st
             "and right, or if the cameras converge, set a negative min_disparity (--min-disparity)"
         )
     first, last = -math.inf if low is None else low, math.inf if high is None else high
-    outside = np.count_nonzero((disparities < first - 1.5) | (disparities > last + 1.5))
+    outside = np.count_nonzero(
+        (disparities < first - _RANGE_SLACK) | (disparities > last + _RANGE_SLACK)
+    )
     if outside >= max(4, _OUTSIDE_SHARE * len(disparities)):
         given = f"from {low}" + ("" if high is None else f" to {high}")
         return (

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from ...mrf._checks import check_number
+from ..mrf._checks import check_number
 
 
-class Search(NamedTuple):
+class DisparityRange(NamedTuple):
     """Whole disparities, in pixels; both ends are included."""
 
     low: int
@@ -15,9 +15,9 @@ class Search(NamedTuple):
     def labels(self) -> int:
         return self.high - self.low + 1
 
-    def within(self, width: int) -> "Search":
+    def within(self, width: int) -> "DisparityRange":
         """Drop the disparities that put every match outside the other view."""
-        return Search(max(self.low, 1 - width), min(self.high, width - 1))
+        return DisparityRange(max(self.low, 1 - width), min(self.high, width - 1))
 
 
 def checked_ends(low: int | None, high: int | None, width: int) -> tuple[int | None, int | None]:

@@ -1,0 +1,1 @@
+"""Pair analysis: normalise the views, correct their epipolar error, and warn of bad input."""

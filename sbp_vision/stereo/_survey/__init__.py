@@ -1,1 +1,0 @@
-"""What a pair is like: its exposure, alignment, range and mistakes."""
