@@ -94,7 +94,7 @@ def solve_views(
         mrf = census_mrf(pair, side, windows[side], potentials, replace(config, workers=workers))
         if coarse:
             add_coarse_prior(mrf.costs, windows[side], coarse.disparity[side], coarse.factor)
-        solution = solve(mrf, config.solver, workers=workers)
+        solution = solve(mrf, config.solver, workers=workers, copy=False)
         return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs, potentials
 
     if config.quality.views_at_once == 2:

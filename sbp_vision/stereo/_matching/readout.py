@@ -9,7 +9,6 @@ from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import WIDTH
 from ..._runtime.threads import run_split
 from ...inference import Solution
-from ...inference._solution import beliefs
 from .results import NodeMaps
 
 _GRAIN = 2**20  # beliefs
@@ -17,10 +16,7 @@ _GRAIN = 2**20  # beliefs
 
 def read_out(solution: Solution, costs: np.ndarray, origins: np.ndarray, workers: int) -> NodeMaps:
     """`origins` are the disparities that each node's first label stands for."""
-    volume = beliefs(solution)
-    if volume.dtype == np.float32:  # to bfloat16
-        upper = np.empty(volume.shape, np.uint16)
-        volume = np.right_shift(volume.view(np.uint32), 16, out=upper, casting="unsafe")
+    volume = solution.beliefs(bfloat16=True)
     maps = np.empty((len(NodeMaps._fields), *costs.shape[:2]), np.float32)
 
     def job(start: int, stop: int) -> None:

@@ -33,7 +33,7 @@ _GRAIN = 2**18  # costs
 
 def match_sun(views: Views, search: DisparityRange, solver: Solver, workers: int) -> DisparityMaps:
     """Return each pixel's likeliest label, and the marginal mass within one label of it."""
-    solution = solve(sun_mrf(views, search, workers), solver, workers=workers)
+    solution = solve(sun_mrf(views, search, workers), solver, workers=workers, copy=False)
     labels = solution.labels
     nearby = labels[..., None] + (-1, 0, 1)
     shares = np.take_along_axis(solution.marginals, nearby.clip(0, search.labels - 1), 2)

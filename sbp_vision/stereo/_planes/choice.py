@@ -11,7 +11,6 @@ from ..._runtime.lanes import WIDTH, at, gather, load, maximum, minimum, pointer
 from ..._runtime.networks.perceptron import blank_cues, evaluate
 from ..._runtime.threads import run_split
 from ...inference import solve
-from ...inference._solution import beliefs
 from ...mrf import GridMRF, TwoStepPotts
 from .._config import MatcherConfig
 from .._constants import DISCONTINUITY_COST, PlaneRound
@@ -129,8 +128,7 @@ def choose_planes(
         weights=(across[:, :-1], down[:-1]),
         cost_unit=PLANE_COST_UNIT,
     )
-    halves = beliefs(solve(mrf, ONE_SWEEP, workers=workers))  # bfloat16
-    marginals = np.left_shift(halves, 16, dtype=np.uint32).view(np.float32)
+    marginals = solve(mrf, ONE_SWEEP, workers=workers, copy=False).beliefs()
     labels = marginals.argmax(2)
     chosen = labels + np.arange(0, costs.size, stage.planes).reshape(labels.shape)
     heights = plane_heights(planes, labels.shape, stage.cell)
