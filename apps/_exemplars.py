@@ -1,4 +1,4 @@
-"""A hole in a picture as a grid of overlapping patches, whose labels are patches from around it."""
+"""A hole in an image as a grid of overlapping patches, whose labels are patches from around it."""
 
 from dataclasses import dataclass
 
@@ -13,28 +13,28 @@ PATCH = 16  # pixels along a patch's side, at the scale of the model
 STEP = PATCH // 2  # between nodes, so that neighbours share half of their pixels
 SOURCE_STEP = 2  # between the patches that may become labels
 FEATURES = 48  # principal components that stand for half a patch
-_SPREAD = 30  # the picture's standard deviation in the model, so that costs have no units
+_SPREAD = 30  # the image's standard deviation in the model, so that costs have no units
 
 
 @dataclass(frozen=True)
 class Completion:
-    """The model of one hole. Places are upper left corners, in the picture's own pixels."""
+    """The model of one hole. Places are upper left corners, in the image's own pixels."""
 
     mrf: sv.GridMRF
-    nodes: np.ndarray  # [rows, columns, 2]; those at the border may lie outside the picture
+    nodes: np.ndarray  # [rows, columns, 2]; those at the border may lie outside the image
     sources: np.ndarray  # [labels, 2]
     side: int  # of a patch
 
 
 def model(
-    picture: np.ndarray, missing: np.ndarray, hole: np.ndarray, labels: int, nodes: int
+    pixels: np.ndarray, missing: np.ndarray, hole: np.ndarray, labels: int, nodes: int
 ) -> Completion:
     """Return the model of a hole in ``[H, W, C]``, shrunk until it takes about `nodes` nodes."""
     rows, columns = np.flatnonzero(hole.any(1)), np.flatnonzero(hole.any(0))
     area = (np.ptp(rows) + 1) * (np.ptp(columns) + 1)
     scale = max(1, round(np.sqrt(area / nodes) / STEP))
     block = scale, scale
-    small = block_reduce(np.where(missing[..., None], 0, picture), (*block, 1), np.mean)
+    small = block_reduce(np.where(missing[..., None], 0, pixels), (*block, 1), np.mean)
     known = ~block_reduce(missing, block, np.max, cval=True)
     starts = [np.arange(s[0] // scale - STEP, s[-1] // scale + 1, STEP) for s in (rows, columns)]
     corners = np.stack(np.meshgrid(*starts, indexing="ij"), -1)
@@ -54,7 +54,7 @@ def model(
 
 
 def paste(
-    picture: np.ndarray,
+    pixels: np.ndarray,
     missing: np.ndarray,
     hole: np.ndarray,
     completion: Completion,
@@ -65,14 +65,14 @@ def paste(
     ramp = np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2  # copies half a side apart sum to 1
     fade = np.outer(ramp, ramp)[..., None]
     height, width = completion.nodes[-1, -1] - origin + side
-    mosaic, weights = np.zeros((height, width, picture.shape[2])), np.zeros((height, width, 1))
+    mosaic, weights = np.zeros((height, width, pixels.shape[2])), np.zeros((height, width, 1))
     places = (completion.nodes - origin).reshape(-1, 2)
     for (y, x), (v, u) in zip(places, completion.sources[labels.ravel()], strict=True):
-        mosaic[y : y + side, x : x + side] += fade * picture[v : v + side, u : u + side]
+        mosaic[y : y + side, x : x + side] += fade * pixels[v : v + side, u : u + side]
         weights[y : y + side, x : x + side] += fade
     top, left = np.maximum(origin, 0)
     window = np.s_[top : origin[0] + height, left : origin[1] + width]
-    view, inside = picture[window], hole[window]
+    view, inside = pixels[window], hole[window]
     mosaic = (mosaic / weights)[top - origin[0] :, left - origin[1] :][: len(view), : view.shape[1]]
     known = ~missing[window]
     mosaic += _spread(np.where(known[..., None], view - mosaic, 0), known, side / 8)
@@ -84,9 +84,7 @@ def _nearest_sources(known: np.ndarray, hole: np.ndarray, count: int) -> np.ndar
     is_whole = ndimage.minimum_filter(known, PATCH, mode="constant")[STEP:, STEP:]  # by corner
     corners = SOURCE_STEP * np.argwhere(is_whole[::SOURCE_STEP, ::SOURCE_STEP])
     if not len(corners):
-        raise ValueError(
-            "too little of the picture is left to take patches from; use a smaller hole"
-        )
+        raise ValueError("too little of the image is left to take patches from; use a smaller hole")
     distances = ndimage.distance_transform_edt(~hole)[tuple((corners + STEP).T)]
     return corners[np.sort(np.argsort(distances, kind="stable")[:count])]
 

@@ -1,7 +1,13 @@
 """BP as the paper timed it: L² scalar operations a message, on one thread."""
 
+import time
+
 import numpy as np
 from numba import njit
+
+import sbp_vision as sv
+
+_MAX_COST_NATS = 60
 
 
 @njit
@@ -25,3 +31,19 @@ def plain_bp(
             sent[edge, back] /= sent[edge, back].sum()
         messages = sent
     return messages
+
+
+def plain_iteration_time(mrf: sv.GridMRF, repeats: int = 2) -> float:
+    """Return the least seconds that one iteration takes, on a grid with one pairwise term."""
+    labels = mrf.costs.shape[-1]
+    costs = mrf.costs.reshape(-1, labels)
+    # The floor keeps out denormal numbers, whose slowness would be unfair to this solver.
+    potentials = np.exp(-np.minimum(costs - costs.min(1, keepdims=True), _MAX_COST_NATS))
+    table = np.exp(-mrf.pairwise.table(labels))
+    plain_bp(potentials[:1], mrf.edges[:0], table, 1)  # compiles
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        plain_bp(potentials, mrf.edges, table, 1)
+        seconds.append(time.perf_counter() - began)
+    return min(seconds)

@@ -34,7 +34,7 @@ def run(parser: argparse.ArgumentParser, experiment: Callable[[argparse.Namespac
         sys.exit(f"error: {''.join(c if c.isprintable() else '?' for c in str(error))}")
     except KeyboardInterrupt:
         sys.exit(130)
-    print(f"pictures and numbers are in {options.output}")
+    print(f"images and numbers are in {options.output}")
 
 
 def report(path: Path, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -29,7 +29,7 @@ def read_hole(options: Namespace, shape: tuple[int, ...]) -> np.ndarray:
         hole = sv.io.read_mask(options.mask)
         if hole.shape != shape:
             sizes = (f"{width} × {height}" for height, width in (hole.shape, shape))
-            raise ValueError("the mask has {} pixels, but the picture has {}".format(*sizes))
+            raise ValueError("the mask has {} pixels, but the image has {}".format(*sizes))
         if not hole.any():
             raise ValueError(f"{options.mask} marks no pixel; paint the hole white")
         return hole
@@ -40,7 +40,7 @@ def read_hole(options: Namespace, shape: tuple[int, ...]) -> np.ndarray:
         if not (0 <= x < shape[1] and 0 <= y < shape[0] and width > 0 and height > 0):
             raise ValueError(
                 f"--box {x} {y} {width} {height} must have a size, and begin inside the "
-                f"picture's {shape[1]} × {shape[0]} pixels"
+                f"image's {shape[1]} × {shape[0]} pixels"
             )
         hole[y : y + height, x : x + width] = True
     return hole
@@ -77,24 +77,24 @@ def experiment(options: Namespace) -> None:
     image, metadata = data.rocket(), None
     if options.image:
         image, metadata = sv.io.read_image(options.image, return_metadata=True)
-    picture, marked = np.atleast_3d(image).astype(float), read_hole(options, image.shape[:2])
-    missing = marked | ~np.isfinite(picture).all(2)
+    pixels, marked = np.atleast_3d(image).astype(float), read_hole(options, image.shape[:2])
+    missing = marked | ~np.isfinite(pixels).all(2)
     labels, nodes = (min(options.labels, 512), 50) if options.quick else (options.labels, 150)
 
     holes, count = ndimage.label(marked, np.ones((3, 3)))
     largest, curves = np.bincount(holes[marked]).argmax(), {}
     for number in range(1, count + 1):
-        completion = model(picture, missing, holes == number, labels, nodes)
+        completion = model(pixels, missing, holes == number, labels, nodes)
         chosen, curve = race(completion.mrf, sv.SBP(max_product=True, seed=options.seed))
-        paste(picture, missing, holes == number, completion, chosen)
+        paste(pixels, missing, holes == number, completion, chosen)
         if number == largest:
             curves["SBP"], contested = curve, completion.mrf
 
     if image.dtype.kind in "iu":
-        picture = picture.round().clip(np.iinfo(image.dtype).min, np.iinfo(image.dtype).max)
+        pixels = pixels.round().clip(np.iinfo(image.dtype).min, np.iinfo(image.dtype).max)
     filled, holed = image.copy(), image.copy()
-    filled[marked], holed[marked] = picture.reshape(image.shape)[marked], 0
-    fits_png = image.dtype in (np.uint8, np.uint16) and picture.shape[2] <= 4
+    filled[marked], holed[marked] = pixels.reshape(image.shape)[marked], 0
+    fits_png = image.dtype in (np.uint8, np.uint16) and pixels.shape[2] <= 4
     sv.io.write_image(
         options.output / f"completed.{'png' if fits_png else 'tif'}", filled, metadata
     )
@@ -112,7 +112,7 @@ if __name__ == "__main__":
     parser = parser_for(__doc__)
     parser.add_argument("image", nargs="?", type=Path, help="a photograph; default: a sample")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--mask", type=Path, help="a picture that is white where the holes are")
+    where.add_argument("--mask", type=Path, help="an image that is white where the holes are")
     where.add_argument(
         "--box",
         type=int,

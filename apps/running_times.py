@@ -8,14 +8,13 @@ Example:  python apps/running_times.py --quick
 """
 
 import math
-import time
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from _plain_bp import plain_bp
+from _plain_bp import plain_iteration_time
 from _script import label_sizes, parser_for, report, run
 from _synthetic import SHAPES, fixed_point, paper_model, peaked_model, squared_error
 
@@ -55,16 +54,6 @@ def iterations_needed(mrf: sv.GridMRF, solver: sv.BP | sv.SBP, fixed: np.ndarray
     return solution.iterations if is_close(solution) else math.nan
 
 
-def plain_iteration_time(mrf: sv.GridMRF, table: np.ndarray) -> float:
-    arguments = np.exp(-mrf.costs.reshape(-1, len(table))), mrf.edges, np.exp(-table)
-    seconds = []
-    for _ in range(3):  # the first may compile
-        began = time.perf_counter()
-        plain_bp(*arguments, 1)
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
-
-
 def measure(potts: sv.GridMRF, fixed: np.ndarray, seed: int) -> list[Row]:
     """Time every solver. Only the best BP knows that the table is a Potts term."""
     table = potts.pairwise.table(potts.costs.shape[2])
@@ -76,9 +65,7 @@ def measure(potts: sv.GridMRF, fixed: np.ndarray, seed: int) -> list[Row]:
         "SBP": (dense, sv.SBP(step=(2, 1), seed=seed)),
         "SBP, sweeps of 16 draws": (dense, sv.SBP(1, 16, "sweep", step=(2, 2), seed=seed)),
     }
-    timed = [
-        ("BP, plain", plain_iteration_time(potts, table), iterations_needed(potts, parallel, fixed))
-    ]
+    timed = [("BP, plain", plain_iteration_time(potts), iterations_needed(potts, parallel, fixed))]
     for name, (mrf, solver) in contestants.items():
         timed.append((name, iteration_time(mrf, solver), iterations_needed(mrf, solver, fixed)))
     return [(name, seconds, count, seconds * count) for name, seconds, count in timed]

@@ -13,11 +13,15 @@ from ._solvers import SBP, Solver
 
 
 def trace(
-    mrf: GridMRF | GraphMRF | FactorGraph, solver: Solver, score: Callable[[Solution], float]
+    mrf: GridMRF | GraphMRF | FactorGraph,
+    solver: Solver,
+    score: Callable[[Solution], float],
+    *,
+    repeats: int = 1,
 ) -> tuple[Solution, np.ndarray, np.ndarray]:
     """Solve a model, and score the solution after each iteration.
 
-    The times come from a second run, so they hold neither compilation nor scoring.
+    The times come from further runs, so they hold neither compilation nor scoring.
 
     Parameters
     ----------
@@ -25,6 +29,8 @@ def trace(
     solver : BP, SBP or TRWS
     score : callable
         Turns a `Solution` into a number, such as its mean squared error.
+    repeats : int
+        How many runs to time. The fastest counts, since a run that touches fresh memory is slower.
 
     Returns
     -------
@@ -33,11 +39,18 @@ def trace(
         From the call of `solve` to the end of each iteration.
     scores : array, shape (iterations,)
     """
+    if repeats < 1:
+        raise ValueError(f"repeats must be at least 1, not {repeats}")
     scores: list[float] = []
     solution = solve(mrf, solver, callback=lambda so_far: scores.append(score(so_far)))
-    times = [time.perf_counter()]
     timed = (
         solver if isinstance(solver, SBP) else replace(solver, tolerance=0, iterations=len(scores))
     )
-    solve(mrf, timed, callback=lambda _: times.append(time.perf_counter()))
-    return solution, np.subtract(times[1:], times[0]), np.array(scores)
+    runs = [_iteration_ends(mrf, timed) for _ in range(repeats)]
+    return solution, min(runs, key=np.sum), np.array(scores)
+
+
+def _iteration_ends(mrf: GridMRF | GraphMRF | FactorGraph, solver: Solver) -> np.ndarray:
+    times = [time.perf_counter()]
+    solve(mrf, solver, callback=lambda _: times.append(time.perf_counter()))
+    return np.subtract(times[1:], times[0])

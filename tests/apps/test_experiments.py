@@ -4,6 +4,7 @@ import csv
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from skimage.data import astronaut
 
 import sbp_vision as sv
 from apps._plain_bp import plain_bp
+from sbp_vision.inference import _trace
 
 APPS = Path(__file__).resolve().parents[2] / "apps"
 
@@ -70,21 +72,29 @@ def test_the_plain_bp_that_is_timed_is_right():
     assert_allclose(plain, sv.solve(mrf, sv.BP(3, 0, "parallel")).messages, atol=1e-6)
 
 
+def test_a_curves_times_are_those_of_the_fastest_run(monkeypatch):
+    clock = iter([0, 5, 6, 10, 11, 12, 20, 23, 24])  # three runs: a start and two iterations
+    monkeypatch.setattr(_trace, "time", SimpleNamespace(perf_counter=clock.__next__))
+    mrf = sv.GridMRF(np.random.default_rng(0).random((3, 4, 5)), sv.Potts(0.2))
+    assert sv.inference.trace(mrf, sv.BP(2, 0), lambda _: 0, repeats=3)[1].tolist() == [1, 2]
+
+
 def test_the_crossover_compares_equal_accuracies(rows):
     table = rows("crossover", "crossover.csv")
     assert (column(table, "bp_db") - column(table, "sbp_db")).max() <= 0.25
     assert column(table, "samples").max() <= 64
 
 
-def test_both_solvers_denoise_the_bundled_picture_alike(rows):
+def test_both_solvers_denoise_the_bundled_image_alike(rows):
     curve = rows("denoising_experiment", "mse_vs_time.csv")
     bp, sbp = (column(curve, "mse", solver=name) for name in ("BP", "SBP"))
     assert (len(bp), len(sbp)) == (5, 100)
     assert bp[-1] < 0.0065  # the noise has 0.01
     assert sbp[-1] == pytest.approx(bp[-1], rel=0.03)
+    assert_allclose(column(curve, "mse", solver="BP, the paper's O(L²) loops"), bp)
 
 
-def test_a_users_picture_is_denoised_with_the_guided_model(rows, tmp_path):
+def test_a_users_image_is_denoised_with_the_guided_model(rows, tmp_path):
     sv.io.write_image(tmp_path / "own.tif", astronaut()[30:94, 180:244].astype(np.uint16) * 257)
     curve = rows(
         "denoising_experiment", "mse_vs_time.csv", tmp_path / "own.tif", "--model", "guided"

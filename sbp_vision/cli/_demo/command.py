@@ -25,7 +25,7 @@ def demo(
 ) -> None:
     """Denoise a photograph, match a pair, and race BP and SBP.
 
-    It uses pictures that come with scikit-image, so it needs no network.
+    It uses images that come with scikit-image, so it needs no network.
     """
     from .._batch.jobs import Resources
     from .job import run_demo

@@ -1,4 +1,4 @@
-"""What ``demo`` does, on scikit-image's bundled pictures."""
+"""What ``demo`` does, on scikit-image's bundled images."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from .._paths import make_folder
 _SIGMA = 25.5  # grey levels: the paper's 0.1 of full scale
 _RACE_CROP = np.s_[60:260, 150:350]  # the paper's 200 × 200, around the face and the camera
 _RACE_BYTES = 450 * 10**6  # ten rows of 256 floats for each pixel, and the model
+_TIMED_RUNS = 3  # the first run also pays for touching fresh memory
 # The figures in the documentation of skimage.data.stereo_motorcycle.
 _CALIBRATION = """cam0=[994.978 0 311.193; 0 994.978 254.877; 0 0 1]
 doffs=31.086
@@ -24,7 +25,7 @@ height=500
 
 
 def run_demo(folder: Path, seed: int, resources: Resources) -> None:
-    """Write the pictures into `folder`, and the inputs into its subfolder ``samples``."""
+    """Write the images into `folder`, and the inputs into its subfolder ``samples``."""
     samples = folder / "samples"
     make_folder(samples / "motorcycle")
     sv.io.check_output(folder / "denoising.png")
@@ -70,11 +71,11 @@ def _match(folder: Path, scene: Path, resources: Resources) -> None:
 def _race(
     folder: Path, clean: np.ndarray, noisy: np.ndarray, seed: int, resources: Resources
 ) -> None:
-    """Draw error against time for both solvers, on the paper's Potts model."""
-    solvers: dict[str, sv.BP | sv.SBP] = {
-        "BP": sv.BP(iterations=5, tolerance=0, schedule="parallel"),
-        "SBP": sv.SBP(iterations=20, step=(1, 1), seed=seed),
-    }
+    """Draw error against time for both solvers, on the paper's Potts model.
+
+    Our BP uses the Potts term's O(L) update. Given the term as a table, it does the O(L²) update
+    of the paper's BP, as matrix products.
+    """
     if resources.max_memory and resources.max_memory < _RACE_BYTES:
         raise ValueError(f"the race of BP and SBP needs --max-memory {_RACE_BYTES // 10**6}MB")
     mrf = sv.denoising.build_mrf(noisy, _SIGMA, model="potts")
@@ -82,7 +83,17 @@ def _race(
     def error(solution: sv.Solution) -> float:
         return float(np.mean(np.square((mrf.image(solution) - clean.astype(float)) / 255)))
 
-    curves = {name: sv.inference.trace(mrf, solver, error)[1:] for name, solver in solvers.items()}
+    dense = sv.GridMRF(mrf.costs, mrf.pairwise.table(mrf.costs.shape[-1]))
+    bp = sv.BP(iterations=5, tolerance=0, schedule="parallel")
+    entrants: dict[str, tuple[sv.GridMRF, sv.BP | sv.SBP]] = {
+        "BP": (mrf, bp),
+        "SBP": (mrf, sv.SBP(iterations=20, step=(1, 1), seed=seed)),
+        "BP with the paper's O(L²) update": (dense, bp),
+    }
+    curves = {
+        name: sv.inference.trace(model, solver, error, repeats=_TIMED_RUNS)[1:]
+        for name, (model, solver) in entrants.items()
+    }
     rows = [
         (name, iteration, *point)
         for name, curve in curves.items()
@@ -90,7 +101,7 @@ def _race(
     ]
     figure = sv.plotting.curves(
         curves,
-        xlabel="time (s)",
+        xlabel=f"time (s), best of {_TIMED_RUNS} runs",
         ylabel="mean squared error (full scale 1)",
         title="The paper's Potts model: 200 × 200 pixels, 256 levels",
     )
@@ -98,4 +109,4 @@ def _race(
     sv.io.write_csv(path.with_suffix(".csv"), ("solver", "iteration", "seconds", "mse"), rows)
     sv.io.write_figure(path, figure)
     ends = (f"{name} {mse[-1]:.5f} in {times[-1]:.2f} s" for name, (times, mse) in curves.items())
-    _console.say(f"{path}  MSE of the paper's Potts model: {', '.join(ends)}")
+    _console.say(f"{path}  MSE of the paper's Potts model: {'; '.join(ends)}")
