@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._runtime.text import printable
-from ._runtime.units import full_scale
+from ._runtime.units import display_white
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,7 +144,7 @@ def side_by_side(images: Mapping[str, ArrayLike], *, white: float | None = None)
     if len({array.shape[:2] for array in arrays}) != 1 or any(a.ndim > 3 for a in arrays):
         raise ValueError("side_by_side needs one or more images, all of the same size")
     arrays = [array[..., [0, 1, 2] if array.shape[2] > 2 else [0, 0, 0]] for array in arrays]
-    white = white or full_scale(arrays[0])
+    white = white or display_white(arrays[0])
     starts = [max(0, side - _LARGEST) // 2 for side in arrays[0].shape[:2]]
     centre = tuple(slice(start, start + _LARGEST) for start in starts)
     shown = [

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime.text import printable
-from .._runtime.units import full_scale
+from .._runtime.units import display_white
 from ._files import PathLike, check_writable, naming, writing
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ def _colours(image: np.ndarray, kept: np.ndarray) -> np.ndarray:
         raise ValueError(f"the image has shape {image.shape}, but the points have {kept.shape}")
     values = image.reshape(*kept.shape, -1)[kept]
     values = values[:, [0, 1, 2] if values.shape[1] > 2 else [0, 0, 0]]
-    scaled = np.nan_to_num(values * np.float32(255 / full_scale(values)))
+    scaled = np.nan_to_num(values * np.float32(255 / display_white(values)))
     return scaled.round().clip(0, 255).astype(np.uint8)
 
 

@@ -106,3 +106,14 @@ def test_a_name_is_printed_as_text(cli, put, noisy):
 def test_quiet_prints_only_problems(cli, put, noisy):
     ran = cli("denoise", put("a.png", noisy), "--quiet", "--sigma", 0.1)
     assert (ran.code, ran.out, ran.err[:8]) == (0, "", "warning:")
+
+
+def test_a_share_of_full_scale_is_the_same_for_any_dark_float_image(cli, put, noisy):
+    for top in 0.124, 0.126:
+        source = put("dark.tif", np.float32(top * (noisy / noisy.max())))
+        ran = cli("denoise", source, "-o", "share.tif", "--sigma", "1%")
+        cli("denoise", source, "-o", "units.tif", "--sigma", 0.01)
+        assert (ran.code, ran.err) == (0, "")
+        assert np.array_equal(read_image("share.tif"), read_image("units.tif"))
+    ran = cli("denoise", put("tiny.tif", noisy * np.float32(1e-9)), "--sigma", "10%")
+    assert "10% of 1 is 0.1, but no value is above" in ran.err

@@ -60,8 +60,8 @@ class Series(ABC):
             zeros, axes, replace(geometry, bands=bands, no_data=math.nan if has_no_data else None)
         )
 
-    def before_and_after(self) -> tuple[dict[str, np.ndarray], float]:
-        """Return the middle plane's colour or first band, and the value to draw as white."""
+    def before_and_after(self) -> tuple[dict[str, np.ndarray], float | None]:
+        """Return the middle plane's colour or first band, and the stated value of white."""
         axes = self.stack.axes[len(self.stack.leading) :]
         order = sorted(range(len(axes)), key=lambda n: "YXS".find(axes[n]) % 4)
         colour, first = self.stack.bands.find("RGB"), self._measured()[0]
@@ -76,7 +76,7 @@ class Series(ABC):
                 plane = np.where(absent, 0, plane)
             plane = np.atleast_3d(plane.transpose(order))
             pictures[title] = plane.reshape(*plane.shape[:3], -1)[:, :, shown, 0]
-        return pictures, self.stack.full_scale()
+        return pictures, self.stack.metadata.white
 
     def summary(self) -> str:
         stack, parts = self.stack, []
@@ -127,12 +127,12 @@ class Series(ABC):
             return sigma.value if sigma else None
         white = self.stack.full_scale()
         value = sigma.value / 100 * white
-        if self.stack.pixels.dtype.kind in "iu" and white > 4095:
-            brightest = self._std_bands(next(self.stack.planes())).max()
+        if self.stack.pixels.dtype.kind == "f" or white > 4095:
+            brightest = np.fmax.reduce(self._std_bands(next(self.stack.planes())), axis=None)
             if 0 < brightest <= white / 16:
                 warnings.warn(
                     f"--sigma {sigma.value:g}% of {white:g} is {value:.4g}, but no value is above "
-                    f"{brightest}; for data of fewer bits than its file, "
+                    f"{brightest:g}; for dark data, or data of fewer bits than its file, "
                     "give sigma in the file's units",
                     stacklevel=2,
                 )

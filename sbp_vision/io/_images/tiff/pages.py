@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._runtime.units import full_scale
+from ...._runtime.units import display_white
 from ..channels import as_type, from_inks, straightened
 from ..exif import ORIENTATION, turned
 from ..limits import Refusal, check_real, check_size
@@ -80,7 +80,7 @@ class Rendering:
             return (*size, len(bands)), np.dtype(np.uint8), bands
         if self.is_inverted and key.dtype.kind in "if":
             self.pivot = key.dtype.type(
-                -1 if key.dtype.kind == "i" else full_scale(stored_samples(key))
+                -1 if key.dtype.kind == "i" else display_white(stored_samples(key))
             )
         shown = self._shown(np.zeros((1, 1, key.samplesperpixel), key.dtype))
         colour = "L" if _COLOURS[key.photometric] == 1 and not self.shows_palette else "RGB"
