@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from benchmarks._report import Table, best_times
-from sbp_vision.denoising._guide.guide import CONDITIONS, FEATURES
+from sbp_vision.denoising._pilot.estimate import CONDITIONS, FEATURES
 from sbp_vision.denoising._weights import WEIGHTS, unet
 
-_HEIGHT, _WIDTH = 328, 488  # a picture of BSD68, grown to whole cells
+_HEIGHT, _WIDTH = 328, 488  # an image of BSD68, grown to whole cells
 
 
 def as_onnx(name: str) -> bytes:

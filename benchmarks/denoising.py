@@ -11,15 +11,15 @@ from skimage import restoration
 import sbp_vision as sv
 from benchmarks._network_runtimes import runtimes
 from benchmarks._report import Table, best_times, data_folder
-from sbp_vision.denoising._guide.guide import guide_of
 from sbp_vision.denoising._noise.spectrum import WHITE
+from sbp_vision.denoising._pilot.estimate import pilot_estimate
 from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 SIGMAS = 15, 25, 50
 
 
-def pictures(pattern: str) -> list[np.ndarray]:
+def read_images(pattern: str) -> list[np.ndarray]:
     return [sv.io.read_image(path) for path in sorted((data_folder() / "denoise").glob(pattern))]
 
 
@@ -79,10 +79,10 @@ def best(noisy: np.ndarray, sigma: float) -> np.ndarray:
     return sv.denoise(noisy, sigma, quality="best")
 
 
-def guide_alone(noisy: np.ndarray, sigma: float) -> np.ndarray:
+def pilot_alone(noisy: np.ndarray, sigma: float) -> np.ndarray:
     channels = np.moveaxis(np.atleast_3d(noisy), 2, 0)
-    guide = guide_of(channels, np.tile(sigma * WHITE, (len(channels), 1)), None, 2)
-    return np.moveaxis(guide.levels(), 0, 2).reshape(noisy.shape)
+    pilot = pilot_estimate(channels, np.tile(sigma * WHITE, (len(channels), 1)), None, 2)
+    return np.moveaxis(pilot.levels(), 0, 2).reshape(noisy.shape)
 
 
 def without_edges(noisy: np.ndarray, sigma: float) -> np.ndarray:
@@ -92,7 +92,7 @@ def without_edges(noisy: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def peers(clean: np.ndarray, sigma: float) -> dict[str, Method]:
-    """Return each peer at the strength that does best on the middle of one picture."""
+    """Return each peer at the strength that does best on the middle of one image."""
     tunable = {
         "scikit-image non-local means": (non_local_means, (0.4, 0.5, 0.6, 0.7)),
         "scikit-image total variation": (total_variation, (0.5, 0.65, 0.8, 1)),
@@ -116,7 +116,7 @@ def against_peers(title: str, source: str, images: list[np.ndarray]) -> Table:
         "sbp-vision": sv.denoise,
         'sbp-vision, quality="best"': best,
         'sbp-vision, solver="sbp"': partial(sv.denoise, solver="sbp"),
-        "its guide alone": guide_alone,
+        "its pilot estimate alone": pilot_alone,
         **peers(_middles(images), 25),
     }
     noisy = add_noise(images[0], 25)
@@ -127,8 +127,9 @@ def against_peers(title: str, source: str, images: list[np.ndarray]) -> Table:
         for (name, method), seconds in zip(methods.items(), times, strict=True)
     ]
     method = (
-        f"{source}, with unclipped noise of σ = 25. Each peer runs at the best of several "
-        "strengths on crops of the same pictures. Times are for one 481 × 321 picture."
+        f"{source} ({len(images)} images), with unclipped noise of σ = 25, which every method is "
+        "told. Each peer runs at the best of several strengths on crops of the same images. Times "
+        "are for one 481 × 321 image."
     )
     columns = "method", "PSNR, dB", "ms", "time / scikit-image non-local means'"
     return Table(title, method, columns, rows, plot=("ms", "PSNR, dB"))
@@ -138,18 +139,23 @@ def whole_sets(grey: list[np.ndarray], colour: list[np.ndarray]) -> Table:
     rows = []
     for name, images, sigmas in ("BSD68", grey, SIGMAS), ("CBSD68", colour, (25,)):
         for sigma in sigmas:
-            guide, whole = (mean_psnr(m, images, sigma) for m in (guide_alone, sv.denoise))
+            pilot, whole = (mean_psnr(m, images, sigma) for m in (pilot_alone, sv.denoise))
             slow, nodes = (
                 mean_psnr(m, images, sigma) if sigma == 25 else "" for m in (best, without_edges)
             )
-            rows.append((name, sigma, slow, whole, guide, nodes, f"{whole - guide:.2f}"))
+            rows.append((name, sigma, slow, whole, pilot, nodes, f"{whole - pilot:.2f}"))
     method = (
-        "PSNR in dB on all 68 grey pictures and on 23 in colour; the noise is not clipped, and the "
-        "result is. BM3D's published figures for BSD68 are 31.07, 28.57 and 25.62. Without edges, "
-        "the model keeps its fitted node terms but passes no messages; it is not refitted for that."
+        "Mean PSNR in dB on all 68 grey images and on 23 in colour, with σ given; the noise is not "
+        "clipped, and the result is. BM3D's published figures for BSD68 are 31.07, 28.57 and "
+        "25.62. The last column is the gain of the U-Net and the MRF together, and does not say "
+        "how much of it is the MRF's. Without edges, the model keeps its unary terms but passes no "
+        "messages; it is not retrained for that, so it is no baseline for a U-Net alone."
     )
-    columns = "set", "σ", "best", "default", "guide alone", "without edges", "added to the guide"
-    return Table("White noise, and what the MRF adds", method, columns, rows)
+    columns = (
+        *("set", "σ", "best", "default", "pilot estimate alone", "without edges"),
+        "U-Net and MRF over the pilot estimate",
+    )
+    return Table("White noise", method, columns, rows)
 
 
 def blind_and_error_bars(images: list[np.ndarray]) -> Table:
@@ -175,7 +181,11 @@ def blind_and_error_bars(images: list[np.ndarray]) -> Table:
         *("% within the 90% interval", "error in the least sure fifth / the surest"),
     )
     title = "Clipping, blind use and error bars"
-    return Table(title, "Every fourth picture of BSD68.", columns, rows)
+    method = (
+        f"Every fourth image of BSD68 ({len(images)} images), with white Gaussian noise. The last "
+        "two columns are for unclipped noise, with σ given."
+    )
+    return Table(title, method, columns, rows)
 
 
 def _other_laws(clean: np.ndarray, seed: int) -> Iterable[tuple[str, str, np.ndarray]]:
@@ -223,17 +233,20 @@ def other_laws(images: list[np.ndarray]) -> Table:
         for (law, name), score in scores.items()
     ]
     columns = "noise", "method", "PSNR, dB", "our lead"
-    method = "The seven 256 × 256 pictures of Set12."
+    method = (
+        "Means over the seven 256 × 256 images of Set12. Ours is told the kind of noise, and every "
+        "method is told which pixels are missing."
+    )
     return Table("Counts, impulses and missing pixels", method, columns, rows)
 
 
 def measure() -> list[Table]:
-    grey, colour = pictures("BSD68/*"), pictures("CBSD68/*")
+    grey, colour = read_images("BSD68/*"), read_images("CBSD68/*")
     return [
         whole_sets(grey, colour),
         against_peers("Grey, beside its peers", "Every eighth of BSD68", grey[::8]),
         against_peers("Colour, beside its peers", "Every sixth of CBSD68", colour[::6]),
         blind_and_error_bars(grey[::4]),
-        other_laws(pictures("Set12/*")[:7]),
+        other_laws(read_images("Set12/*")[:7]),
         *runtimes(),
     ]

@@ -1,4 +1,4 @@
-"""The denoiser, with no options, on real cameras and microscopes and on compressed pictures."""
+"""The denoiser, with no options, on real cameras and microscopes and on compressed images."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,10 +10,10 @@ from skimage import restoration
 
 import sbp_vision as sv
 from benchmarks._report import Table
-from benchmarks.denoising import add_noise, non_local_means, pictures, psnr, to_bytes
+from benchmarks.denoising import add_noise, non_local_means, psnr, read_images, to_bytes
 from sbp_vision.denoising._noise.measure import measure_noise
 from sbp_vision.denoising._posterior.observation import Observation
-from sbp_vision.denoising._tiling.regions import Region
+from sbp_vision.denoising._regions import Region
 
 Shot = tuple[np.ndarray, np.ndarray]  # noisy, and true
 
@@ -26,7 +26,7 @@ _SETS = {
 
 
 def real_shots(name: str) -> Iterator[Shot]:
-    shots, truths = (pictures(f"real/{name}/*_{kind}.*") for kind in ("real", "mean"))
+    shots, truths = (read_images(f"real/{name}/*_{kind}.*") for kind in ("real", "mean"))
     for noisy, clean in zip(shots, truths, strict=True):
         if name == "W2S":  # its truths have a gain and an offset of their own
             clean = np.polynomial.Polynomial.fit(clean.ravel(), noisy.ravel(), 1)(clean)
@@ -40,11 +40,11 @@ def compressed_shots(images: list[np.ndarray], sigma: float, quality: int) -> It
         yield cv2.imdecode(stored, cv2.IMREAD_COLOR)[..., ::-1], clean
 
 
-def guide_alone(noisy: np.ndarray) -> np.ndarray:
-    """Return the first estimate, under the noise model that the denoiser itself has found."""
+def pilot_alone(noisy: np.ndarray) -> np.ndarray:
+    """Return the pilot estimate, under the noise model that the denoiser itself has found."""
     region = Region(np.atleast_3d(noisy), None)
-    observation = Observation(region, (0, 0), measure_noise(region, "gaussian", None))
-    return observation.values(observation.noisy_levels(2).guide(2).levels()).reshape(noisy.shape)
+    observation = Observation(region, (0, 0), measure_noise(region, "gaussian", None), 2)
+    return observation.values(observation.noisy_levels().pilot(2).levels()).reshape(noisy.shape)
 
 
 def blind_non_local_means(noisy: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def _scores(noisy: np.ndarray, clean: np.ndarray) -> list[float]:
     values = noisy.astype(np.float32)
     estimate, std = sv.denoise(values, return_std=True)
     blurs = (gaussian_filter(values, w, axes=(0, 1)) for w in (0.5, 0.7, 1, 1.4, 2, 2.8, 4))
-    methods = np.asarray, blind_non_local_means, guide_alone
+    methods = np.asarray, blind_non_local_means, pilot_alone
     return [
         *(psnr(method(noisy), clean) for method in methods),
         max(psnr(blurred, clean) for blurred in blurs),
@@ -74,36 +74,38 @@ def kinds_of_noise(colour: list[np.ndarray]) -> Table:
     rows = []
     for name, shots in kinds.items():
         scores = np.array([_scores(*shot) for shot in shots])
-        noisy, peer, guide, blur, ours, best, covered = scores.mean(0)
+        noisy, peer, pilot, blur, ours, best, covered = scores.mean(0)
         worst = (scores[:, 4] - scores[:, 3]).min()
-        gains = (f"{gain:+.2f}" for gain in (ours - guide, worst))
+        gains = (f"{gain:+.2f}" for gain in (ours - pilot, worst))
         rows.append((name, len(scores), noisy, peer, blur, ours, best, *gains, f"{covered:.0f}"))
     return Table(
         "Cameras, microscopes and JPEG",
         "PSNR in dB. No method is told the noise, except the Gaussian blur, whose width is chosen "
-        "for each picture with the truth in hand. The truths of real shots are means of many. "
-        "No weight was fitted on these sets, but the simulated sensors were shaped with them in "
-        "view. The JPEG rows use every fourth picture of CBSD68.",
+        "for each image against the ground truth. The ground truth of a real shot is the mean of "
+        "many. No network was trained on these sets, but the simulated sensors were shaped with "
+        "them in view. The JPEG rows use every fourth of 23 images of CBSD68.",
         (
-            *("noise", "pictures", "as shot", "scikit-image non-local means", "best blur"),
-            *("sbp-vision", "`best`", "the MRF adds to its guide", "least lead over the blur"),
+            *("noise", "images", "as shot", "scikit-image non-local means", "best blur"),
+            *("sbp-vision", "`best`", "U-Net and MRF over the pilot estimate"),
+            "least lead over the blur",
             "% within the 90% interval",
         ),
         rows,
     )
 
 
-def clean_pictures(images: list[np.ndarray]) -> Table:
+def clean_images(images: list[np.ndarray]) -> Table:
     methods = {"sbp-vision": partial(sv.denoise), "scikit-image": partial(blind_non_local_means)}
     kept = {name: [psnr(m(image), image) for image in images] for name, m in methods.items()}
     return Table(
-        "Clean pictures",
-        "PSNR in dB of the output against the input, on every fourth of BSD68 and of CBSD68.",
+        "Clean images",
+        f"PSNR in dB of the output against the input, capped at 99, on {len(images)} images: every "
+        "fourth of BSD68 and of 23 from CBSD68. No method is told the noise.",
         ("method", "median", "least"),
         [(name, np.median(scores), min(scores)) for name, scores in kept.items()],
     )
 
 
 def measure() -> list[Table]:
-    grey, colour = pictures("BSD68/*")[::4], pictures("CBSD68/*")[::4]
-    return [kinds_of_noise(colour), clean_pictures(grey + colour)]
+    grey, colour = read_images("BSD68/*")[::4], read_images("CBSD68/*")[::4]
+    return [kinds_of_noise(colour), clean_images(grey + colour)]

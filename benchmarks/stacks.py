@@ -34,7 +34,7 @@ def _psnr(estimate: np.ndarray, truth: np.ndarray) -> float:
 
 
 def _best_blur(noisy: np.ndarray, truth: np.ndarray, axes: tuple[int, ...]) -> float:
-    """Return the width that does best with the truth in hand."""
+    """Return the width that does best against the ground truth."""
     return max(_WIDTHS, key=lambda width: _psnr(gaussian_filter(noisy, width, axes=axes), truth))
 
 
@@ -79,7 +79,7 @@ def video() -> Table:
         "Video",
         f"Ten frames of DAVIS's tennis, {truth.shape[2]} × {truth.shape[1]}, from a moving camera, "
         "at σ = 25. We estimate the noise. "
-        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'TYXS'):.0f}% of values.",
+        f"The 90% intervals cover {_coverage(noisy, truth, 'TYXS'):.0f}% of the true values.",
         ("method", "dB", "ms for each frame"),
         _rows(methods, noisy, truth),
     )
@@ -105,8 +105,8 @@ def volume() -> Table:
     return Table(
         "A volume",
         "Drawn beads and membranes, 32 planes of 192 × 192, at σ = 20. We estimate the noise; the "
-        "blur's width is chosen with the truth in hand. "
-        f"The 90% intervals hold the truth at {_coverage(noisy, truth, 'ZYX'):.0f}% of values.",
+        "blur's width is chosen against the ground truth. "
+        f"The 90% intervals cover {_coverage(noisy, truth, 'ZYX'):.0f}% of the true values.",
         ("method", "dB", "ms for each plane"),
         _rows(methods, noisy, truth),
     )
@@ -128,7 +128,8 @@ def real_shots() -> Table:
         rows.append((sample.replace("_", " "), *scores, _coverage(noisy, truth, "TYX")))
     return Table(
         "Four real shots of a still sample",
-        "FMD's microscopes, in dB, with no option but `axes`. The peer is told that nothing moves.",
+        "FMD's microscopes, four shots of each sample, in dB, with no option but `axes`. The peer "
+        "is told that nothing moves, and its blur is chosen against the ground truth.",
         (
             "sample",
             "each alone",
@@ -149,7 +150,7 @@ def stripes() -> Table:
     denoise = partial(sv.denoise, axes="IYX")
     return Table(
         "Stripes",
-        "Seven pictures of Set12, in dB, with noise of σ = 10 and offsets of σ = 8.",
+        "Seven images of Set12, in dB, with noise of σ = 10 and offsets of σ = 8, both estimated.",
         ("stripes", "no option", '`noise="stripes"`'),
         [
             (

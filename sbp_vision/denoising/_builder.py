@@ -14,23 +14,40 @@ from ._noise.model import LAWS
 from ._posterior.grids import Edges, PlaneGrids, Terms, label_moments
 from ._posterior.observation import Observation
 from ._posterior.solvers import MODELS, ONE_SWEEP
-from ._request import Request, to_type
-from ._tiling.regions import Region
+from ._posterior.tile import tile_bytes_per_pixel
+from ._regions import Region, to_type
 
 
 class DenoisingMRF(GridMRF):
-    """The `GridMRF` that `build_mrf` returns, which can read a solution as a picture.
+    """The `GridMRF` that `build_mrf` returns, which can convert a solution to an image.
 
-    The planes of a colour image lie one below the other, joined by edges of weight zero.
+    Make one with `build_mrf`, not with the constructor. The planes of a colour image lie one below
+    the other, joined by edges of weight zero.
     """
 
     def __init__(self, image: np.ndarray, observation: Observation, grids: PlaneGrids) -> None:
-        super().__init__(**_stack([grids.terms(p) for p in range(grids.planes)])._asdict())
-        self._image, self._scene, self._fields = image, observation, grids
+        super().__init__(**_stack(list(grids.plane_terms()))._asdict())
+        self._image, self._observation, self._grids = image, observation, grids
 
     def image(self, solution: Solution) -> np.ndarray:
-        """Return the posterior mean, in the shape, type and units of the noisy image."""
-        grids = self._fields
+        """Return the posterior mean as an image.
+
+        Parameters
+        ----------
+        solution : Solution
+            What `solve` returned for this model.
+
+        Returns
+        -------
+        array
+            In the shape, type and units of the noisy image.
+
+        Raises
+        ------
+        ValueError
+            If the solution is of a grid of another size.
+        """
+        grids = self._grids
         moments = label_moments(solution, grids.labels, grids.workers)
         if moments.shape[1:] != self.costs.shape[:2]:
             raise ValueError(
@@ -39,7 +56,7 @@ class DenoisingMRF(GridMRF):
             )
         levels = grids.mean(np.stack(np.split(moments, grids.planes, 1)))
         result = self._image.copy()
-        colour_channels(result)[:] = to_type(self._scene.values(levels), result.dtype)
+        colour_channels(result)[:] = to_type(self._observation.values(levels), result.dtype)
         return result
 
 
@@ -54,14 +71,40 @@ def build_mrf(
 ) -> DenoisingMRF:
     """Build the model that `denoise` solves, for the whole image at once.
 
-    The parameters are those of `denoise`.
+    Parameters
+    ----------
+    image : array, shape (H, W) or (H, W, C)
+        Integers or floats; grey or RGB, with channels last and an optional alpha channel.
+    sigma : float, optional
+        The standard deviation of white Gaussian noise, in the image's own units. By default the
+        noise is estimated.
+    model : {"guided", "potts"}
+        Potentials predicted by a U-Net, on 16 labels around a pilot estimate; or the paper's Potts
+        model, on 256 grey levels.
+    noise : {"gaussian", "poisson", "impulse"}
+        The kind of noise, as for `denoise`.
+    mask : array of bool, shape (H, W) or that of the image, optional
+        True where a pixel is missing.
+    workers : int, optional
+        Threads. By default one for each core.
 
     Returns
     -------
-    GridMRF
-        Its method ``image(solution)`` returns the posterior mean. For a colour image the grid is
-        3H × W: luma and two colour differences, or R, G and B in the Potts model. One of a
-        single tint, whose noise is estimated, has the grid of its strongest channel.
+    DenoisingMRF
+        A `GridMRF` whose method ``image(solution)`` returns the posterior mean. For a colour image
+        the grid is 3H × W: luma and two colour differences, or R, G and B in the Potts model. An
+        image of a single tint, whose noise is estimated, has the grid of its strongest channel.
+
+    Raises
+    ------
+    TypeError, ValueError
+        As for `denoise`.
+    MemoryError
+        If the model of the whole image does not fit into memory.
+
+    See Also
+    --------
+    denoise : Build the model, solve it and read the result out, tile by tile.
 
     Examples
     --------
@@ -77,11 +120,11 @@ def build_mrf(
     check_name("noise", noise, LAWS)
     sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
     image, mask = check_image(image if np.ma.isMaskedArray(image) else np.asarray(image), mask)
-    picture = Region(colour_channels(image), mask)
-    needed = picture.pixels.size * Request(model, ONE_SWEEP, False).bytes_per_pixel(1)
+    region = Region(colour_channels(image), mask)
+    needed = region.pixels.size * tile_bytes_per_pixel(model, ONE_SWEEP, 1)
     require(needed, budget(None), "a model of the whole image, which `denoise` would tile,")
-    observation = Observation(picture, (0, 0), measure_noise(picture, noise, sigma))
-    return DenoisingMRF(image.copy(), observation, observation.grids(model, threads))
+    observation = Observation(region, (0, 0), measure_noise(region, noise, sigma), threads)
+    return DenoisingMRF(image.copy(), observation, observation.grids(model))
 
 
 def _stack(grids: list[Terms]) -> Terms:

@@ -17,7 +17,10 @@ from .._runtime.arrays import as_array, is_instance, is_lazy
 
 _SHAPES = "[H, W] or [H, W, C] with 1 to 4 channels last (grey, grey and alpha, RGB, RGBA)"
 
-_doubting: ContextVar[bool] = ContextVar("doubting", default=True)
+#: A `sigma` under half a grey level is suspect in an integer image with more levels than this.
+_FEW_LEVELS = 16
+
+_warns_of_units: ContextVar[bool] = ContextVar("warns_of_units", default=True)
 
 
 def check_name(what: str, name: Any, accepted: Collection[str]) -> None:
@@ -37,11 +40,13 @@ def check_sigma(sigma: Any, noise: str) -> float | None:
         raise ValueError(f"sigma must be finite and not negative, or None to estimate it: {value}")
     if noise == "poisson" and value:
         raise ValueError("Poisson noise has no sigma, since the counts set it; leave sigma out")
+    if noise == "poisson":
+        warn("sigma=0 has no effect with noise='poisson': the counts are denoised; leave sigma out")
     return value
 
 
 def check_image(image: Any, mask: Any) -> tuple[Any, Any]:
-    """Return one picture as an array, and its mask as None or booleans ``[H, W, 1 or C]``.
+    """Return one image as an array, and its mask as None or booleans ``[H, W, 1 or C]``.
 
     Dask arrays stay lazy.
     """
@@ -99,15 +104,17 @@ def check_values(low: float, high: float, law: str, sigma: float | None, dtype: 
             "add the black level back, or use noise='gaussian'"
         )
     if law == "poisson" and dtype.kind == "f" and 0 < high <= 1:
-        _doubt("noise='poisson' takes counts, but no value exceeds 1; was the image rescaled?")
-    if sigma and dtype.kind in "iu" and sigma < 0.5 and high - low > 16:
+        _warn_of_units(
+            "noise='poisson' takes counts, but no value exceeds 1; was the image rescaled?"
+        )
+    if sigma and dtype.kind in "iu" and sigma < 0.5 and high - low > _FEW_LEVELS:
         white = np.iinfo(dtype).max if dtype.itemsize <= 2 else high
-        _doubt(
+        _warn_of_units(
             f"sigma={sigma:g} is in the image's own units, so it is less than one grey level; for "
             f"{100 * sigma:g}% of full scale pass {sigma * white:g} (--sigma {100 * sigma:g}%)"
         )
     elif sigma and sigma > high - low > 0:
-        _doubt(
+        _warn_of_units(
             f"sigma={sigma:g} exceeds the image's whole range, {low:g} to {high:g}; it is in the "
             "image's own units, such as 0.1 for floats from 0 to 1"
         )
@@ -124,13 +131,13 @@ def colour_channels(image: Any) -> Any:
 
 
 @contextmanager
-def doubting(aloud: bool) -> Iterator[None]:
-    """Let this thread warn of doubtful units or not: a stack does so for its first plane alone."""
-    token = _doubting.set(aloud)
+def unit_warnings(enabled: bool) -> Iterator[None]:
+    """Turn this thread's warnings about units on or off; a stack warns for its first plane only."""
+    token = _warns_of_units.set(enabled)
     try:
         yield
     finally:
-        _doubting.reset(token)
+        _warns_of_units.reset(token)
 
 
 def warn(message: str) -> None:
@@ -143,8 +150,8 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=[*inside, False].index(False) + 1)
 
 
-def _doubt(message: str) -> None:
-    if _doubting.get():
+def _warn_of_units(message: str) -> None:
+    if _warns_of_units.get():
         warn(message)
 
 

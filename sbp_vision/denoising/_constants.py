@@ -7,15 +7,15 @@ from dataclasses import dataclass
 class Guided:
     """The guided model. Lengths on the grey axis are in standard deviations of the noise, σ.
 
-    Chosen on Train400 with synthetic noise. The networks were fitted with these values, so a
-    change to the threshold, the knee or the least widths needs a new fit.
+    Chosen on Train400 with synthetic noise. The U-Nets were trained with these values, so a change
+    to the threshold, the knee or the least widths needs retraining.
     """
 
-    #: σ. The guide halves a DCT coefficient of this size.
+    #: σ. The pilot estimate halves a DCT coefficient of this size.
     threshold: float = 2.7
-    #: σ. The networks see differences above this compressed.
+    #: σ. Gradients above this are compressed before the U-Nets see them.
     slope_knee: float = 2.0
-    #: σ. And none above this.
+    #: σ. Gradients are clipped to this first.
     steepest: float = 60.0
     labels: int = 16
     #: σ between labels.
@@ -25,16 +25,16 @@ class Guided:
     least_node_width: float = 0.25
     #: Nats. The most that an edge can cost.
     edge_cap: float = 16.0
-    #: σ. What a real sensor gets wrong and no one shot shows: its fixed pattern, and flicker.
+    #: σ. A sensor's error that a single exposure cannot reveal: fixed-pattern noise and flicker.
     #: Chosen on real shots.
     unseen_error: float = 0.1
 
 
 @dataclass(frozen=True)
-class Filling:
-    """Missing pixels. Chosen on Train400 with a fifth and with half of the pixels hidden."""
+class Inpainting:
+    """Inpainting. Chosen on Train400 with a fifth and with half of the pixels hidden."""
 
-    #: The noise that the first and the last round assume, as shares of the picture's contrast.
+    #: The noise that the first and the last round assume, as shares of the image's contrast.
     first_noise: float = 0.4
     last_noise: float = 0.06
     #: Rounds of denoising: for a lone gap, and from the share `many` of missing pixels on.
@@ -42,7 +42,7 @@ class Filling:
     many: float = 0.08
     #: Each round moves a missing pixel this many times as far as the denoiser would.
     overshoot: float = 1.9
-    #: Moves fade out where less than `least_known` of the pixels within `depth` are known.
+    #: Updates fade out where less than `least_known` of the pixels within `depth` are known.
     depth: int = 12
     least_known: float = 0.05
     #: A filled pixel's error: among known pixels, in units of the local roughness;
@@ -59,12 +59,12 @@ class Impulses:
     clipping_reach: float = 1.8
     #: Impulses of any value differ from their neighbours by this many times the local roughness,
     outlier_roughness: float = 3.2
-    #: and by this share of the picture's contrast on top.
+    #: and by this share of the image's contrast on top.
     outlier_contrast: float = 0.22
-    #: Both bars fall where impulses are dense: they are divided by 1 + this × the share hit.
+    #: Both thresholds fall where impulses are dense: they are divided by 1 + this × the share hit.
     crowding: float = 5.0
-    #: Gaussian noise below this share of the contrast is the picture's own grain, and stays.
+    #: Gaussian noise below this share of the contrast is the image's own grain, and stays.
     grain: float = 0.08
 
 
-GUIDED, FILLING, IMPULSES = Guided(), Filling(), Impulses()
+GUIDED, INPAINTING, IMPULSES = Guided(), Inpainting(), Impulses()

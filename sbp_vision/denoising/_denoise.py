@@ -9,16 +9,16 @@ from .._runtime.compiling.ahead import expect
 from .._runtime.memory import budget
 from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
-from ._checks import check_image, check_name, check_sigma, colour_channels
+from ._checks import check_image, check_name, check_sigma, colour_channels, warn
 from ._noise.measure import measure_noise
-from ._options import NOISES, Denoised, DenoiseOptions
+from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
 from ._posterior.solvers import choose_solver
-from ._request import QUALITIES, Request
+from ._regions import Region
 from ._stacks.arrays import denoise_stack, opened
+from ._stacks.axes import has_fusion_axis
 from ._stacks.labelled import Labelled
 from ._stacks.planes import stream_planes
-from ._tiling.picture import denoise_picture
-from ._tiling.regions import Region
+from ._tiling.image import denoise_image
 
 
 def denoise(
@@ -38,6 +38,9 @@ def denoise(
 ) -> Any:
     """Remove noise from an image or a stack, and fill its missing pixels.
 
+    By default a trained U-Net predicts the potentials of a grid MRF around a pilot estimate, and
+    one sweep of belief propagation gives each pixel's posterior mean and error bar.
+
     Parameters
     ----------
     image : array, shape (H, W) or (H, W, C), or any shape with `axes`
@@ -49,15 +52,16 @@ def denoise(
         0.1 for floats in [0, 1]. By default the noise is estimated, together with its correlation
         and its dependence on brightness; that is the setting for photographs.
     axes : str, optional
-        A letter for each axis of a stack, as in ``"TYXS"`` or ``"TZCYX"``. Y and X span a picture,
-        and S holds its colour and alpha. Along Z and T, planes lend each other evidence, with
-        motion followed. Along C or any other letter lie separate pictures, each with noise of its
-        own. By default an xarray's dimensions give the letters.
+        A letter for each axis of a stack, as in ``"TYXS"`` or ``"TZCYX"``. Y and X span an image,
+        and S holds its colour and alpha. Along Z and T, neighbouring planes are fused, with motion
+        compensation. Along C or any other letter lie separate images, each with noise of its own.
+        By default an xarray's dimensions give the letters.
     quality : {"fast", "best"}
-        ``"best"`` averages a deeper model over turned copies of the picture, and in a stack takes
-        more planes and finer motion.
+        ``"best"`` averages a deeper U-Net over flipped, rotated and shifted copies of the image (a
+        geometric self-ensemble). In a stack it also fuses more frames, with a finer optical flow.
     model : {"guided", "potts"}
-        ``"potts"`` is the paper's model, with 256 levels and γ = 0.05. It is slower and far weaker.
+        ``"guided"`` takes its potentials from the U-Net. ``"potts"`` is the model of [1]_, with 256
+        levels and γ = 0.05; it is slower and far weaker.
     noise : {"gaussian", "poisson", "impulse", "stripes"}
         With ``"poisson"`` the values are counts. With ``"impulse"`` some pixels have been replaced
         by wild values, and `sigma` is that of any Gaussian noise on the others. With
@@ -67,7 +71,7 @@ def denoise(
     solver : BP, SBP, "bp" or "sbp", optional
         By default one sweep of BP for the guided model, and the paper's SBP for the Potts model.
     seed : int
-        For the draws of SBP, where `solver` does not bring a seed of its own.
+        For the draws of SBP. An `SBP` object uses its own seed instead.
     return_std : bool
         Return the error bars too.
     max_memory : int or str, optional
@@ -83,7 +87,33 @@ def denoise(
         The posterior mean, in the image's shape, type and units.
     std : array of float32
         Only with `return_std`. The error to expect at each pixel, in the same shape and units:
-        nine errors in ten are within ``1.645 * std``.
+        about nine errors in ten are within ``1.645 * std``, and fewer in real stacks and video.
+
+    Raises
+    ------
+    TypeError
+        If the image does not hold numbers, or an argument is of the wrong type.
+    ValueError
+        If a shape or a name is not accepted, every pixel is missing, or counts are negative.
+    MemoryError
+        If the smallest tile does not fit into `max_memory`. The message names a budget that does.
+
+    Warns
+    -----
+    UserWarning
+        If an option has no effect, if `sigma` or the counts seem to be in the wrong units, or if
+        `max_memory` shortens the temporal window.
+
+    See Also
+    --------
+    estimate_sigma : The noise level alone.
+    sbp_vision.denoising.denoise_planes : The same results, a plane at a time.
+    sbp_vision.denoising.build_mrf : The model, to inspect or change before it is solved.
+
+    References
+    ----------
+    .. [1] N. Noorshams and M. J. Wainwright, "Stochastic Belief Propagation: A Low-Complexity
+       Alternative to the Sum-Product Algorithm", IEEE Transactions on Information Theory, 2013.
 
     Examples
     --------
@@ -93,13 +123,13 @@ def denoise(
     >>> bool(np.std(denoise(noisy) - clean) < 0.02)
     True
     """
-    request = Request(model, choose_solver(model, solver, seed), bool(return_std), quality)
-    options = _options(request, noise, sigma, max_memory, workers)
+    options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
     if labelled:
         image, mask = labelled.pixels(), labelled.mask(mask)
         axes = labelled.axes() if axes is None else axes
     image = image if axes is None else opened(image)
+    _warn_of_unused_quality(options, axes, getattr(image, "shape", None))
     if workers is None and is_lazy(image):
         options = replace(options, workers=1)
         expect("denoise", 1)
@@ -130,7 +160,7 @@ def denoise_planes(
     """Denoise a stack or a video of any length, from a reader to a writer.
 
     Each plane is read once, in order, and only a window of them is held. The results are those of
-    `denoise`, whose parameters these are too.
+    `denoise`.
 
     Parameters
     ----------
@@ -138,14 +168,32 @@ def denoise_planes(
         A plane spans the axes from the first of Y, X and S on; the others lead. Pass anything with
         the stack's ``shape`` that gives a plane for a tuple of the leading indices, such as a
         memory map or a Zarr array. With one leading axis, any iterable of planes will do.
+    sigma : float, optional
+        The standard deviation of white Gaussian noise. By default each plane's is estimated.
+    axes : str
+        A letter for each axis of the whole stack, as for `denoise`. T and Z must lead.
+    quality, model, noise : str
+        As for `denoise`.
     mask : array-like of bool, optional
-        One for all planes, or one that is shaped and indexed as `planes` is. A plane may also be a
-        masked array.
+        True where a pixel is missing: one for all planes, or one that is shaped and indexed as
+        `planes` is. A plane may also be a masked array.
+    solver, seed, return_std, max_memory, workers : optional
+        As for `denoise`.
 
     Returns
     -------
     iterator of Denoised
         One for each plane, with the last of the leading axes changing fastest.
+
+    Raises
+    ------
+    TypeError, ValueError, MemoryError
+        As for `denoise`. The arguments and the first plane are checked at once; a later plane of
+        another shape or type raises `ValueError` when it is read.
+
+    See Also
+    --------
+    denoise : The same for one array.
 
     Examples
     --------
@@ -155,8 +203,8 @@ def denoise_planes(
     >>> [round(each.image.mean()) for each in denoise_planes(frames, axes="TYX")]
     [100, 100, 100, 100, 100]
     """
-    request = Request(model, choose_solver(model, solver, seed), bool(return_std), quality)
-    options = _options(request, noise, sigma, max_memory, workers)
+    options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
+    _warn_of_unused_quality(options, axes, getattr(planes, "shape", None))
     return stream_planes(planes, mask, axes, options)
 
 
@@ -164,7 +212,7 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
     """Estimate the standard deviation of an image's noise, in the image's own units.
 
     Clipping at black and white is allowed for. For a camera's noise, which is correlated and
-    depends on brightness, the figure is a mean over the picture. To remove such noise, leave the
+    depends on brightness, the figure is a mean over the image. To remove such noise, leave the
     `sigma` of `denoise` out: a number there stands for white noise.
 
     Parameters
@@ -173,6 +221,23 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
         As for `denoise`. A Dask array is read at once.
     mask : array of bool, optional
         True where a pixel is missing.
+
+    Returns
+    -------
+    float
+        The standard deviation; for colour, the root of its mean square over the channels. It is 0
+        for an image that shows no noise, such as a drawing.
+
+    Raises
+    ------
+    TypeError
+        If the image does not hold numbers.
+    ValueError
+        If its shape or the mask's is not accepted, or every pixel is missing.
+
+    See Also
+    --------
+    denoise : Estimates the noise itself where `sigma` is left out.
 
     Examples
     --------
@@ -192,13 +257,36 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
 
 
 def _options(
-    request: Request, noise: str, sigma: Any, max_memory: Any, workers: int | None
+    sigma: Any,
+    quality: str,
+    model: str,
+    noise: str,
+    solver: BP | SBP | str | None,
+    seed: int,
+    return_std: bool,
+    max_memory: Any,
+    workers: int | None,
 ) -> DenoiseOptions:
-    check_name("quality", request.quality, QUALITIES)
+    chosen = choose_solver(model, solver, seed)
+    check_name("quality", quality, QUALITIES)
     check_name("noise", noise, NOISES)
     sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
+    if seed and not isinstance(chosen, SBP):
+        warn(f"seed={seed} has no effect: BP draws nothing; it is for solver='sbp' (--solver sbp)")
+    elif seed and isinstance(chosen, SBP) and chosen.seed != seed:
+        warn(f"seed={seed} has no effect: the solver has its own; pass SBP(..., seed={seed})")
     expect("denoise", threads)
-    return DenoiseOptions(request, noise, sigma, budget(max_memory), threads)
+    return DenoiseOptions(
+        model, chosen, quality, noise, sigma, bool(return_std), budget(max_memory), threads
+    )
+
+
+def _warn_of_unused_quality(options: DenoiseOptions, axes: Any, shape: Any) -> None:
+    if options.model == "potts" and options.quality == "best" and not has_fusion_axis(axes, shape):
+        warn(
+            "quality='best' has no effect with model='potts', except on temporal fusion in a "
+            "stack; leave one of the two out"
+        )
 
 
 def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
@@ -206,4 +294,4 @@ def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, A
         from ._tiling.lazy import denoise_lazily
 
         return denoise_lazily(image, mask, options)
-    return denoise_picture(image, mask, options)[:2]
+    return denoise_image(image, mask, options)[:2]

@@ -1,21 +1,27 @@
-"""What a call asks for, once it is checked, and what it gets."""
+"""The checked options of one call, and its result."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..inference import BP, SBP
 from ._noise.model import LAWS
-from ._request import Request
 
 NOISES = (*LAWS, "stripes")
+QUALITIES = ("fast", "best")
 
 
 @dataclass(frozen=True)
 class DenoiseOptions:
-    request: Request
+    """The arguments of `denoise` of the same names, with their defaults resolved."""
+
+    model: str
+    solver: BP | SBP
+    quality: str
     noise: str
     sigma: float | None
+    return_std: bool
     #: Bytes, for the work and its results.
-    allowed: int
+    max_memory: int
     workers: int
 
     @property

@@ -1,6 +1,6 @@
 """Row and column offsets, as thermal and line-scan cameras have.
 
-Between two nearby columns, the picture's own difference changes from row to row and is mostly
+Between two nearby columns, the image's own difference changes from row to row and is mostly
 small, whereas their offsets' difference is the same in every row. A robust mean down the columns
 measures it, with an uncertainty. The offsets are then the posterior mean under a white Gaussian
 prior, whose strength is measured too: where there are no stripes, nothing is subtracted.
@@ -12,18 +12,22 @@ import numpy as np
 
 from ._checks import colour_channels
 from ._noise.colour import colour_axes, mix
-from ._tiling.regions import Region
+from ._regions import Region
 
 _RUN = 8  # pixels along a stripe that are averaged first, which leaves it and lowers the noise
-_BANDS, _BAND = 16, 64  # that are looked at in a large picture, and the pixels across each
+_BANDS, _BAND = 16, 64  # bands that are sampled in a large image, and the pixels across each
 _LAGS = (1, 2, 3)  # distances at which lines are compared
-_ROUNDS = 4
+_ROUNDS = 4  # of iteratively reweighted least squares
+#: The lower quartile of a run's sample variance, as a share of the true variance.
+_QUARTILE_SHARE = 0.6
+#: The variance that texture adds to a difference across the stripes, for each pixel of lag.
+_TEXTURE_SHARE = 0.3
 #: The errors of neighbouring comparisons are alike, so each counts for less than it seems to.
 _DEPENDENCE = 3.0
 
 
 class Stripes(NamedTuple):
-    rows: np.ndarray  # [H, C], in the picture's units
+    rows: np.ndarray  # [H, C], in the image's units
     columns: np.ndarray  # [W, C]
     #: ``[C]``: the error to expect in the sum of the two.
     error: np.ndarray
@@ -48,7 +52,7 @@ class Stripes(NamedTuple):
         return result
 
 
-def bands(picture: Region) -> tuple[list[Any], list[Any]]:
+def bands(region: Region) -> tuple[list[Any], list[Any]]:
     """Return bands that cross all rows, and bands that cross all columns, as plain tuples."""
 
     def spans(size: int) -> list[slice]:
@@ -57,16 +61,16 @@ def bands(picture: Region) -> tuple[list[Any], list[Any]]:
         tops = np.linspace(0, size - _BAND, _BANDS).astype(int).tolist()
         return [slice(top, top + _BAND) for top in tops]
 
-    height, width, _ = picture.pixels.shape
+    height, width, _ = region.pixels.shape
     return (
-        [tuple(picture.cut(slice(None), span)) for span in spans(width)],
-        [tuple(picture.cut(span, slice(None))) for span in spans(height)],
+        [tuple(region.cut(slice(None), span)) for span in spans(width)],
+        [tuple(region.cut(span, slice(None))) for span in spans(height)],
     )
 
 
-def find_stripes(upright: list[Any], level: list[Any]) -> Stripes:
-    """Return the stripes that a picture's `bands` show."""
-    ends = np.array([_ends(Region(*band).values()) for band in level])
+def find_stripes(vertical: list[Any], horizontal: list[Any]) -> Stripes:
+    """Return the stripes that an image's `bands` show."""
+    ends = np.array([_ends(Region(*band).values()) for band in horizontal])
     low, high = np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])
     limits = tuple(
         float(end) if ends[ends[:, side] == end, 2 + side].sum() > _RUN else beyond
@@ -74,7 +78,7 @@ def find_stripes(upright: list[Any], level: list[Any]) -> Stripes:
     )
     unit = float(high - low) if low < high else 1.0
     found = []
-    for group, order in (upright, (0, 2, 1)), (level, (0, 1, 2)):
+    for group, order in (vertical, (0, 2, 1)), (horizontal, (0, 1, 2)):
         parts = (_runs(Region(*b).values().transpose(order), limits, low, unit) for b in group)
         means, spreads = (np.concatenate(part, 1) for part in zip(*parts, strict=True))
         offsets, variances = zip(*map(_offsets, means, spreads), strict=True)
@@ -112,15 +116,16 @@ def _offsets(means: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, float]
     offsets = np.zeros(width)
     if width <= 2 * max(_LAGS) or known.sum() < 2 * width:
         return offsets, 0.0
-    noise = float(np.quantile(spreads[known], 0.25)) / 0.6 + 1e-12
-    # Where the picture varies along the stripes, it probably does across them too.
+    noise = float(np.quantile(spreads[known], 0.25)) / _QUARTILE_SHARE + 1e-12
+    # Where the image varies along the stripes, it probably does across them too.
     padded = np.pad(np.where(known, spreads, noise), ((0, 0), (2, 2)), "edge")
     texture = np.maximum(sum(padded[:, n : n + width] for n in range(5)) / 5 - noise, 0)
     strength = 0.0
     for done in range(_ROUNDS):
         system, pull = np.zeros((max(_LAGS) + 1, width)), np.zeros(width)
         for lag in _LAGS:
-            expected = 2 * noise / _RUN + 0.3 * lag * (texture[:, lag:] + texture[:, :-lag])
+            textures = texture[:, lag:] + texture[:, :-lag]
+            expected = 2 * noise / _RUN + _TEXTURE_SHARE * lag * textures
             start = offsets[lag:] - offsets[:-lag] if done else None
             step, weight = _robust_mean(means[:, lag:] - means[:, :-lag], expected, start)
             if lag == 1:
@@ -143,7 +148,7 @@ def _offsets(means: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, float]
 def _robust_mean(
     steps: np.ndarray, variances: np.ndarray, start: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's mean under Student's law, and its precision."""
+    """Return each column's mean under Student's t distribution, and its precision."""
     known = ~np.isnan(steps)
     if start is None:
         middle = np.maximum(known.sum(0) - 1, 0) // 2
@@ -155,7 +160,7 @@ def _robust_mean(
 
 
 def _strength(steps: np.ndarray, precisions: np.ndarray) -> float:
-    """Return the offsets' variance, or 0 if the picture and its noise explain the steps.
+    """Return the offsets' variance, or 0 if the image and its noise explain the steps.
 
     A stripe makes a step up and then a step down, which an edge or a slope does not.
     """
@@ -163,6 +168,6 @@ def _strength(steps: np.ndarray, precisions: np.ndarray) -> float:
     if not both.any():
         return 0.0
     steps = steps - np.median(steps)
-    turns = -(steps[1:] * steps[:-1])[both]
+    transforms = -(steps[1:] * steps[:-1])[both]
     chance = 0.5 / float(np.median(precisions[precisions > 0]))
-    return max(float(turns.mean()) - chance, 0.0)
+    return max(float(transforms.mean()) - chance, 0.0)

@@ -1,4 +1,4 @@
-"""The fitted networks that ship with the package. ``python -m training denoising`` remakes them."""
+"""The trained networks that ship with the package; ``python -m training denoising`` trains them."""
 
 from functools import cache
 from pathlib import Path
@@ -18,7 +18,7 @@ def unet(name: str) -> UNet:
 
 
 def estimator_layer(name: str, values: np.ndarray) -> np.ndarray:
-    """Apply one linear layer of the noise's estimator to the last axis."""
+    """Apply one linear layer of the noise estimator to the last axis."""
     return dense(values, *_estimator()[name])
 
 

@@ -21,5 +21,5 @@ def colour():
 
 @pytest.fixture(scope="session")
 def noisy(grey):
-    """A small uint8 picture with noise of σ = 20."""
+    """A small uint8 image with noise of σ = 20."""
     return _frozen(to_bytes(add_noise(grey[40:112, 40:136], 20)))

@@ -19,7 +19,7 @@ def to_bytes(image):
     return np.rint(image).clip(0, 255).astype(np.uint8)
 
 
-def guide(plane, spectrum, deviations, stride):
+def pilot(plane, spectrum, deviations, stride):
     padded, strengths = (np.pad(part.astype(float), 8, "symmetric") for part in (plane, deviations))
     sums, weights = np.zeros((2, *padded.shape))
     for top in range(stride, plane.shape[0] + 8, stride):

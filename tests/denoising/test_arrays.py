@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("error")
         ("f8", 1e-200, 0),
     ],
 )
-def test_every_type_gives_the_same_picture_in_its_own_units(noisy, dtype, scale, offset, blind):
+def test_every_type_gives_the_same_image_in_its_own_units(noisy, dtype, scale, offset, blind):
     image = (noisy.astype(float) * scale + offset).astype(dtype)
     result = sv.denoise(image, None if blind else 20 * scale)
     expected = sv.denoise(noisy.astype(np.float32), None if blind else 20)

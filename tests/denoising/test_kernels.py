@@ -4,13 +4,13 @@ from scipy.stats import norm, poisson
 
 import sbp_vision as sv
 from sbp_vision.denoising._constants import GUIDED
-from sbp_vision.denoising._guide.dct import shrink
-from sbp_vision.denoising._guide.guide import guide_of
 from sbp_vision.denoising._noise.model import Anscombe
+from sbp_vision.denoising._pilot.dct import shrink
+from sbp_vision.denoising._pilot.estimate import pilot_estimate
 from sbp_vision.denoising._posterior import likelihoods
 from sbp_vision.denoising._posterior.grids import label_moments
-from sbp_vision.denoising._posterior.potentials import read_potentials
-from sbp_vision.denoising._posterior.turns import TURNS
+from sbp_vision.denoising._posterior.potentials import predict_potentials
+from sbp_vision.denoising._posterior.self_ensemble import TRANSFORMS
 from sbp_vision.denoising._weights import unet
 from tests.denoising import naive
 
@@ -19,25 +19,25 @@ SPECTRUM = np.float32([2, 2, 1.5, 1, 0.7, 0.3])
 
 @pytest.mark.parametrize("stride", [2, 4])
 @pytest.mark.parametrize("shape", [(1, 1), (3, 11), (37, 22), (70, 9)])
-def test_the_guide_matches_a_plain_sliding_dct(shape, stride):
+def test_the_pilot_estimate_matches_a_plain_sliding_dct(shape, stride):
     rng = np.random.default_rng(0)
     plane, deviations = np.float32([rng.normal(5, 3, shape), rng.uniform(0.5, 2, shape)])
-    expected = naive.guide(plane, SPECTRUM, deviations, stride)
+    expected = naive.pilot(plane, SPECTRUM, deviations, stride)
     np.testing.assert_allclose(shrink(plane, SPECTRUM, deviations, 2, stride), expected, atol=1e-4)
 
 
 def test_the_potentials_are_the_gaussians_that_the_network_describes():
     levels = np.random.default_rng(0).normal(0, 2, (1, 40, 24)).astype(np.float32)
-    guide = guide_of(levels, SPECTRUM[None], None, 1)
+    pilot = pilot_estimate(levels, SPECTRUM[None], None, 1)
     inputs = unet("luma").inputs(40, 24)
-    inputs.inner[:] = np.moveaxis(guide.features(), 0, 2)
-    outputs = np.moveaxis(unet("luma")(inputs, guide.conditions, 1).inner, 2, 0)
-    (found,) = read_potentials(guide, False, 2)
+    inputs.inner[:] = np.moveaxis(pilot.features(), 0, 2)
+    outputs = np.moveaxis(unet("luma")(inputs, pilot.conditions, 1).inner, 2, 0)
+    (found,) = predict_potentials(pilot, False, 2)
 
     step = GUIDED.label_step
     offsets = step * (np.arange(GUIDED.labels) - (GUIDED.labels - 1) / 2)[:, None, None]
     prior = (offsets - outputs[2]) / (GUIDED.least_node_width + outputs[5] ** 2)
-    costs = np.moveaxis((offsets - guide.residuals[0]) ** 2 + prior**2, 0, 2) / 2
+    costs = np.moveaxis((offsets - pilot.residuals[0]) ** 2 + prior**2, 0, 2) / 2
     np.testing.assert_allclose(np.diff(found.costs), np.diff(costs), atol=1e-3)
     np.testing.assert_allclose(step * found.shifts, outputs[:2], atol=1e-5)
     widths = GUIDED.least_edge_width + outputs[3:5] ** 2
@@ -45,10 +45,10 @@ def test_the_potentials_are_the_gaussians_that_the_network_describes():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 13), (20, 9)])
-def test_each_turn_can_be_undone(shape):
+def test_each_transform_of_the_self_ensemble_can_be_undone(shape):
     planes = np.random.default_rng(0).random((3, *shape))
-    for turn in TURNS:
-        np.testing.assert_array_equal(turn.undo(turn.apply(planes)), planes)
+    for transform in TRANSFORMS:
+        np.testing.assert_array_equal(transform.undo(transform.apply(planes)), planes)
 
 
 @pytest.mark.parametrize("solver", [sv.BP(iterations=1, tolerance=0), sv.SBP(iterations=3)])

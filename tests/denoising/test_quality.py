@@ -6,8 +6,8 @@ from skimage import data as bundled
 from skimage.restoration import denoise_nl_means, inpaint_biharmonic
 
 import sbp_vision as sv
-from sbp_vision.denoising._guide.guide import guide_of
 from sbp_vision.denoising._noise.spectrum import WHITE
+from sbp_vision.denoising._pilot.estimate import pilot_estimate
 from tests.denoising.naive import add_noise, psnr, to_bytes
 
 
@@ -24,9 +24,9 @@ def test_it_beats_non_local_means(request, name, lead, sigma):
     assert psnr(sv.denoise(noisy, sigma), clean) > psnr(non_local_means(noisy, sigma), clean) + lead
 
 
-def test_the_model_adds_to_its_guide(grey):
+def test_the_unet_and_mrf_together_beat_the_pilot_estimate(grey):
     noisy = add_noise(grey, 25)
-    alone = guide_of(noisy[None], 25 * WHITE[None], None, 1).levels()[0]
+    alone = pilot_estimate(noisy[None], 25 * WHITE[None], None, 1).levels()[0]
     assert psnr(sv.denoise(noisy, 25), grey) > psnr(alone, grey) + 0.7
 
 
@@ -131,7 +131,7 @@ def test_noise_that_grows_with_brightness_is_removed_in_the_bright_parts_too(gre
 
 
 @pytest.mark.parametrize("name", ["camera", "astronaut", "brick", "page"])
-def test_a_clean_picture_comes_back_nearly_unchanged(name):
+def test_a_clean_image_comes_back_nearly_unchanged(name):
     clean = getattr(bundled, name)()
     assert np.std(sv.denoise(clean) - clean.astype(float)) < 2.5
 

@@ -27,7 +27,7 @@ def test_stripes_are_removed_and_the_error_bars_hold(grey, stripes):
     assert 0.84 < np.mean(np.abs(clean - grey) < 1.645 * std) < 0.96
 
 
-def test_a_picture_without_stripes_loses_nothing(grey):
+def test_an_image_without_stripes_loses_nothing(grey):
     plain = add_noise(grey, 10)
     assert error(sv.denoise(plain, noise="stripes"), grey) < 1.02 * error(sv.denoise(plain), grey)
 
@@ -52,7 +52,7 @@ def test_holes_and_saturated_parts_gain_no_stripes(grey):
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (40, 1), (5, 7), (9, 9, 3), (40, 40)])
 @pytest.mark.parametrize("sigma", [0, 3])
-def test_tiny_and_constant_pictures_come_back_whole(shape, sigma):
+def test_tiny_and_constant_images_come_back_whole(shape, sigma):
     clean = sv.denoise(add_noise(np.full(shape, 50), sigma), noise="stripes")
     assert clean.shape == shape
     assert np.abs(clean - 50).max() <= 4 * sigma

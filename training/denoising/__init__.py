@@ -1,4 +1,4 @@
-"""Remake the denoiser's weights: the noise's estimator, and the networks of the potentials.
+"""Train the denoiser's networks: the noise estimator, and the U-Nets that predict potentials.
 
 It takes over an hour on one core. Needs PyTorch, which the package never imports.
 """

@@ -1,4 +1,4 @@
-"""Fit the network that estimates a picture's noise, on simulated sensors and clean pictures."""
+"""Train the noise estimator, on simulated sensors and clean images."""
 
 import time
 from pathlib import Path
@@ -9,9 +9,9 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from sbp_vision.denoising._noise.blocks import MEASURES, Evidence, survey_blocks
+from sbp_vision.denoising._noise.blocks import BLOCK_FEATURES, EstimatorInput, block_statistics
 from sbp_vision.denoising._noise.brightness import KNOTS
-from sbp_vision.denoising._noise.estimator import read_noise
+from sbp_vision.denoising._noise.estimator import predict_noise
 from sbp_vision.denoising._noise.spectrum import BLOCK, RINGS, ring_powers
 from training.denoising.muon import Muon
 from training.denoising.samples import channels_first, true_noise
@@ -25,35 +25,35 @@ from training.denoising.sensors import (
     scene_in,
 )
 
-LOTS, _LOT = 30, 1000  # of pictures; a lot has a seed and a file of its own
-_KEPT, _READ = 256, 160  # blocks of a picture that are stored, and that a step reads
+SHARDS, _SHARD = 30, 1000  # of images; a shard has a seed and a file of its own
+_KEPT, _READ = 256, 160  # blocks of an image that are stored, and that a step reads
 STEPS, _BATCH = 18_000, 32
 _WIDTH, _KNOT_WIDTH, _SUMMARY = 64, 16, 128
 _SENSOR, _WHITE, _CLEAN = range(3)
 #: How much an error in each ring counts.
-_RING_WORTH = torch.tensor([0.5, 1, 1.5, 1.5, 1, 0.5])
+_RING_WEIGHTS = torch.tensor([0.5, 1, 1.5, 1.5, 1, 0.5])
 #: Noise that drowns the scene's detail costs 3 dB if it is taken a third too low, and next to
-#: nothing if too high; among strong detail both errors cost alike. So an error downwards counts
-#: 1 + a lean between these two, and one upwards 1 − that.
-_LEANS = 0.75, 0.15
+#: nothing if too high; among strong detail both errors cost alike. So an underestimate is weighted
+#: by 1 + an asymmetry between these two values, and an overestimate by 1 − that.
+_ASYMMETRIES = 0.75, 0.15
 _SENSORS = {any_shot: 0.55, deceptive_shot: 0.25, dim_microscope: 0.1, compressed: 0.1}
 
 
-class Truth(NamedTuple):
-    """Amplitudes relative to the survey's reference."""
+class NoiseTargets(NamedTuple):
+    """Amplitudes relative to `BlockStatistics.reference`."""
 
-    spectra: Any  # [3, RINGS]; NaN for the colour of a grey picture
+    spectra: Any  # [3, RINGS]; NaN for the colour of a grey image
     curve: Any  # logs
     floor: Any  # noise below this is the scene's own, and does not count
     kind: Any
-    lean: Any  # zero but for sensors
+    asymmetry: Any  # zero but for sensors
 
 
 class Estimator(nn.ModuleDict):
     def __init__(self) -> None:
-        summed = MEASURES + 2 * _WIDTH + KNOTS * (_KNOT_WIDTH + 1)
+        summed = BLOCK_FEATURES + 2 * _WIDTH + KNOTS * (_KNOT_WIDTH + 1)
         sizes = {
-            "block": (MEASURES, _WIDTH),
+            "block": (BLOCK_FEATURES, _WIDTH),
             "judge": (_WIDTH, _WIDTH),
             "context": (_WIDTH, _WIDTH),
             "score": (_WIDTH, 1),
@@ -68,29 +68,31 @@ class Estimator(nn.ModuleDict):
         named = self.state_dict().items()
         return {key.replace(".", "_"): value.t().half().numpy().copy() for key, value in named}
 
-    def errors(self, evidence: Evidence, truth: Truth) -> torch.Tensor:
-        """Return each picture's loss on its spectra, its curve and its whiteness: ``[3, n]``."""
-        reading = read_noise(evidence, lambda name, values: self[name](values), torch)
-        floor, is_known = truth.floor[:, None, None], ~truth.spectra.isnan()
-        found = torch.hypot(reading.spectra.clamp(max=20).exp(), floor).log()
-        excess = found - torch.hypot(truth.spectra.nan_to_num(), floor).log()
-        worth = is_known * _RING_WORTH * torch.tensor([[2.0], [1], [1]])
-        lean = truth.lean[:, None, None] * (excess - 2 * excess.clamp(-1, 0) ** 2)
-        spectra = ((_size(excess) - lean) * worth).sum((1, 2)) / worth.sum((1, 2))
-        curve = _size(reading.curve - truth.curve + truth.curve.mean(1, keepdim=True)).mean(1)
+    def errors(self, inputs: EstimatorInput, targets: NoiseTargets) -> torch.Tensor:
+        """Return each image's loss on its spectra, its curve and its whiteness: ``[3, n]``."""
+        predicted = predict_noise(inputs, lambda name, values: self[name](values), torch)
+        floor, is_known = targets.floor[:, None, None], ~targets.spectra.isnan()
+        found = torch.hypot(predicted.spectra.clamp(max=20).exp(), floor).log()
+        excess = found - torch.hypot(targets.spectra.nan_to_num(), floor).log()
+        weights = is_known * _RING_WEIGHTS * torch.tensor([[2.0], [1], [1]])
+        asymmetry = targets.asymmetry[:, None, None] * (excess - 2 * excess.clamp(-1, 0) ** 2)
+        spectra = ((_charbonnier(excess) - asymmetry) * weights).sum((1, 2)) / weights.sum((1, 2))
+        curve = _charbonnier(
+            predicted.curve - targets.curve + targets.curve.mean(1, keepdim=True)
+        ).mean(1)
         white = functional.binary_cross_entropy_with_logits(
-            reading.whiteness, (truth.kind == _WHITE).float(), reduction="none"
+            predicted.whiteness, (targets.kind == _WHITE).float(), reduction="none"
         )
-        is_clean = truth.kind == _CLEAN
+        is_clean = targets.kind == _CLEAN
         return torch.stack([spectra, curve * ~is_clean, white * ~is_clean])
 
 
-def _size(error: torch.Tensor) -> torch.Tensor:
+def _charbonnier(error: torch.Tensor) -> torch.Tensor:
     return (error.square() + 0.02**2).sqrt()
 
 
-def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
-    """Return a ``[C, H, W]`` picture, its curve or None, and its spectra, floor, kind and lean."""
+def _image(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
+    """Return a ``[C, H, W]`` image, its curve or None, and the rest of its targets."""
     kind = rng.choice(3, p=(0.6, 0.25, 0.15))
     side, channels = rng.choice([64, 128, 192, 256], p=(0.1, 0.25, 0.45, 0.2)), rng.choice([1, 3])
     if kind == _SENSOR:
@@ -100,8 +102,8 @@ def _picture(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
         curve, spectra = true_noise(noisy, clean)
         blocks = clean[0].reshape(side // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
         detail = np.median(ring_powers(blocks)[..., 2:4].mean(2)) / np.mean(spectra[0, 2:4] ** 2)
-        lean = _LEANS[1] + (_LEANS[0] - _LEANS[1]) / (1 + 3 * detail)
-        return noisy, curve, spectra, 0.5, kind, lean
+        asymmetry = _ASYMMETRIES[1] + (_ASYMMETRIES[0] - _ASYMMETRIES[1]) / (1 + 3 * detail)
+        return noisy, curve, spectra, 0.5, kind, asymmetry
     is_drawn = rng.random() < 0.15
     zoom = max(rng.uniform(-4, 2.5), 1)
     clean = (
@@ -134,45 +136,49 @@ def _drawn(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -
 
 def _example(scenes: Scenes, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
     while True:
-        picture, curve, spectra, floor, kind, lean = _picture(scenes, rng)
-        present = picture[~np.isnan(picture)]
+        image, curve, spectra, floor, kind, asymmetry = _image(scenes, rng)
+        present = image[~np.isnan(image)]
         contrast = float(present[::7].clip(*np.percentile(present[::7], (1, 99))).std()) + 1e-6
         limits = present.min() / np.float32(contrast), present.max() / np.float32(contrast)
-        if survey := survey_blocks([picture / np.float32(contrast)], limits):
+        if statistics := block_statistics([image / np.float32(contrast)], limits):
             break
-    *blocks, knots = survey.evidence
+    *blocks, knots = statistics.inputs
     chosen = np.resize(rng.permutation(len(blocks[0])), _KEPT)
-    unit, padded = survey.reference * contrast, np.full((3, RINGS), np.nan)
+    unit, padded = statistics.reference * contrast, np.full((3, RINGS), np.nan)
     padded[: len(spectra)] = spectra / unit
-    variances = np.interp(survey.knot_brightness * contrast, *curve) if curve else np.ones(KNOTS)
-    truth = Truth(padded, np.log(variances.clip(0.01)) / 2, floor / unit, kind, lean)
-    return *(part[chosen] for part in blocks), knots, *truth
+    variances = (
+        np.interp(statistics.knot_brightness * contrast, *curve) if curve else np.ones(KNOTS)
+    )
+    targets = NoiseTargets(padded, np.log(variances.clip(0.01)) / 2, floor / unit, kind, asymmetry)
+    return *(part[chosen] for part in blocks), knots, *targets
 
 
-def _lot(scenes: Scenes, number: int, path: Path) -> list[torch.Tensor]:
+def _shard(scenes: Scenes, number: int, path: Path) -> list[torch.Tensor]:
     if not path.exists():
         rng = np.random.default_rng([2, number])
-        parts = zip(*(_example(scenes, rng) for _ in range(_LOT)), strict=True)
+        parts = zip(*(_example(scenes, rng) for _ in range(_SHARD)), strict=True)
         torch.save([torch.from_numpy(np.array(part, np.float32)) for part in parts], f"{path}.part")
         Path(f"{path}.part").replace(path)
     return torch.load(path)
 
 
 def fit(data: Path, folder: Path) -> Estimator:
-    """Making the pictures takes most of the time, so they are what a stopped fit keeps."""
+    """Making the images takes most of the time, so they are what a stopped run keeps."""
     scenes = Scenes(data)
-    lots = [_lot(scenes, number, folder / f"lot{number}.pt") for number in range(LOTS)]
-    examples = [torch.cat(parts) for parts in zip(*lots, strict=True)]
+    shards = [_shard(scenes, number, folder / f"lot{number}.pt") for number in range(SHARDS)]
+    examples = [torch.cat(parts) for parts in zip(*shards, strict=True)]
     torch.manual_seed(0)
     network = Estimator()
     hidden = [layer.weight for name, layer in network.items() if name not in ("score", "output")]
     others = [part for part in network.parameters() if all(part is not other for other in hidden)]
     optimisers = Muon(hidden, 0.02), torch.optim.Adam(others, 0.003, fused=True)
     for step in range(STEPS):
-        pictures = torch.randint(len(examples[0]), (_BATCH,))
-        blocks = pictures[:, None], torch.randperm(_KEPT)[:_READ]
-        evidence = Evidence._make([*(part[blocks] for part in examples[:3]), examples[3][pictures]])
-        errors = network.errors(evidence, Truth(*(part[pictures] for part in examples[4:])))
+        chosen = torch.randint(len(examples[0]), (_BATCH,))
+        blocks = chosen[:, None], torch.randperm(_KEPT)[:_READ]
+        inputs = EstimatorInput._make(
+            [*(part[blocks] for part in examples[:3]), examples[3][chosen]]
+        )
+        errors = network.errors(inputs, NoiseTargets(*(part[chosen] for part in examples[4:])))
         network.zero_grad()
         (errors.mean(1) @ torch.tensor([1, 0.6, 0.15])).backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
@@ -180,16 +186,18 @@ def fit(data: Path, folder: Path) -> Estimator:
             pace = min((step + 1) / 50, 1 - step / STEPS)
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
             optimiser.step()
-    _report("fitted on", network, lots[0])
-    _report("held out", network, _lot(Scenes(data, held_out=True), LOTS, folder / "held_out.pt"))
+    _report("trained on", network, shards[0])
+    _report(
+        "held out", network, _shard(Scenes(data, held_out=True), SHARDS, folder / "held_out.pt")
+    )
     return network
 
 
 @torch.no_grad()
-def _report(name: str, network: Estimator, lot: list[torch.Tensor]) -> None:
-    truth = Truth(*lot[4:])
-    errors = network.errors(Evidence(*lot[:4]), truth)
+def _report(name: str, network: Estimator, shard: list[torch.Tensor]) -> None:
+    targets = NoiseTargets(*shard[4:])
+    errors = network.errors(EstimatorInput(*shard[:4]), targets)
     for kind, label in enumerate(("sensors", "white noise", "clean")):
-        spectra, curve, white = errors[:, truth.kind == kind].mean(1)
+        spectra, curve, white = errors[:, targets.kind == kind].mean(1)
         figures = f"spectra {spectra:.3f}, curve {curve:.3f}, whiteness {white:.3f}"
         print(f"{time.process_time():.0f} s, {name}, {label}: {figures}", flush=True)

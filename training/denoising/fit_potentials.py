@@ -1,4 +1,4 @@
-"""Fit the two networks that give the guided model its potentials, through the model's solver."""
+"""Train the two U-Nets that predict the guided model's potentials, end to end through BP."""
 
 import time
 from pathlib import Path
@@ -10,20 +10,23 @@ from torch import nn
 from torch.nn import functional
 
 from sbp_vision.denoising._constants import GUIDED
+from sbp_vision.denoising._pilot.estimate import PLANE_FEATURES
+from sbp_vision.denoising._posterior.potentials import OUTPUTS, PRIOR_CENTRE
+from training.denoising.gaussian_bp import sweep
 from training.denoising.muon import Muon
 from training.denoising.samples import Sample, patches
 from training.denoising.scenes import Scenes
-from training.denoising.stand_in import sweep
 from training.denoising.unet import UNet
 
-#: A round draws its patches from a seed of its own, so a resumed fit is the same fit.
+#: A round draws its patches from a seed of its own, so a resumed run gives the same weights.
 ROUNDS, _STEPS = 135, 100
 _GREY, _COLOUR = 7, 5  # patches in a batch
 _DEEP = 5  # of them, those with white noise first, that go through the extra blocks too
 _MATRIX_RATE, _VECTOR_RATE = 0.008, 0.0004
-_WARM_UP, _COOL_DOWN = 100, 0.65  # steps; and the share of the fit over which the rates fall
+_WARM_UP, _COOL_DOWN = 100, 0.65  # steps; and the share of the run over which the rates fall
 
-OUTPUTS, _CENTRE = 8, 2  # for each pixel of a plane; and which of them is the node's centre
+#: The error bar is trained so that this share of the errors lies within this many bars.
+_COVERAGE, _INTERVAL = 0.9, 1.645
 
 
 class Potentials(nn.ModuleDict):
@@ -39,7 +42,8 @@ class Potentials(nn.ModuleDict):
         """Return one network's weights, with the averaging of centres written into the last."""
         arrays = {key: value.detach().numpy().copy() for key, value in self[name].weights.items()}
         for key in "up0_weight", "up0_bias":
-            centres = arrays[key].reshape(-1, 4, arrays[key].shape[-1] // 4)[..., _CENTRE::OUTPUTS]
+            cells = arrays[key].reshape(-1, 4, arrays[key].shape[-1] // 4)
+            centres = cells[..., PRIOR_CENTRE::OUTPUTS]
             centres[:] = centres.mean(1, keepdims=True)
         return {key: value.astype(np.float16) for key, value in arrays.items()}
 
@@ -47,11 +51,11 @@ class Potentials(nn.ModuleDict):
 def infer(
     network: UNet, batch: Sample, first: int, iterations: int, deep: int = 0
 ) -> tuple[torch.Tensor, torch.Tensor]:
-    """Return the posterior mean less the guide, and the log error bar, of planes from `first`."""
+    """Return the posterior mean less the pilot, and the log error bar, of planes from `first`."""
     outputs = network(batch.features.permute(0, 2, 3, 1), batch.conditions, deep)
     outputs = outputs.permute(0, 3, 1, 2).contiguous().view(-1, OUTPUTS, *outputs.shape[1:3])
     planes = len(outputs) // len(batch.features)
-    residuals = batch.features[:, 3 * first : 3 * (first + planes) : 3].flatten(0, 1)
+    residuals = batch.features[:, ::PLANE_FEATURES][:, first : first + planes].flatten(0, 1)
     shifts, centre, widths, spread, log_gain, _ = outputs.split([2, 1, 2, 1, 1, 1], 1)
     # One centre serves four pixels, so the finest detail can come only through the edges.
     centre = functional.interpolate(functional.avg_pool2d(centre, 2), scale_factor=2)[:, 0]
@@ -63,11 +67,11 @@ def infer(
 
 
 def loss(network: UNet, batch: Sample, first: int, iterations: int, deep: int = 0) -> torch.Tensor:
-    """Return the squared error, plus a little of the loss whose minimum is a 90% interval."""
+    """Return the squared error, plus a little of the pinball loss that calibrates the error bar."""
     mean, log_bar = infer(network, batch, first, iterations, deep)
     error = mean - batch.target
-    excess = (error.detach().abs() / 1.645 + 1e-4).log() - log_bar
-    interval = torch.maximum(0.9 * excess, -0.1 * excess).mean()
+    excess = (error.detach().abs() / _INTERVAL + 1e-4).log() - log_bar
+    interval = torch.maximum(_COVERAGE * excess, (_COVERAGE - 1) * excess).mean()
     return (error.square() * batch.importance).mean() + 0.1 * interval
 
 
@@ -81,7 +85,7 @@ def collate(samples: list[Sample], planes: slice) -> Sample:
 
 
 @torch.no_grad()
-def decibels_over_guide(network: UNet, batch: Sample, first: int, deep: int = 0) -> str:
+def decibels_over_pilot(network: UNet, batch: Sample, first: int, deep: int = 0) -> str:
     errors = torch.stack([batch.target, infer(network, batch, first, 1, deep)[0] - batch.target])
     before, after = (errors.square() * batch.importance).mean((2, 3, 4))
     white = is_white(batch)
@@ -113,9 +117,9 @@ def fit(data: Path, checkpoint: Path) -> Potentials:
         torch.save([number + 1, *(part.state_dict() for part in parts)], f"{checkpoint}.part")
         Path(f"{checkpoint}.part").replace(checkpoint)
         if number % 10 == 0 or number == ROUNDS - 1:
-            luma = decibels_over_guide(networks["luma"], luma_test, 0)
-            deep = decibels_over_guide(networks["luma"], luma_test, 0, len(luma_test.target))
-            chroma = decibels_over_guide(networks["chroma"], chroma_test, 1)
+            luma = decibels_over_pilot(networks["luma"], luma_test, 0)
+            deep = decibels_over_pilot(networks["luma"], luma_test, 0, len(luma_test.target))
+            chroma = decibels_over_pilot(networks["chroma"], chroma_test, 1)
             figures = f"luma: {luma}; deep: {deep}; chroma: {chroma}"
             print(f"round {number}, {time.process_time():.0f} s, held out; {figures}", flush=True)
     return networks

@@ -1,4 +1,4 @@
-"""A residual block on the package's own Winograd kernels, over twice as fast to fit as PyTorch's.
+"""A residual block on the package's own Winograd kernels, over twice as fast as PyTorch's in training.
 
 Activations are ``[N, H, W, C]``, where H and W are multiples of four.
 """
@@ -44,13 +44,13 @@ class ResidualBlock(torch.autograd.Function):
         return _inner(_convolve(hidden, second, bias, x.clone(), ADD))
 
     @staticmethod
-    def backward(context: Any, slope: torch.Tensor) -> tuple[torch.Tensor, ...]:
+    def backward(context: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, ...]:
         (x, hidden, first, bias, second), context.saved = context.saved, None
-        slope = _bordered(slope.shape, slope)
-        by_second = _filter_slope(hidden, slope)
-        by_hidden = _convolve(slope, second.flip(0, 1).mT, bias, hidden, GATE)
-        by_x = _inner(_convolve(by_hidden, first.flip(0, 1).mT, bias, slope, ADD))
-        return by_x, _filter_slope(x, by_hidden), by_hidden.sum((0, 1, 2)), by_second
+        gradient = _bordered(gradient.shape, gradient)
+        by_second = _filter_gradient(hidden, gradient)
+        by_hidden = _convolve(gradient, second.flip(0, 1).mT, bias, hidden, GATE)
+        by_x = _inner(_convolve(by_hidden, first.flip(0, 1).mT, bias, gradient, ADD))
+        return by_x, _filter_gradient(x, by_hidden), by_hidden.sum((0, 1, 2)), by_second
 
 
 def _bordered(shape: torch.Size, values: torch.Tensor | None = None) -> torch.Tensor:
@@ -76,10 +76,10 @@ def _convolve(
     return target
 
 
-def _filter_slope(source: torch.Tensor, slope: torch.Tensor) -> torch.Tensor:
+def _filter_gradient(source: torch.Tensor, gradient: torch.Tensor) -> torch.Tensor:
     channels = source.shape[3]
     sums = torch.zeros(POINTS, -(-channels // GROUP) * GROUP, channels)
-    _correlate(_rows(source), _rows(slope), *_plan(source.shape), sums.numpy())
+    _correlate(_rows(source), _rows(gradient), *_plan(source.shape), sums.numpy())
     return (_TO_TILE.T @ sums.flatten(1)).reshape(3, 3, -1, channels)[:, :, :channels]
 
 
@@ -99,7 +99,7 @@ def _plan(shape: torch.Size) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 @kernel
 def _correlate(
     source: np.ndarray,
-    slope: np.ndarray,
+    gradient: np.ndarray,
     corners: np.ndarray,
     inputs: np.ndarray,
     outputs: np.ndarray,
@@ -114,7 +114,7 @@ def _correlate(
             corner = corners[first + tile]
             transform_inputs(source, corner, inputs, tile * channels)
             for i in range(0, SIDE * channels, WIDTH):
-                points = _spread(slope, corner + pitch + channels + i, pitch)
+                points = _spread(gradient, corner + pitch + channels + i, pitch)
                 store_six(outputs, half + i, SIDE * channels, points)
             for row in range(6):
                 for block in range(0, channels, WIDTH):

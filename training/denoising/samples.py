@@ -1,26 +1,26 @@
-"""Patches to fit the networks on, in units of the noise that the model is told of."""
+"""Training patches, in units of the noise level that the model is given."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sbp_vision.denoising._guide.guide import Guide, guide_of
 from sbp_vision.denoising._noise.brightness import (
-    Curve,
+    NoiseLevelFunction,
     curve_through,
     knot_weights,
     local_brightness,
 )
 from sbp_vision.denoising._noise.colour import colour_axes, mix
 from sbp_vision.denoising._noise.spectrum import BLOCK, RINGS, floored, ring_powers
+from sbp_vision.denoising._pilot.estimate import PilotEstimate, pilot_estimate
 from training.denoising.scenes import Scenes, log_uniform, smooth_field
 from training.denoising.sensors import any_shot, deceptive_shot, merged_share, normal, scene_in
 
 _SIDE, _PATCH = 192, (64, 96)
-#: For grey and for colour, the share of the pictures whose noise is white and known.
+#: For grey and for colour, the share of the images whose noise is white and known.
 _WHITE_SHARES = {1: 0.83, 3: 0.55}
 #: The gradient of a sensor's patch scatters three times as widely as that of white noise.
-_SENSOR_WORTH = 0.35
+_SENSOR_WEIGHT = 0.35
 _ROUNDING = 0.02  # the least variance of a shot's noise
 
 
@@ -29,12 +29,12 @@ class Sample(NamedTuple):
 
     features: Any  # [FEATURES, h, w]
     conditions: Any
-    target: Any  # [planes, h, w]: the truth less the guide
-    importance: Any  # [planes, h, w]: makes a decibel worth about the same in every picture
+    target: Any  # [planes, h, w]: the ground truth less the pilot estimate
+    importance: Any  # [planes, h, w]: makes a decibel worth about the same in every image
 
 
 def patches(scenes: Scenes, rng: np.random.Generator, channels: int, count: int) -> list[Sample]:
-    """Return patches in random order. A sensor's shot is dear to make, and so gives more."""
+    """Return patches in random order. A sensor's shot is slow to make, and so gives more."""
     found: list[Sample] = []
     while len(found) < count:
         is_white = rng.random() < _WHITE_SHARES[channels]
@@ -58,8 +58,10 @@ def white_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sam
         deviations = np.stack([merged_share(rng, _SIDE)] * channels)
         deviations /= np.sqrt(np.mean(deviations**2))
         noise *= deviations
-    guide = guide_of(clean / sigma + noise, np.ones((channels, RINGS), np.float32), deviations, 1)
-    return _sample(guide, clean / sigma, 0.16 * (25 / sigma) ** 0.7)
+    pilot = pilot_estimate(
+        clean / sigma + noise, np.ones((channels, RINGS), np.float32), deviations, 1
+    )
+    return _sample(pilot, clean / sigma, 0.16 * (25 / sigma) ** 0.7)
 
 
 def sensor_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sample:
@@ -67,19 +69,21 @@ def sensor_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sa
     sensor = deceptive_shot if rng.random() < 0.2 else any_shot
     noisy, clean = map(channels_first, sensor(scenes, rng, _SIDE, channels))
     curve, spectra = true_noise(noisy, clean)
-    curve = Curve(curve.brightness, curve.variances * np.exp(rng.normal(0, 0.12, len(curve[0]))))
+    curve = NoiseLevelFunction(
+        curve.brightness, curve.variances * np.exp(rng.normal(0, 0.12, len(curve[0])))
+    )
     errors = rng.normal(0, (0.25, 0.15, 0.1, 0.06, 0.05, 0.05), spectra.shape) + rng.normal(0, 0.1)
     deviations = curve.deviations(noisy)
     if rng.random() < 0.15:  # as lens shading and local tone mapping make it
         deviations *= np.exp(0.15 * smooth_field(rng, _SIDE))
-    guide = guide_of(noisy, (spectra * np.exp(errors)).astype(np.float32), deviations, 1)
+    pilot = pilot_estimate(noisy, (spectra * np.exp(errors)).astype(np.float32), deviations, 1)
     low, high = (float(end) for end in (noisy.min(), noisy.max()))
     black, white = ((noisy == end).mean() > 1e-4 for end in (low, high))
-    guide = guide._replace(limits=(low if black else -np.inf, high if white else np.inf))
-    return _sample(guide, clean, None)
+    pilot = pilot._replace(limits=(low if black else -np.inf, high if white else np.inf))
+    return _sample(pilot, clean, None)
 
 
-def true_noise(noisy: np.ndarray, clean: np.ndarray) -> tuple[Curve, np.ndarray]:
+def true_noise(noisy: np.ndarray, clean: np.ndarray) -> tuple[NoiseLevelFunction, np.ndarray]:
     """Return the curve and the spectra that best describe the noise of a ``[C, H, W]`` shot."""
     noise, brightness = noisy - clean, local_brightness(noisy).ravel()[::5]
     weights = knot_weights(brightness)
@@ -91,16 +95,17 @@ def true_noise(noisy: np.ndarray, clean: np.ndarray) -> tuple[Curve, np.ndarray]
     return curve, floored(np.sqrt(ring_powers(blocks).mean((1, 2)) + _ROUNDING))
 
 
-def channels_first(picture: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.moveaxis(picture, 2, 0), np.float32)
+def channels_first(image: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
 
 
-def _sample(guide: Guide, clean: np.ndarray, usual_error: float | None) -> Sample:
-    """`usual_error` is the mean squared error to expect; by default somewhat under the guide's."""
-    error = mix(np.linalg.inv(guide.to_levels), clean) - guide.planes
-    shares = np.square(guide.to_levels).sum(0)[:, None, None]
+def _sample(pilot: PilotEstimate, clean: np.ndarray, usual_error: float | None) -> Sample:
+    """`usual_error` is the mean squared error to expect; by default somewhat under the pilot's
+    ."""
+    error = mix(np.linalg.inv(pilot.to_levels), clean) - pilot.planes
+    shares = np.square(pilot.to_levels).sum(0)[:, None, None]
     shares /= shares.mean()
     if usual_error is None:
-        usual_error = (0.8 * float(np.mean(shares * error**2)) + 0.015) / _SENSOR_WORTH
-    importance = shares * guide.deviations**2 / np.float32(usual_error)
-    return Sample(guide.features(), guide.conditions, error / guide.deviations, importance)
+        usual_error = (0.8 * float(np.mean(shares * error**2)) + 0.015) / _SENSOR_WEIGHT
+    importance = shares * pilot.deviations**2 / np.float32(usual_error)
+    return Sample(pilot.features(), pilot.conditions, error / pilot.deviations, importance)

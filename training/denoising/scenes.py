@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 from skimage import data as bundled
 
-#: Those of scikit-image's own pictures that are CC0 or in the public domain, and that no test uses.
+#: Those of scikit-image's own images that are CC0 or in the public domain, and that no test uses.
 BUNDLED = ("brick", "grass", "gravel", "chelsea", "coffee", "rocket", "hubble_deep_field", "text")
 SOURCES = (
-    "TrainColour (CC0 and public-domain pictures of GB82 and CQ100); scikit-image's "
+    "TrainColour (CC0 and public-domain images of GB82 and CQ100); scikit-image's "
     f"{', '.join(BUNDLED)} (CC0 and public domain); synthetic scenes and noise"
 )
 _HELD_OUT = ("cq100_kingfisher", "cq100_schoolgirls", "gb82_reflect")
@@ -20,8 +20,8 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def blur(picture: np.ndarray, radius: float) -> np.ndarray:
-    return cv2.GaussianBlur(picture, (0, 0), radius).reshape(picture.shape)
+def blur(image: np.ndarray, radius: float) -> np.ndarray:
+    return cv2.GaussianBlur(image, (0, 0), radius).reshape(image.shape)
 
 
 def smooth_field(rng: np.random.Generator, side: int, knots: int = 4) -> np.ndarray:
@@ -29,36 +29,34 @@ def smooth_field(rng: np.random.Generator, side: int, knots: int = 4) -> np.ndar
     return cv2.resize(coarse, (side, side), interpolation=cv2.INTER_CUBIC)
 
 
-def through_jpeg(picture: np.ndarray, quality: float, full_colour: bool = False) -> np.ndarray:
+def through_jpeg(image: np.ndarray, quality: float, full_colour: bool = False) -> np.ndarray:
     sampling = cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444, cv2.IMWRITE_JPEG_SAMPLING_FACTOR_420
     options = [cv2.IMWRITE_JPEG_QUALITY, int(quality)]
     options += [cv2.IMWRITE_JPEG_SAMPLING_FACTOR, sampling[not full_colour]]
-    file = cv2.imencode(".jpg", np.rint(picture[..., ::-1]).clip(0, 255).astype("u1"), options)[1]
-    decoded = cv2.imdecode(file, cv2.IMREAD_UNCHANGED).reshape(picture.shape)
+    file = cv2.imencode(".jpg", np.rint(image[..., ::-1]).clip(0, 255).astype("u1"), options)[1]
+    decoded = cv2.imdecode(file, cv2.IMREAD_UNCHANGED).reshape(image.shape)
     return decoded[..., ::-1].astype(np.float32)
 
 
 class Scenes:
-    """Draws scenes from the pictures to fit on, or from the few that only measure progress."""
+    """Draws scenes from the training images, or from the few that are held out."""
 
     def __init__(self, data: Path, held_out: bool = False) -> None:
         paths = sorted((data / "denoise/TrainColour").glob("*.png"))
         if not paths:
-            raise FileNotFoundError(f"no pictures in {data / 'denoise/TrainColour'}")
+            raise FileNotFoundError(f"no images in {data / 'denoise/TrainColour'}")
         chosen = [path for path in paths if (path.stem in _HELD_OUT) == held_out]
-        pictures = [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in chosen]
+        images = [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in chosen]
         if not held_out:
-            pictures += [
+            images += [
                 np.atleast_3d(getattr(bundled, name)()) * np.ones(3, "u1") for name in BUNDLED
             ]
-        self._pictures = [_resized(picture, zoom) for picture in pictures for zoom in _ZOOMS]
-        # Blank pictures teach little, and pictures of vivid toys are many.
-        detail = [
-            np.abs(np.diff(p[..., 1].astype("f4"))).clip(0, 12).mean() for p in self._pictures
-        ]
-        vivid = [np.ptp(picture[::4, ::4], axis=2).mean() for picture in self._pictures]
+        self._images = [_resized(image, zoom) for image in images for zoom in _ZOOMS]
+        # Blank images teach little, and images of vivid toys are many.
+        detail = [np.abs(np.diff(p[..., 1].astype("f4"))).clip(0, 12).mean() for p in self._images]
+        vivid = [np.ptp(image[::4, ::4], axis=2).mean() for image in self._images]
         shares = (1 + np.array(detail, float)) / (60 + np.array(vivid))
-        shares *= np.sqrt([picture.size for picture in self._pictures])
+        shares *= np.sqrt([image.size for image in self._images])
         self._shares = shares / shares.sum()
 
     def photograph(self, rng: np.random.Generator, side: int, zoom: float = 1) -> np.ndarray:
@@ -93,12 +91,12 @@ class Scenes:
         return (ground + (1 - ground) * scene / (scene.max() + 1e-6))[..., None]
 
     def _crop(self, rng: np.random.Generator, side: int) -> np.ndarray:
-        picture = self._pictures[rng.choice(len(self._pictures), p=self._shares)]
-        if min(picture.shape[:2]) < side:
-            more = [max(side - size, 0) for size in picture.shape[:2]]
-            picture = cv2.copyMakeBorder(picture, 0, more[0], 0, more[1], cv2.BORDER_REFLECT)
-        top, left = rng.integers(np.subtract(picture.shape[:2], side - 1))
-        crop = np.rot90(picture[top : top + side, left : left + side], int(rng.integers(4)))
+        image = self._images[rng.choice(len(self._images), p=self._shares)]
+        if min(image.shape[:2]) < side:
+            more = [max(side - size, 0) for size in image.shape[:2]]
+            image = cv2.copyMakeBorder(image, 0, more[0], 0, more[1], cv2.BORDER_REFLECT)
+        top, left = rng.integers(np.subtract(image.shape[:2], side - 1))
+        crop = np.rot90(image[top : top + side, left : left + side], int(rng.integers(4)))
         return np.ascontiguousarray(crop[:: rng.choice([-1, 1])], np.float32)
 
     def _tissue(self, rng: np.random.Generator, side: int) -> np.ndarray:
@@ -122,11 +120,11 @@ class Scenes:
         return leaves + rng.uniform(0, 0.4) * (self._crop(rng, side) - 110)
 
 
-def _resized(picture: np.ndarray, zoom: float) -> np.ndarray:
+def _resized(image: np.ndarray, zoom: float) -> np.ndarray:
     from PIL import Image
 
-    size = round(picture.shape[1] * zoom), round(picture.shape[0] * zoom)
-    return np.array(Image.fromarray(picture).resize(size, Image.Resampling.LANCZOS))
+    size = round(image.shape[1] * zoom), round(image.shape[0] * zoom)
+    return np.array(Image.fromarray(image).resize(size, Image.Resampling.LANCZOS))
 
 
 def _fibres(rng: np.random.Generator, side: int) -> np.ndarray:

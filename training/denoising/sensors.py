@@ -1,4 +1,4 @@
-"""Simulated sensors. Each returns a noisy ``[H, W, C]`` shot and the picture without the noise."""
+"""Simulated sensors. Each returns a noisy ``[H, W, C]`` shot and the image without the noise."""
 
 from collections.abc import Callable
 
@@ -63,7 +63,7 @@ def camera(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -
 
 
 def _demosaic(raw: np.ndarray, method: int) -> np.ndarray:
-    """Demosaic by one of OpenCV's methods or, for −1, with each colour's detail lent to all."""
+    """Demosaic by one of OpenCV's methods or, for −1, with each colour's detail added to all."""
     stored = np.rint((raw + 0.2) * 40_000).clip(0, 65535).astype(np.uint16)
     code = cv2.COLOR_BayerRGGB2RGB if method < 0 else method
     linear = cv2.cvtColor(stored, code) / np.float32(40_000) - 0.2
@@ -71,9 +71,11 @@ def _demosaic(raw: np.ndarray, method: int) -> np.ndarray:
         cross = np.zeros((5, 5), np.float32)
         cross[2, ::2] = cross[::2, 2] = -1 / 8
         cross[2, 2] = 1 / 2
-        lent = np.repeat(cv2.filter2D(raw, -1, cross)[..., None], 3, 2)
-        lent[::2, ::2, 0] = lent[1::2, 1::2, 2] = lent[::2, 1::2, 1] = lent[1::2, ::2, 1] = 0
-        linear += lent
+        detail = np.repeat(cv2.filter2D(raw, -1, cross)[..., None], 3, 2)
+        detail[::2, ::2, 0] = detail[1::2, 1::2, 2] = detail[::2, 1::2, 1] = detail[
+            1::2, ::2, 1
+        ] = 0
+        linear += detail
     return linear
 
 
@@ -82,8 +84,8 @@ def _finish(shot: Shot, rng: np.random.Generator, strength: float) -> Shot:
     sharpening, smoothing = rng.uniform(0, 1.5), max(rng.uniform(-0.4, 0.8), 0)
     luma_blur, colour_blur = rng.uniform(0.2, 0.9), log_uniform(rng, 0.4, 3)
 
-    def process(picture: np.ndarray) -> np.ndarray:
-        planes = cv2.cvtColor(picture, cv2.COLOR_RGB2YCrCb)
+    def process(image: np.ndarray) -> np.ndarray:
+        planes = cv2.cvtColor(image, cv2.COLOR_RGB2YCrCb)
         luma = blur(planes[..., 0], luma_blur)
         if smoothing:
             luma += smoothing * (cv2.bilateralFilter(luma, 5, strength, 1.5) - luma)

@@ -1,9 +1,9 @@
-"""The U-shaped network of `sbp_vision._runtime.networks.unet`, with the same names of weights."""
+"""The U-Net of `sbp_vision._runtime.networks.unet`, with the same names of weights."""
 
 import torch
 from torch import nn
 
-from sbp_vision.denoising._guide.guide import CONDITIONS, FEATURES
+from sbp_vision.denoising._pilot.estimate import CONDITIONS, FEATURES
 from training.denoising.residual_block import ResidualBlock
 
 #: For each level: its channels; its residual blocks before and after the coarser levels; and the
@@ -35,7 +35,7 @@ class UNet(nn.Module):
     def forward(
         self, planes: torch.Tensor, given: torch.Tensor, deep: int, level: int = 0
     ) -> torch.Tensor:
-        """The first `deep` pictures go through the extra blocks too."""
+        """The first `deep` images go through the extra blocks too."""
         _, before, after, extra = self.levels[level]
         count, height, width, _ = planes.shape
         cells = planes.reshape(count, height // 2, 2, width // 2, -1).transpose(2, 3).flatten(3)

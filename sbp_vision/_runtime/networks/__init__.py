@@ -1,1 +1,1 @@
-"""The one place where fitted networks run."""
+"""Inference for the trained neural networks: U-Nets and MLPs."""

@@ -1,4 +1,4 @@
-"""Perceptrons, which turn hand-made cues into log-odds."""
+"""Multilayer perceptrons (MLPs), which turn quantised input features into logits."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from ..jit import inline, kernel
 from ..lanes import WIDTH, load, maximum, pointer, splat, store
 from ..threads import run_split
 
-#: Cues are bytes, and a network sees ``(byte − CUE_ZERO) / CUE_STEPS``.
+#: Input features are bytes, and a network sees ``(byte − CUE_ZERO) / CUE_STEPS``.
 CUE_ZERO, CUE_STEPS = 128, 64
 
 #: A layer's units are computed this many at once, so that each input is loaded less often.
@@ -19,9 +19,9 @@ _GRAIN = 2**13  # cases
 
 
 class Perceptron(NamedTuple):
-    """Dense layers, each but the last followed by a rectifier."""
+    """An MLP: dense layers, each but the last followed by a ReLU."""
 
-    sizes: np.ndarray  # the number of cues, and each layer's units
+    sizes: np.ndarray  # the number of input features, and each layer's units
     weights: np.ndarray  # the layers in turn: a row for each input, and then the biases
     outputs: int
 
@@ -43,7 +43,7 @@ def blank_cues(count: int, shape: tuple[int, ...]) -> np.ndarray:
 def evaluate(
     net: Perceptron, cues: np.ndarray, workers: int = 1, *, probabilities: bool = False
 ) -> np.ndarray:
-    """Return ``[outputs, ...]``, as log-odds or probabilities, for cues in `blank_cues`."""
+    """Return ``[outputs, ...]``, as logits or probabilities, for features in `blank_cues`."""
     assert len(cues) == net.sizes[0]
     outputs = np.empty((net.outputs, *cues.shape[1:]), np.float32)
     cases, results = cues.reshape(len(cues), -1), outputs.reshape(net.outputs, -1)

@@ -1,9 +1,9 @@
-"""A U-shaped network of residual blocks, whose shape follows from the names of its weights.
+"""A U-Net of residual blocks, whose shape follows from the names of its weights.
 
 Level n halves the size (``down{n}``), runs its blocks ``before{n}…``, adds what the next level
 finds, runs its blocks ``extra{n}…`` if it is to be deep, then ``after{n}…``, and doubles the size
-again (``up{n}``). The layers between levels have a bias for each of the conditions that hold for
-the whole picture.
+again (``up{n}``). The biases of the layers between levels are linear in a conditioning vector,
+which describes the whole image.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ class UNet:
         self._inputs = arrays["down0_weight"].shape[2]
 
     def inputs(self, height: int, width: int) -> Activations:
-        """Return room for a picture's features, grown to a size that every level can halve."""
+        """Return room for an image's features, grown to a size that every level can halve."""
         step = 2**self._levels
         return Activations(height + -height % step, width + -width % step, self._inputs)
 

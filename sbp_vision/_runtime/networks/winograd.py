@@ -17,8 +17,8 @@ POINTS = 36  # of a transformed tile
 GROUP = 6  # rows of a product computed together: with two AVX2 registers each, as many as fit
 BATCH = 4 * GROUP  # tiles that stay in the second cache from one transform to the other
 
-#: What becomes of a convolution: it is written, with a bias and rectified; or added; or, to fit a
-#: network, written where the target is positive.
+#: What becomes of a convolution: it is written, with a bias and a ReLU; or added; or, in
+#: training, written where the target is positive.
 RECTIFY, ADD, GATE = range(3)
 
 #: From a filter's three taps to six points.
@@ -34,7 +34,7 @@ def pack_filters(weight: np.ndarray) -> np.ndarray:
 
 
 def tile_corners(height: int, width: int, pitch: int, channels: int) -> np.ndarray:
-    """Return the corners of the tiles that cover a picture whose rows lie `pitch` floats apart."""
+    """Return the corners of the tiles that cover an image whose rows lie `pitch` floats apart."""
     rows, columns = np.arange(0, height, SIDE), np.arange(0, width, SIDE)
     return np.add.outer(rows * pitch, columns * channels).ravel()
 

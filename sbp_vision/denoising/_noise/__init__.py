@@ -1,1 +1,1 @@
-"""Noise laws, and their estimation."""
+"""Noise models, and their estimation."""

@@ -1,17 +1,24 @@
-"""A picture's 8 × 8 blocks, with the measurements that its noise is estimated from."""
+"""An image's 8 × 8 blocks, and the input features that the noise estimator reads from them."""
 
 from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from .._guide.interpolation import interpolate
+from .._interpolation import interpolate
 from .brightness import knot_weights, local_brightness
 from .colour import colour_axes, mix
 from .spectrum import BLOCK, DCT, RING_OF, RINGS
 
-#: Log amplitudes of three planes' rings, in the block and around it; then thirteen other clues.
-MEASURES = 6 * RINGS + 13
+# A block's features. First come the log amplitudes of three planes' rings, in the block and around
+# it. Then its texture features:
+_DARK, _BRIGHT, _MISSING, _PEAKEDNESS, _UNEVENNESS = range(5)
+_COLOUR_CORRELATION, _JPEG_GRID = 5, 7  # the first has an entry for each colour difference
+_TEXTURE_FEATURES = 8
+_TEXTURE = slice(6 * RINGS, 6 * RINGS + _TEXTURE_FEATURES)
+# Then the log amplitudes of horizontal and of vertical detail around it, and three single ones.
+_ORIENTED = slice(_TEXTURE.stop, _TEXTURE.stop + 2)
+_BRIGHTNESS, _REFERENCE, _IS_COLOUR, BLOCK_FEATURES = range(_ORIENTED.stop, _ORIENTED.stop + 4)
 
 _ROW, _COLUMN = np.indices((BLOCK, BLOCK)).reshape(2, -1)
 _RING = RING_OF.ravel()
@@ -26,24 +33,27 @@ _AROUND = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.float32) / 8
 
 _MOST_LOST = 0.6  # the share of a block's values that may be clipped, or missing
 _PLAIN = 0.6  # the share of equal neighbours in a block that is drawn rather than photographed
-_FAINTEST = 1e-5  # of the picture's contrast
+_CONSTANT = 0.85  # the same share, along both axes, in a block that counts as constant
+_LEAST_USABLE = 0.1  # the share of the varied blocks that must be usable
+_FAINTEST = 1e-5  # of the image's contrast
+_MID_RINGS = slice(2, RINGS - 1)
 
 
-class Evidence(NamedTuple):
-    """What the estimator reads, of one picture or with a leading axis of several."""
+class EstimatorInput(NamedTuple):
+    """What the estimator reads, of one image or with a leading axis of several."""
 
-    measures: Any  # [blocks, MEASURES]
+    features: Any  # [blocks, MEASURES]
     weights: Any  # [blocks, KNOTS]: each block's share in each knot of the brightness curve
     strengths: Any  # [blocks, KNOTS]: its log amplitude in the channels of that brightness
     knots: Any  # [KNOTS, 3]: where each knot lies, in two ways, and how many values it stands for
 
 
-class Survey(NamedTuple):
-    evidence: Evidence
-    #: The amplitude to which those of the evidence are relative.
+class BlockStatistics(NamedTuple):
+    inputs: EstimatorInput
+    #: The amplitude to which those of the features are relative.
     reference: float
     knot_brightness: np.ndarray
-    #: A sample of the picture's local brightness.
+    #: A sample of the image's local brightness.
     seen: np.ndarray
 
 
@@ -52,40 +62,44 @@ class _Blocks(NamedTuple):
     around: np.ndarray  # the same for the eight blocks beside each
     channel_powers: np.ndarray  # [n, C]
     brightness: np.ndarray  # [n, C, 4]
-    clues: np.ndarray  # [n, 8]
+    texture: np.ndarray  # [n, _TEXTURE_FEATURES]
     varied: np.ndarray
     plain: np.ndarray
     usable: np.ndarray
 
 
-def survey_blocks(windows: list[np.ndarray], limits: tuple[float, float]) -> Survey | None:
-    """Measure the blocks that can show noise; return None if the picture is evidently free of it.
+def block_statistics(
+    windows: list[np.ndarray], limits: tuple[float, float]
+) -> BlockStatistics | None:
+    """Measure the blocks that can show noise; return None if the image is evidently free of it.
 
     `windows` are ``[C, h, w]`` of contrast 1, with NaN where missing, and clipped at the `limits`.
     """
     found = [_measure(window, limits) for window in windows]
     blocks = _Blocks(*(np.concatenate(part) for part in zip(*found, strict=True)))
-    if blocks.usable.sum() <= 0.1 * blocks.varied.sum() or blocks.plain[blocks.varied].mean() > 0.5:
+    too_few = blocks.usable.sum() <= _LEAST_USABLE * blocks.varied.sum()
+    if too_few or blocks.plain[blocks.varied].mean() > 0.5:
         return None
     blocks = _Blocks(*(part[blocks.usable] for part in blocks))
     count, channels = blocks.channel_powers.shape
-    quiet = float(np.quantile(blocks.around[:, :, 2:5].mean((1, 2)), 0.25))
+    quiet = float(np.quantile(blocks.around[:, :, _MID_RINGS].mean((1, 2)), 0.25))
     if quiet < _FAINTEST**2:
         return None
 
     def amplitudes(powers: np.ndarray) -> np.ndarray:
         return np.log(powers / np.float32(quiet) + np.float32(4e-4)).clip(max=10) / 2
 
-    def height(brightness: np.ndarray) -> np.ndarray:
+    def log_brightness(brightness: np.ndarray) -> np.ndarray:
         return np.log1p((brightness - limits[0]).clip(0) / quiet**0.5).clip(max=8) / 2 - 1
 
-    measures = np.zeros((count, MEASURES), np.float32)
+    features = np.zeros((count, BLOCK_FEATURES), np.float32)
     around = amplitudes(blocks.around)
-    measures[:, : channels * RINGS] = amplitudes(blocks.powers[..., :RINGS]).reshape(count, -1)
-    measures[:, 3 * RINGS : (3 + channels) * RINGS] = around[..., :RINGS].reshape(count, -1)
-    measures[:, -13:-5], measures[:, -5:-3] = blocks.clues, around[:, 0, RINGS:]
-    measures[:, -3] = height(blocks.brightness.mean((1, 2)))
-    measures[:, -2:] = np.clip(np.log(quiet) / 3 + 1, -3, 2), channels > 1
+    features[:, : channels * RINGS] = amplitudes(blocks.powers[..., :RINGS]).reshape(count, -1)
+    features[:, 3 * RINGS : (3 + channels) * RINGS] = around[..., :RINGS].reshape(count, -1)
+    features[:, _TEXTURE], features[:, _ORIENTED] = blocks.texture, around[:, 0, RINGS:]
+    features[:, _BRIGHTNESS] = log_brightness(blocks.brightness.mean((1, 2)))
+    features[:, _REFERENCE] = np.clip(np.log(quiet) / 3 + 1, -3, 2)
+    features[:, _IS_COLOUR] = channels > 1
 
     seen = blocks.brightness.ravel()
     weights = knot_weights(seen)
@@ -94,9 +108,11 @@ def survey_blocks(windows: list[np.ndarray], limits: tuple[float, float]) -> Sur
     by_block = np.einsum("nck->nk", shares)
     strengths = np.einsum("nck,nc->nk", shares, amplitudes(blocks.channel_powers)) / by_block
     places = (knots - knots[0]) / (knots[-1] - knots[0] + 1e-9)
-    crowds = -np.log(weights.max(1) * len(seen)).clip(max=8) / 3
-    described = np.stack([places, height(knots), crowds], 1).astype(np.float32)
-    return Survey(Evidence(measures, by_block, strengths, described), quiet**0.5, knots, seen)
+    log_counts = -np.log(weights.max(1) * len(seen)).clip(max=8) / 3
+    described = np.stack([places, log_brightness(knots), log_counts], 1).astype(np.float32)
+    return BlockStatistics(
+        EstimatorInput(features, by_block, strengths, described), quiet**0.5, knots, seen
+    )
 
 
 def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
@@ -122,23 +138,26 @@ def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
     powers /= np.maximum(1 - lost, 1 - _MOST_LOST)[..., None, None]
     middle = _MIDDLE / np.float32(_MIDDLE.sum())
 
-    clues = np.zeros((rows, columns, 8), np.float32)
-    clues[..., 0], clues[..., 1], clues[..., 2] = 4 * dark, 4 * bright, 3 * lost
+    # The factors and offsets below only bring each feature to a range of about ±3.
+    texture = np.zeros((rows, columns, _TEXTURE_FEATURES), np.float32)
+    texture[..., _DARK], texture[..., _BRIGHT] = 4 * dark, 4 * bright
+    texture[..., _MISSING] = 3 * lost
     # Texture gathers in few coefficients, varies from block to block, and is alike in all colours.
     energy = np.einsum("pyxk,k->pyx", squares, middle) + np.float32(_FAINTEST**2)
-    clues[..., 3] = np.einsum("yxk,k->yx", np.abs(by_plane[0]), middle) / np.sqrt(energy[0]) * 8 - 6
-    clues[..., 4] = (np.log(_around(energy[0])) - _around(np.log(energy[0]))).clip(0, 3)
+    magnitude = np.einsum("yxk,k->yx", np.abs(by_plane[0]), middle)
+    texture[..., _PEAKEDNESS] = magnitude / np.sqrt(energy[0]) * 8 - 6
+    texture[..., _UNEVENNESS] = (np.log(_around(energy[0])) - _around(np.log(energy[0]))).clip(0, 3)
     together = np.einsum("pyxk,yxk->pyx", by_plane[1:], by_plane[0] * middle)
     for plane, alike in enumerate(together / np.sqrt(energy[1:]) / np.sqrt(energy[0])):
-        clues[..., 5 + plane] = 3 * np.abs(_around(alike))
+        texture[..., _COLOUR_CORRELATION + plane] = 3 * np.abs(_around(alike))
     on_grid = filled[:, : rows * BLOCK, : columns * BLOCK].reshape(-1, rows, BLOCK, columns, BLOCK)
     luma = np.einsum("c,cyixj->yxij", colour_axes(len(window))[0], on_grid)
     aligned = (DCT @ luma @ DCT.T).reshape(rows, columns, -1)
     # Only on its own grid has JPEG rounded most coefficients to zero.
-    clues[..., 7] = 4 * (_sparsity(aligned) - _sparsity(by_plane[0]))
+    texture[..., _JPEG_GRID] = 4 * (_sparsity(aligned) - _sparsity(by_plane[0]))
 
     equal = share(filled == np.roll(filled, 1, 2))
-    constant = (equal > 0.85) & (share(filled == np.roll(filled, 1, 1)) > 0.85)
+    constant = (equal > _CONSTANT) & (share(filled == np.roll(filled, 1, 1)) > _CONSTANT)
     varied = ~constant & (lost <= _MOST_LOST)
     apart = _around(constant.astype(np.float32)) == 0
     parts = (
@@ -146,7 +165,7 @@ def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
         _around(powers),
         np.einsum("cyxk,k->yxc", np.square(by_channel), _FINE),
         cut(local_brightness(filled))[..., 2::4, 2::4].reshape(rows, columns, -1, 4),
-        clues,
+        texture,
         varied,
         equal > _PLAIN,
         varied & apart & (dark + bright <= _MOST_LOST),

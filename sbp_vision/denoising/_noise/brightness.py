@@ -1,21 +1,21 @@
-"""How the strength of noise depends on brightness. Pictures are float32 ``[C, H, W]``."""
+"""The noise level function: variance against brightness. Images are float32 ``[C, H, W]``."""
 
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-#: The shares of a picture's values that lie below the knots of its curve.
+#: The shares of an image's values that lie below the knots of its curve.
 _KNOT_SHARES = (0.005, 0.15, 0.4, 0.65, 0.85, 0.95, 0.997)
 KNOTS = len(_KNOT_SHARES)
 
 _SMOOTHING = cv2.getGaussianKernel(9, 1.5, cv2.CV_32F)
 _TABLE = 1024  # entries of the table in which a curve is looked up
-_WEAKEST = 0.12  # of the picture's mean deviation: no pixel's noise is taken to be weaker
+_WEAKEST = 0.12  # of the image's mean deviation: no pixel's noise is taken to be weaker
 
 
-class Curve(NamedTuple):
-    """The noise's variance at rising brightnesses, as a share of its mean over the picture.
+class NoiseLevelFunction(NamedTuple):
+    """The noise's variance at rising brightnesses, as a share of its mean over the image.
 
     Between the knots it is linear, as gain and read noise make it. A tone curve and clipping bend
     it at the knots.
@@ -24,18 +24,18 @@ class Curve(NamedTuple):
     brightness: np.ndarray
     variances: np.ndarray
 
-    def deviations(self, picture: np.ndarray) -> np.ndarray:
-        """Return the noise's relative standard deviation at each value of a picture."""
+    def deviations(self, image: np.ndarray) -> np.ndarray:
+        """Return the noise's relative standard deviation at each value of an image."""
         low, high = float(self.brightness[0]), float(self.brightness[-1])
         table = np.interp(np.linspace(low, high, _TABLE), self.brightness, self.variances)
-        places = local_brightness(picture).clip(low, high)
+        places = local_brightness(image).clip(low, high)
         places -= low
         places *= (_TABLE - 1) / max(high - low, 1e-20)
         return np.sqrt(table.clip(_WEAKEST**2), dtype=np.float32).take(places.astype(np.int32))
 
 
-def local_brightness(picture: np.ndarray) -> np.ndarray:
-    return np.stack([cv2.sepFilter2D(plane, -1, _SMOOTHING, _SMOOTHING) for plane in picture])
+def local_brightness(image: np.ndarray) -> np.ndarray:
+    return np.stack([cv2.sepFilter2D(plane, -1, _SMOOTHING, _SMOOTHING) for plane in image])
 
 
 def knot_weights(brightness: np.ndarray) -> np.ndarray:
@@ -49,7 +49,9 @@ def knot_weights(brightness: np.ndarray) -> np.ndarray:
     return weights / weights.sum(1, keepdims=True)
 
 
-def curve_through(brightness: np.ndarray, variances: np.ndarray, seen: np.ndarray) -> Curve:
+def curve_through(
+    brightness: np.ndarray, variances: np.ndarray, seen: np.ndarray
+) -> NoiseLevelFunction:
     """Return the curve through these knots, whose mean is 1 over the brightnesses `seen`.
 
     It goes on a little way at each end, since a knot lies at the mean of the values around it.
@@ -60,4 +62,4 @@ def curve_through(brightness: np.ndarray, variances: np.ndarray, seen: np.ndarra
     ends = (variances[[0, -1]] + changes).clip(variances[[0, -1]] / 2, variances[[0, -1]] * 2)
     brightness = np.r_[brightness[0] + spans[0], brightness, brightness[-1] + spans[1]]
     variances = np.r_[ends[0], variances, ends[1]]
-    return Curve(brightness, variances / np.interp(seen, brightness, variances).mean())
+    return NoiseLevelFunction(brightness, variances / np.interp(seen, brightness, variances).mean())

@@ -1,4 +1,6 @@
-"""Colour as planes: luma, then two colour differences."""
+"""The opponent colour space (luma, then two colour differences), and images of a single tint."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,6 +8,27 @@ import numpy as np
 _OFF_TINT = 0.001, 0.005
 
 _OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
+
+
+class SingleTint(NamedTuple):
+    """An image that varies in one colour alone is solved as a grey one: its strongest channel."""
+
+    #: ``[3]``: each channel's share of the strongest.
+    shares: np.ndarray
+    #: ``[1, RINGS]``: the noise of that grey image, in levels.
+    spectra: np.ndarray
+
+    @classmethod
+    def of(cls, shares: np.ndarray, colour_spectra: np.ndarray) -> "SingleTint":
+        return cls(shares, np.linalg.norm(colour_spectra, axis=0)[None] / np.linalg.norm(shares))
+
+    def to_grey(self, levels: np.ndarray) -> np.ndarray:
+        """Return ``[1, H, W]`` for ``[3, H, W]``."""
+        return levels[[self.shares.argmax()]]
+
+    def to_colour(self, clean: np.ndarray, noisy: np.ndarray) -> np.ndarray:
+        """Return the `noisy` colours, each moved by its share of the change to the `clean` grey."""
+        return noisy + self.shares[:, None, None] * (clean - self.to_grey(noisy))
 
 
 def colour_axes(channels: int) -> np.ndarray:
@@ -21,7 +44,7 @@ def mix(matrix: np.ndarray, planes: np.ndarray) -> np.ndarray:
 def single_tint(windows: list[np.ndarray]) -> np.ndarray | None:
     """Return each channel's share of the strongest, if ``[3, h, w]`` windows vary in one colour.
 
-    So does a grey picture that was stored as RGB, or a single dye that is shown in green.
+    Examples are a grey image that was stored as RGB, and a single dye that is shown in green.
     """
     if len(windows[0]) == 1:
         return None

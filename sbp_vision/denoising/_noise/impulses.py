@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._constants import IMPULSES
-from .._guide.interpolation import box_mean, interpolate
+from .._interpolation import box_mean, interpolate
 
-_REACH = 2
-_CROWD_REACH = 7
+_REACH = 2  # pixels, within which black and white ones are counted
+_CROWD_REACH = 7  # pixels, within which the density of impulses is measured
 _ROUNDS = 4
+_MIDDLE_TWO = slice(3, 5)  # of eight sorted neighbours
 
 
 def is_salt_and_pepper(windows: list[np.ndarray], limits: tuple[float, float]) -> bool:
@@ -17,17 +18,17 @@ def is_salt_and_pepper(windows: list[np.ndarray], limits: tuple[float, float]) -
 
 
 def find_impulses(
-    levels: np.ndarray, limits: tuple[float, float], salted: bool, contrast: float
+    levels: np.ndarray, limits: tuple[float, float], salt_and_pepper: bool, contrast: float
 ) -> np.ndarray:
-    """Return the hit pixels; if `salted`, they all lie at the `limits`."""
-    if salted:
+    """Return the hit pixels; with `salt_and_pepper`, they all lie at the `limits`."""
+    if salt_and_pepper:
         return _salt_and_pepper(levels, limits)
     # One channel at a time, because sorting each pixel's neighbours takes much memory.
     return np.concatenate([_outliers(plane[None], contrast) for plane in levels])
 
 
 def _salt_and_pepper(levels: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
-    """Return the black and white pixels, but for those where the picture is that colour itself."""
+    """Return the black and white pixels, but for those where the image is that colour itself."""
     black, white = levels <= limits[0], levels >= limits[1]
     blacks, whites = box_mean(black, _REACH), box_mean(white, _REACH)
     return (black & (blacks - whites < 0.5)) | (white & (whites - blacks < 0.5))
@@ -40,13 +41,13 @@ def _outliers(levels: np.ndarray, contrast: float) -> np.ndarray:
     for _ in range(_ROUNDS):
         cleaned = interpolate(levels, gaps | hit)
         neighbours = _neighbours(cleaned)
-        median = np.sort(neighbours, 0)[3:5].mean(0)
-        roughness = box_mean(np.sort(np.abs(neighbours - median), 0)[3:5].mean(0), 1)
+        median = np.sort(neighbours, 0)[_MIDDLE_TWO].mean(0)
+        roughness = box_mean(np.sort(np.abs(neighbours - median), 0)[_MIDDLE_TWO].mean(0), 1)
         allowed = IMPULSES.outlier_roughness * roughness + IMPULSES.outlier_contrast * contrast
         allowed /= 1 + IMPULSES.crowding * box_mean(hit, _CROWD_REACH)
         # A pixel on a thin line is far from the median too, but two neighbours are like it.
-        loneliness = np.sort(np.abs(neighbours - levels), 0)[1]
-        hit = (np.abs(levels - median) > allowed) & (loneliness > allowed / 3)
+        isolation = np.sort(np.abs(neighbours - levels), 0)[1]
+        hit = (np.abs(levels - median) > allowed) & (isolation > allowed / 3)
     return hit
 
 

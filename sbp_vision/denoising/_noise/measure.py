@@ -1,15 +1,16 @@
-"""One look at the whole picture, which settles its `Noise` before any tile is denoised."""
+"""Measuring the `Noise` of the whole image, once, before any tile is denoised."""
 
 from typing import Any
 
 import numpy as np
 
 from .._checks import check_values
-from .._constants import FILLING, IMPULSES
-from .._guide.interpolation import interpolate
-from .._tiling.regions import SAMPLE_PIXELS, Region, extent, sample, thumbnail
+from .._constants import IMPULSES, INPAINTING
+from .._interpolation import interpolate
+from .._regions import SAMPLE_PIXELS, Region, extent, sample, thumbnail
 from .bias import tone_bias
-from .estimate import Estimate, estimate
+from .colour import SingleTint
+from .estimate import NoiseEstimate, estimate
 from .impulses import find_impulses, is_salt_and_pepper
 from .model import Anscombe, LinearScale, Noise, Scale
 from .spectrum import WHITE, overall
@@ -18,14 +19,14 @@ _LEAST_PILE = 1e-4  # the share of pixels at the least or greatest value that sh
 _BYTES_PER_VALUE = 40  # of the sample, measured
 
 
-def measuring_bytes(picture: Region) -> int:
+def measuring_bytes(region: Region) -> int:
     """Return the most memory that measuring the noise takes."""
-    height, width, channels = picture.pixels.shape
+    height, width, channels = region.pixels.shape
     return _BYTES_PER_VALUE * channels * min(height * width, SAMPLE_PIXELS)
 
 
-def measure_noise(picture: Region, law: str, sigma: float | None) -> Noise:
-    return measure_windows(sample(picture), thumbnail(picture), extent(picture), law, sigma)
+def measure_noise(region: Region, law: str, sigma: float | None) -> Noise:
+    return measure_windows(sample(region), thumbnail(region), extent(region), law, sigma)
 
 
 def measure_windows(
@@ -41,14 +42,14 @@ def measure_windows(
     piles = [np.count_nonzero(present == end) - 1 for end in (low, high)]
     plain = _plain_scale(present, low, high)
 
-    found, salted = Estimate((sigma or 0) / plain.unit), False
+    found, salt_and_pepper = NoiseEstimate((sigma or 0) / plain.unit), False
     if low < high and (law == "impulse" or (law == "gaussian" and sigma is None)):
         limits = tuple(plain.levels(np.array([low, high], present.dtype)).tolist())
         values = [plain.levels(window) for window in values]
-        salted = law == "impulse" and is_salt_and_pepper(values, limits)
+        salt_and_pepper = law == "impulse" and is_salt_and_pepper(values, limits)
         if sigma is None:
             found = (
-                _beside_impulses(values, limits, salted)
+                _beside_impulses(values, limits, salt_and_pepper)
                 if law == "impulse"
                 else estimate(values, limits)
             )
@@ -70,15 +71,17 @@ def measure_windows(
         contrast=contrast,
         extent=(low, high),
         clipped=tuple(bool(pile > _LEAST_PILE * present.size) for pile in piles),
-        salted=salted,
-        backdrop=_backdrop(scale.levels(coarse.values()), scale.levels(np.array(plain.centre))),
+        salt_and_pepper=salt_and_pepper,
+        thumbnail=_filled_thumbnail(
+            scale.levels(coarse.values()), scale.levels(np.array(plain.centre))
+        ),
         bias=bias,
-        tint=found.tint,
+        tint=None if found.tint is None else SingleTint.of(found.tint, spectra),
     )
 
 
 def _plain_scale(present: np.ndarray, low: float, high: float) -> LinearScale:
-    """Return the scale on which the picture's contrast is 1, whatever a few wild values do."""
+    """Return the scale on which the image's contrast is 1, whatever a few wild values do."""
     few = present[:: present.size // 5000 * 6 + 1].astype(float)
     bottom, middle, top = np.percentile(few, (1, 50, 99)).tolist()
     if top == bottom:
@@ -88,27 +91,27 @@ def _plain_scale(present: np.ndarray, low: float, high: float) -> LinearScale:
 
 
 def _beside_impulses(
-    windows: list[np.ndarray], limits: tuple[float, float], salted: bool
-) -> Estimate:
+    windows: list[np.ndarray], limits: tuple[float, float], salt_and_pepper: bool
+) -> NoiseEstimate:
     """Estimate the Gaussian noise on the pixels that no impulse has hit."""
     for window in windows:
-        window[find_impulses(window, limits, salted, 1.0)] = np.nan
+        window[find_impulses(window, limits, salt_and_pepper, 1.0)] = np.nan
     found = estimate(windows, limits)
     white = found.spectra is None or overall(found.spectra).min() > 0.5 * found.sigma
-    return Estimate(found.sigma if white and found.sigma > IMPULSES.grain else 0.0)
+    return NoiseEstimate(found.sigma if white and found.sigma > IMPULSES.grain else 0.0)
 
 
 def _choose_scale(
-    found: Estimate, plain: LinearScale, present: np.ndarray, law: str
+    found: NoiseEstimate, plain: LinearScale, present: np.ndarray, law: str
 ) -> tuple[Scale, float]:
-    """Return the scale, and the picture's contrast on it."""
+    """Return the scale, and the image's contrast on it."""
     if law == "poisson":
         return Anscombe(), float(Anscombe().levels(present).std())
-    share = found.sigma or FILLING.last_noise
+    share = found.sigma or INPAINTING.last_noise
     return LinearScale(plain.centre, share * plain.unit), 1 / share
 
 
-def _backdrop(levels: np.ndarray, typical: np.ndarray) -> np.ndarray:
+def _filled_thumbnail(levels: np.ndarray, typical: np.ndarray) -> np.ndarray:
     levels[np.isnan(levels).all((1, 2))] = typical
     gaps = np.isnan(levels)
     return interpolate(levels, gaps) if gaps.any() else levels

@@ -1,18 +1,19 @@
-"""What is known of a picture's noise: one description, shared by all of its tiles."""
+"""What is known of an image's noise: one description, shared by all of its tiles."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from .bias import Bias
-from .brightness import Curve
+from .bias import ToneBias
+from .brightness import NoiseLevelFunction
+from .colour import SingleTint
 
 LAWS = ("gaussian", "poisson", "impulse")
 
 
 class Scale(Protocol):
-    """A rising map from a picture's values to levels, on which its noise is about 1."""
+    """A variance-stabilising transform from values to levels, in which the noise's σ is about 1."""
 
     def levels(self, values: np.ndarray) -> np.ndarray: ...
 
@@ -20,7 +21,7 @@ class Scale(Protocol):
         """Return the clean values whose noisy observations have these mean levels."""
 
     def slope(self, levels: np.ndarray) -> np.ndarray | float:
-        """Return the values in one level."""
+        """Return the derivative of values by levels."""
 
 
 @dataclass(frozen=True)
@@ -62,38 +63,38 @@ class Anscombe:
 
 @dataclass(frozen=True)
 class Noise:
-    """A noise law with its strength, and the facts about the whole picture that a tile needs."""
+    """A noise model with its level, and the facts about the whole image that a tile needs."""
 
     law: str
-    #: Of the Gaussian noise, in the picture's units.
+    #: Of the Gaussian noise, in the image's units.
     sigma: float
     scale: Scale
     #: ``[planes, RINGS]``, in levels.
     spectra: np.ndarray
     #: How a sensor's noise depends on brightness, in levels; None for even, white noise.
-    curve: Curve | None
-    #: The standard deviation of the picture itself, in levels.
+    curve: NoiseLevelFunction | None
+    #: The standard deviation of the image itself, in levels.
     contrast: float
-    #: The least and the greatest value in the picture.
+    #: The least and the greatest value in the image.
     extent: tuple[float, float]
     #: For each of those two, whether pixels pile up at it.
     clipped: tuple[bool, ...]
     #: Whether impulses take only those two values.
-    salted: bool
-    #: A coarse picture without gaps, ``[channels, h, w]``, for the middle of large holes.
-    backdrop: np.ndarray
+    salt_and_pepper: bool
+    #: A coarse image without gaps, ``[channels, h, w]``, for the middle of large holes.
+    thumbnail: np.ndarray
     #: What a tone curve has taken from the mean of a camera's noisy values, in levels.
-    bias: Bias | None = None
-    #: If the picture varies in one colour alone, each channel's share of the strongest.
-    tint: np.ndarray | None = None
+    bias: ToneBias | None = None
+    #: Set if the image varies in one colour alone.
+    tint: SingleTint | None = None
 
-    def unevenness(self, levels: np.ndarray) -> np.ndarray:
+    def local_factors(self, levels: np.ndarray) -> np.ndarray:
         """Return the factor on the spectra at each of ``[C, H, W]`` levels."""
         if self.curve is None:
             return np.broadcast_to(np.float32(1), levels.shape)
         if self.tint is None:
             return self.curve.deviations(levels)
-        return self.curve.deviations(levels[[self.tint.argmax()]]).repeat(len(levels), 0)
+        return self.curve.deviations(self.tint.to_grey(levels)).repeat(len(levels), 0)
 
     @property
     def is_exact(self) -> bool:

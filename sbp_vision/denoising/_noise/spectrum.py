@@ -5,10 +5,14 @@ import numpy as np
 BLOCK = 8
 RINGS = 6
 
-_index = np.arange(BLOCK)
-#: The orthonormal DCT-II, with one basis function in each row.
-DCT = (np.cos(np.pi * np.outer(_index, _index + 0.5) / BLOCK) / 2).astype(np.float32)
-DCT[0] /= np.sqrt(np.float32(2))
+
+def dct_matrix(size: int) -> np.ndarray:
+    """Return the orthonormal DCT-II, with one basis function in each row."""
+    basis = np.cos(np.pi * np.outer(np.arange(size), np.arange(size) + 0.5) / size)
+    return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
+
+
+DCT = dct_matrix(BLOCK)
 
 #: The ring of each coefficient, from the block's mean up to the highest frequencies.
 RING_OF = np.digitize(np.hypot(*np.indices((BLOCK, BLOCK))), (0.5, 1.5, 2.9, 4.5, 6.5))

@@ -1,1 +1,1 @@
-"""The grid MRF around the guide: label windows, potentials, the mean and its error bar."""
+"""The grid MRF around the pilot estimate: label windows, potentials, the mean and its error bar."""

@@ -1,6 +1,8 @@
-"""A picture as one grid for each plane, and the way back from their marginals to a picture."""
+"""An image as one grid for each plane, and the way back from their marginals to an image."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,15 +36,15 @@ class PlaneGrids(ABC):
 
     def infer(self, solver: BP | SBP) -> np.ndarray:
         """Solve the grids one at a time, which takes the least memory, and return the moments."""
-        return np.stack([self._infer_plane(plane, solver) for plane in range(self.planes)])
+        return np.stack(list(map(partial(self._infer_plane, solver), self.plane_terms())))
 
-    def _infer_plane(self, plane: int, solver: BP | SBP) -> np.ndarray:
-        solution = solve(GridMRF(**self.terms(plane)._asdict()), solver, workers=self.workers)
+    def _infer_plane(self, solver: BP | SBP, terms: Terms) -> np.ndarray:
+        solution = solve(GridMRF(**terms._asdict()), solver, workers=self.workers)
         return label_moments(solution, self.labels, self.workers)
 
     @abstractmethod
-    def terms(self, plane: int) -> Terms:
-        """Return one plane's grid; the planes are asked for once each, in order."""
+    def plane_terms(self) -> Iterator[Terms]:
+        """Return each plane's terms in order. They are built as they are drawn, and not kept."""
 
     @abstractmethod
     def mean(self, moments: np.ndarray) -> np.ndarray:
@@ -50,7 +52,7 @@ class PlaneGrids(ABC):
 
     @abstractmethod
     def std(self, moments: np.ndarray) -> np.ndarray:
-        """Return the error to expect in `mean`."""
+        """Return the error to expect in `mean`. All of `plane_terms` must have been drawn."""
 
 
 def label_moments(solution: Solution, labels: int, workers: int) -> np.ndarray:

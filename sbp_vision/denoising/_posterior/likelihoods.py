@@ -1,4 +1,4 @@
-"""Noise laws that are not Gaussian, as exact node costs. Everything here is in levels."""
+"""Likelihoods that are not Gaussian, as exact unary costs. Everything here is in levels."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _TAIL_REACH, _TAIL_STEPS = 8, 128  # σ; entries per σ
 
 
 class Likelihood(NamedTuple):
-    """The law of the pixels in `where`, ``[C, H, W]``."""
+    """The likelihood of the pixels in `where`, ``[C, H, W]``."""
 
     where: np.ndarray
     #: From observations [n, 1] and candidates [n, L] to −ln P(observation | candidate).
@@ -24,10 +24,10 @@ class Likelihood(NamedTuple):
     def replace_gaussian(
         self, costs: np.ndarray, observed: np.ndarray, centres: np.ndarray, directions: np.ndarray
     ) -> None:
-        """Swap this law in for the unit Gaussian in one plane's `costs`, ``[H, W, L]``.
+        """Replace the unit Gaussian by this likelihood in one plane's `costs`, ``[H, W, L]``.
 
         Label k stands for the levels ``centres + directions[:, k]``: in colour, the other two
-        planes are held at their guides.
+        planes are held at their pilot estimates.
         """
         rows = costs.reshape(-1, costs.shape[-1])
         for where, seen, centre, direction in zip(
@@ -44,7 +44,7 @@ class Likelihood(NamedTuple):
 
 
 def missing(where: np.ndarray) -> Likelihood:
-    """A pixel that was not seen says nothing."""
+    """A missing pixel has a flat likelihood."""
     return Likelihood(where, lambda _, candidates: 0.0)
 
 
@@ -63,7 +63,7 @@ def clipped(where: np.ndarray, limit: float, side: int) -> Likelihood:
 
 
 def expected_overshoot(room: np.ndarray) -> np.ndarray:
-    """Return how far a clipped value overshot, where the mean after clipping is `room` short."""
+    """Return a clipped value's expected excess, if the clipped mean is `room` inside the limit."""
     gap, tail, density = _normal()
     clipped_room = gap * (1 - tail) + density
     inside = gap >= 0  # the clean value is within the limits

@@ -1,59 +1,67 @@
-"""One tile on its way from values to a model, and from the model's marginals back to values."""
+"""Converting one tile's values to a model, and the model's estimate back to values."""
 
 import numpy as np
 
 from .._constants import GUIDED, IMPULSES
-from .._guide.guide import UNCLIPPED, guide_of
 from .._noise.impulses import find_impulses
 from .._noise.model import LinearScale, Noise
 from .._noise.spectrum import overall
-from .._tiling.regions import Region
+from .._pilot.estimate import UNCLIPPED, pilot_estimate
+from .._regions import Region
 from . import likelihoods as _likelihoods
-from .filling import fill, filling_error
 from .grids import PlaneGrids
 from .guided import GuidedGrids, NoisyLevels
+from .inpainting import inpaint, inpainting_error
 from .potts import PottsGrids
 
 
 class Observation:
-    """A tile whose top left pixel lies at `corner` in the picture. Arrays are ``[C, H, W]``."""
+    """A tile whose top left pixel lies at `corner` in the image. Arrays are ``[C, H, W]``."""
 
-    def __init__(self, region: Region, corner: tuple[int, int], noise: Noise) -> None:
-        self._noise, self._corner, self._dtype = noise, corner, region.pixels.dtype
+    def __init__(self, region: Region, corner: tuple[int, int], noise: Noise, workers: int) -> None:
+        self._noise, self._workers, self._dtype = noise, workers, region.pixels.dtype
         self._values = region.values()
         self._levels = noise.scale.levels(self._values)
         ends = np.array(noise.extent, self._values.dtype)
         self._limits = tuple(noise.scale.levels(ends).tolist())
         self._gaps = np.isnan(self._levels)
         if noise.law == "impulse" and noise.extent[0] < noise.extent[1]:
-            self._gaps |= find_impulses(self._levels, self._limits, noise.salted, noise.contrast)
+            self._gaps |= find_impulses(
+                self._levels, self._limits, noise.salt_and_pepper, noise.contrast
+            )
         self._has_gaps = bool(self._gaps.any())
+        self._filled = self._levels
+        if self._has_gaps:
+            self._filled = inpaint(self._levels, self._gaps, corner, noise, workers)
+        if noise.salt_and_pepper and not noise.is_exact:
+            # A black or white pixel close to its filled value was clipped, and is no impulse.
+            clipped = self._gaps & (np.abs(self._filled - self._levels) < IMPULSES.clipping_reach)
+            self._filled = np.where(clipped, self._levels, self._filled)
+            self._gaps &= ~clipped
 
     @property
     def is_clean(self) -> bool:
         """Whether there is nothing to remove and nothing to fill."""
         return self._noise.is_exact and not self._has_gaps
 
-    def grids(self, model: str, workers: int) -> PlaneGrids:
+    def grids(self, model: str) -> PlaneGrids:
         noise = self._noise
         if model == "guided":
-            noisy = self.noisy_levels(workers)
-            return GuidedGrids(noisy, False, workers)
+            return GuidedGrids(self.noisy_levels(), False, self._workers)
         ends = np.array([0, 255], np.float32) if self._dtype == np.uint8 else np.array(noise.extent)
         low, high = noise.scale.levels(ends).tolist()
         sigma = float(overall(noise.spectra).mean())
-        return PottsGrids(self._filled(workers), sigma, (low, high), workers)
+        return PottsGrids(self._filled, sigma, (low, high), self._workers)
 
-    def noisy_levels(self, workers: int) -> NoisyLevels:
-        noise, levels = self._noise, self._filled(workers)
+    def noisy_levels(self) -> NoisyLevels:
+        noise, levels = self._noise, self._filled
         if noise.curve is not None:
             # A measured bias includes that of clipping, which the networks would undo once more.
             clipped = noise.clipped if noise.bias is None else False
             low, high = np.where(clipped, self._limits, UNCLIPPED).tolist()
             spectra = noise.spectra
-            if noise.tint is not None:  # the strongest channel alone is solved
-                self._colours, levels = levels, levels[[noise.tint.argmax()]]
-                spectra = np.linalg.norm(spectra, axis=0)[None] / np.linalg.norm(noise.tint)
+            if noise.tint is not None:
+                levels, spectra = noise.tint.to_grey(levels), noise.tint.spectra
             return NoisyLevels(levels, spectra, noise.curve.deviations(levels), (low, high))
         likelihoods = []
         if noise.is_white and self._has_gaps:
@@ -61,21 +69,12 @@ class Observation:
         if noise.law == "poisson":
             likelihoods.append(_likelihoods.poisson(~self._gaps))
         elif noise.is_white and not noise.is_exact and any(noise.clipped):
-            levels, clipping = self._unclip(levels, workers)
+            levels, clipping = self._unclip(levels)
             likelihoods += clipping
         return NoisyLevels(levels, noise.spectra, likelihoods=likelihoods)
 
-    def _filled(self, workers: int) -> np.ndarray:
-        noise, levels = self._noise, self._levels
-        if self._has_gaps:
-            levels = fill(levels, self._gaps, self._corner, noise, workers)
-        if noise.salted and not noise.is_exact:
-            clipped = self._gaps & (np.abs(levels - self._levels) < IMPULSES.clipping_reach)
-            levels, self._gaps = np.where(clipped, self._levels, levels), self._gaps & ~clipped
-        return levels
-
     def values(self, levels: np.ndarray) -> np.ndarray:
-        """Return the picture ``[H, W, C]`` that estimated levels stand for, as floats."""
+        """Return the image ``[H, W, C]`` that estimated levels stand for, as floats."""
         noise, levels = self._noise, self._in_all_channels(levels)
         if noise.bias is not None:
             levels = noise.bias.corrected(levels)
@@ -99,30 +98,31 @@ class Observation:
             std = np.where(self._gaps, std, 0)
         if self._noise.curve is not None:
             usual = np.sqrt(np.mean(overall(self._noise.spectra) ** 2))
-            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.unevenness(levels))
+            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.local_factors(levels))
         if self._noise.tint is not None:
-            std = std * np.abs(self._noise.tint)[:, None, None]
+            std = std * np.abs(self._noise.tint.shares)[:, None, None]
         if self._has_gaps:
-            std = np.hypot(std, filling_error(levels, self._gaps, self._noise.contrast))
+            std = np.hypot(std, inpainting_error(levels, self._gaps, self._noise.contrast))
         return np.moveaxis(std * self._noise.scale.slope(levels), 0, 2).astype(np.float32)
 
     def _in_all_channels(self, levels: np.ndarray) -> np.ndarray:
         """Let the other channels of a single tint follow the one that was solved."""
-        if (tint := self._noise.tint) is None or len(levels) == len(tint):
+        if (tint := self._noise.tint) is None or len(levels) > 1:
             return levels
-        return self._colours + tint[:, None, None] * (levels - self._colours[tint.argmax()])
+        return tint.to_colour(levels, self._filled)
 
-    def _unclip(
-        self, levels: np.ndarray, workers: int
-    ) -> tuple[np.ndarray, list[_likelihoods.Likelihood]]:
-        """Move clipped pixels to where they are expected to have been, and return their law."""
+    def _unclip(self, levels: np.ndarray) -> tuple[np.ndarray, list[_likelihoods.Likelihood]]:
+        """Move clipped pixels to their expected unclipped values, and return their likelihoods."""
         likelihoods, smooth = [], None
         for limit, clipped, side in zip(self._limits, self._noise.clipped, (-1, 1), strict=True):
             where = (self._levels == limit) & ~self._gaps
             if clipped and where.any():
                 if smooth is None:
-                    smooth = guide_of(levels, self._noise.spectra, None, workers, stride=4).levels()
-                    levels = levels.copy()
+                    pilot = pilot_estimate(
+                        levels, self._noise.spectra, None, self._workers, stride=4
+                    )
+                    smooth, levels = pilot.levels(), levels.copy()
+                    del pilot
                 room = side * (limit - smooth[where])
                 levels[where] += side * _likelihoods.expected_overshoot(room)
                 likelihoods.append(_likelihoods.clipped(where, limit, side))

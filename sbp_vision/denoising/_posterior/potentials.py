@@ -1,8 +1,7 @@
-"""The guided model's potentials, which two small networks read off the guide: luma's and colour's.
+"""The guided model's potentials, which two U-Nets predict: one for luma and one for chroma.
 
-For each pixel of a plane they give, in deviations of the noise there: the shifts of the edges to
-its right and below it, the centre of its prior, the widths of those three, and the log of its error
-bar's gain. An eighth output pads them.
+The luma U-Net has 0.49 million parameters, or 0.84 million with the extra blocks of the best
+quality. The chroma U-Net has 0.22 million. Their outputs are in units of the local noise level.
 """
 
 from collections.abc import Iterator
@@ -15,10 +14,13 @@ from ..._runtime.lanes import aligned, at, ramp, store
 from ..._runtime.networks.convolution import Activations
 from ..._runtime.threads import run_split
 from .._constants import GUIDED
-from .._guide.guide import Guide
+from .._pilot.estimate import PilotEstimate
 from .._weights import unet
 
-OUTPUTS = 8
+#: The output channels for each plane. Shifts and edge widths have two each: for the edge to the
+#: right of a pixel, and for the one below. A width is its least value plus the output's square.
+SHIFTS, PRIOR_CENTRE, EDGE_WIDTHS, PRIOR_WIDTH, LOG_GAIN = 0, 2, 3, 5, 6
+OUTPUTS = 8  # the last is padding
 
 _BAND = 32  # rows whose features stay in the cache through several steps
 _LABELS = GUIDED.labels  # one vector of them
@@ -36,23 +38,23 @@ class Potentials(NamedTuple):
     log_gain: np.ndarray
 
 
-def read_potentials(guide: Guide, deep: bool, workers: int) -> Iterator[Potentials]:
+def predict_potentials(pilot: PilotEstimate, deep: bool, workers: int) -> Iterator[Potentials]:
     """Yield each plane's potentials; a network runs only when its planes are asked for."""
-    inputs, residuals = _features(guide, workers), iter(guide.residuals)
-    for name in ("luma", "chroma")[: len(guide.planes)]:
-        outputs = unet(name)(inputs, guide.conditions, workers, deep)
+    inputs, residuals = _features(pilot, workers), iter(pilot.residuals)
+    for name in ("luma", "chroma")[: len(pilot.planes)]:
+        outputs = unet(name)(inputs, pilot.conditions, workers, deep)
         for first in range(0, outputs.channels, OUTPUTS):
             yield _decode(outputs, first, next(residuals), workers)
         del outputs
 
 
-def _features(guide: Guide, workers: int) -> Activations:
-    _, height, width = guide.planes.shape
+def _features(pilot: PilotEstimate, workers: int) -> Activations:
+    _, height, width = pilot.planes.shape
     inputs = unet("luma").inputs(height, width)
 
     def describe(start: int, stop: int) -> None:
         for top in range(start, stop, _BAND):
-            features = np.moveaxis(guide.features(top, min(top + _BAND, stop)), 0, 2)
+            features = np.moveaxis(pilot.features(top, min(top + _BAND, stop)), 0, 2)
             inputs.inner[top : top + len(features), :width] = features
 
     run_split(describe, height, workers, _BAND)
@@ -80,6 +82,7 @@ def _write_terms(
     start: int,
     stop: int,
 ) -> None:
+    """Write the unary `costs`; and to `rest` two shifts, two widths and the log gain."""
     _, columns, channels = outputs.shape
     width, one = residual.shape[1], np.float32(1)
     offsets = (ramp() - (_LABELS - 1) / 2) * _STEP
@@ -87,11 +90,12 @@ def _write_terms(
         for x in range(width):
             own = ((y + 1) * columns + x + 1) * channels + first
             for axis in range(2):
-                root = at(outputs, own + 3 + axis)
-                rest[axis, y, x] = at(outputs, own + axis) / _STEP
+                root = at(outputs, own + EDGE_WIDTHS + axis)
+                rest[axis, y, x] = at(outputs, own + SHIFTS + axis) / _STEP
                 rest[2 + axis, y, x] = (_LEAST_EDGE + root * root) / _STEP
-            rest[4, y, x], root = at(outputs, own + 6), at(outputs, own + 5)
+            rest[4, y, x], root = at(outputs, own + LOG_GAIN), at(outputs, own + PRIOR_WIDTH)
             spread = _LEAST_NODE + root * root
             prior = one / (spread * spread)
-            gap = offsets - (residual[y, x] + prior * at(outputs, own + 2)) / (one + prior)
+            centre = at(outputs, own + PRIOR_CENTRE)
+            gap = offsets - (residual[y, x] + prior * centre) / (one + prior)
             store(costs, (y * width + x) * _LABELS, gap * gap * (one + prior) * 0.5)

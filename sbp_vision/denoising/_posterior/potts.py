@@ -1,5 +1,7 @@
 """The paper's model: 256 grey levels, Gaussian node potentials and a Potts term, per channel."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...mrf import Potts
@@ -21,8 +23,11 @@ class PottsGrids(PlaneGrids):
         self._middle, self._step = (span[0] + span[1]) / 2, (span[1] - span[0]) / (LEVELS - 1) or 1
         self._levels, self._precision = levels, (self._step / sigma) ** 2
 
-    def terms(self, plane: int) -> Terms:
-        observed = (self._levels[plane] - self._middle) / self._step
+    def plane_terms(self) -> Iterator[Terms]:
+        return map(self._terms, self._levels)
+
+    def _terms(self, levels: np.ndarray) -> Terms:
+        observed = (levels - self._middle) / self._step
         costs = observed[..., None] - (np.arange(LEVELS, dtype=np.float32) - (LEVELS - 1) / 2)
         np.square(costs, out=costs)
         costs *= self._precision / 2

@@ -1,1 +1,1 @@
-"""Stacks and video: each plane is denoised alone, and then again with what its neighbours lend."""
+"""Stacks and video: each plane is denoised alone, and then again after temporal fusion."""

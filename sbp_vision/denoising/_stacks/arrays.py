@@ -35,19 +35,19 @@ def denoise_stack(image: Any, mask: Any, axes: Any, options: DenoiseOptions) -> 
         mask = check_mask(mask, shapes, is_lazy(image))
         mask = mask.reshape(shapes[mask.shape])
     mask = either(mask, hidden)
-    pictures, masks = order.pictures(image), None if mask is None else order.pictures(mask)
+    images, masks = order.images(image), None if mask is None else order.images(mask)
     if is_lazy(image):
         from .lazy import denoise_blocks
 
-        clean, std = denoise_blocks(pictures, masks, order.letters, options)
+        clean, std = denoise_blocks(images, masks, order.letters, options)
         std = None if std is None else order.restored(std).rechunk(image.chunks)
         return order.restored(clean).rechunk(image.chunks), std
 
-    results = image.nbytes + 4 * image.size * options.request.wants_std
-    lengths, first = pictures.shape[:-3], pictures[(0,) * len(order.letters)]
+    results = image.nbytes + 4 * image.size * options.return_std
+    lengths, first = images.shape[:-3], images[(0,) * len(order.letters)]
     windows = plan_windows(order.letters, lengths, first, options, results)
     clean = np.empty(image.shape, image.dtype)
-    std = np.empty(image.shape, np.float32) if options.request.wants_std else None
-    outputs = order.pictures(clean), None if std is None else order.pictures(std)
-    denoise_into(outputs, pictures, masks, windows)
+    std = np.empty(image.shape, np.float32) if options.return_std else None
+    outputs = order.images(clean), None if std is None else order.images(std)
+    denoise_into(outputs, images, masks, windows)
     return clean, std

@@ -2,28 +2,28 @@
 
 from typing import Any, NamedTuple
 
-#: The axes along which planes lend each other evidence, in the order in which they do.
-LENDING_AXES = "TZ"
+#: The axes along which neighbouring planes are fused, in that order.
+FUSION_AXES = "TZ"
 
 _MOST_SAMPLES = 4  # red, green, blue and alpha
 
 
 class AxisOrder(NamedTuple):
-    """An order of the axes in which the pictures ``[Y, X, S]`` come last."""
+    """An order of the axes in which the images ``[Y, X, S]`` come last."""
 
     order: tuple[int, ...]
-    #: Of the axes before the picture's.
+    #: Of the axes before the image's.
     letters: str
     has_samples: bool
 
-    def pictures(self, array: Any) -> Any:
+    def images(self, array: Any) -> Any:
         """Return a view ``[..., Y, X, S]``."""
         array = array.transpose(self.order)
         return array if self.has_samples else array[..., None]
 
-    def restored(self, pictures: Any) -> Any:
+    def restored(self, images: Any) -> Any:
         """Return a view with the axes as they were."""
-        array = pictures if self.has_samples else pictures[..., 0]
+        array = images if self.has_samples else images[..., 0]
         return array.transpose([self.order.index(axis) for axis in range(len(self.order))])
 
 
@@ -45,15 +45,22 @@ def check_axes(axes: Any, shape: tuple[int, ...] | None = None) -> str:
     return letters
 
 
+def has_fusion_axis(axes: Any, shape: tuple[int, ...] | None) -> bool:
+    """Say whether T or Z may hold several planes. The arguments need not have been checked."""
+    letters = axes.upper() if isinstance(axes, str) else ""
+    sizes = dict(zip(letters, shape or (), strict=False))
+    return any(letter in letters and sizes.get(letter) != 1 for letter in FUSION_AXES)
+
+
 def layout(axes: str, shape: tuple[int, ...]) -> AxisOrder:
-    """Put separate pictures first, and then the longer lending axis, so that windows are small."""
+    """Put separate images first, and then the longer fusion axis, so that windows are small."""
     has_samples = "S" in axes and shape[axes.index("S")] <= _MOST_SAMPLES
-    picture = [axes.index(letter) for letter in "YXS"[: 2 + has_samples]]
+    image = [axes.index(letter) for letter in "YXS"[: 2 + has_samples]]
     others = sorted(
-        (axis for axis in range(len(axes)) if axis not in picture),
-        key=lambda axis: (1, -shape[axis]) if axes[axis] in LENDING_AXES else (0, axis),
+        (axis for axis in range(len(axes)) if axis not in image),
+        key=lambda axis: (1, -shape[axis]) if axes[axis] in FUSION_AXES else (0, axis),
     )
-    return AxisOrder((*others, *picture), "".join(axes[axis] for axis in others), has_samples)
+    return AxisOrder((*others, *image), "".join(axes[axis] for axis in others), has_samples)
 
 
 def mask_shapes(axes: str, shape: tuple[int, ...]) -> dict[tuple[int, ...], tuple[int, ...]]:

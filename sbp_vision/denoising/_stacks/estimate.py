@@ -10,21 +10,20 @@ from .._checks import colour_channels
 from .._noise.measure import measure_noise
 from .._noise.model import Noise
 from .._options import Denoised, DenoiseOptions
-from .._request import to_type
+from .._regions import Region, extent, to_type
 from .._stripes import Stripes, bands, find_stripes
-from .._tiling.picture import plan_tiles, reported_sigma, solve_tiles
-from .._tiling.regions import Region, extent
+from .._tiling.region import plan_tiles, reported_sigma, solve_tiles
 
 _IMPULSE = 3.0  # σ from the estimate, beyond which a value is taken to have been hit
 
 
 @dataclass(frozen=True)
 class PlaneEstimate:
-    """The arrays are floats ``[H, W, 1 or 3]`` in the picture's units."""
+    """The arrays are floats ``[H, W, 1 or 3]`` in the image's units."""
 
     #: As it came, with its alpha.
     image: np.ndarray
-    #: The values to lend, whose noise has a mean of zero. NaN where they are missing.
+    #: The values to fuse, whose noise has a mean of zero. NaN where they are missing.
     observed: np.ndarray
     clean: np.ndarray
     std: np.ndarray | None
@@ -34,9 +33,9 @@ class PlaneEstimate:
     share: float = 1.0
     stripes: Stripes | None = None
 
-    def result(self, wants_std: bool) -> Denoised:
+    def result(self, return_std: bool) -> Denoised:
         if self.noise is None:
-            return unchanged(self.image, wants_std)
+            return unchanged(self.image, return_std)
         image, std = np.array(self.image, order="C"), None
         colour_channels(image)[:] = to_type(self.clean, image.dtype)
         if self.std is not None:
@@ -45,31 +44,31 @@ class PlaneEstimate:
         return Denoised(image, std, reported_sigma(self.noise))
 
 
-def unchanged(image: np.ndarray, wants_std: bool) -> Denoised:
+def unchanged(image: np.ndarray, return_std: bool) -> Denoised:
     """Return the result for a plane of which every pixel is missing."""
-    std = np.full(image.shape, np.inf, np.float32) if wants_std else None
+    std = np.full(image.shape, np.inf, np.float32) if return_std else None
     return Denoised(image.copy(), std, None)
 
 
-def held_bytes(image: Any, wants_std: bool) -> int:
-    """Return the memory that such a picture's estimate takes."""
+def held_bytes(image: Any, return_std: bool) -> int:
+    """Return the memory that such an image's estimate takes."""
     floats = np.result_type(image.dtype, np.float32).itemsize
-    return image.nbytes + image.size + colour_channels(image).size * (2 * floats + 4 * wants_std)
+    return image.nbytes + image.size + colour_channels(image).size * (2 * floats + 4 * return_std)
 
 
 def estimate_alone(
     image: np.ndarray, mask: np.ndarray | None, options: DenoiseOptions
 ) -> PlaneEstimate:
-    """Denoise a plane as a single picture is, but without rounding the result."""
-    picture, stripes = Region(colour_channels(image), mask), None
-    if math.isnan(extent(picture)[0]):
+    """Denoise a plane as a single image is, but without rounding the result."""
+    region, stripes = Region(colour_channels(image), mask), None
+    if math.isnan(extent(region)[0]):
         return PlaneEstimate(image, image, image, None, None)
     if options.noise == "stripes":
-        stripes = find_stripes(*bands(picture))
-        picture = Region(stripes.removed(picture.pixels), mask)
-    noise = measure_noise(picture, options.law, options.sigma)
-    observed = np.ascontiguousarray(np.moveaxis(picture.values(), 0, 2))
-    clean, std = solve_tiles(observed, None, noise, options, plan_tiles(picture, options))
+        stripes = find_stripes(*bands(region))
+        region = Region(stripes.removed(region.pixels), mask)
+    noise = measure_noise(region, options.law, options.sigma)
+    observed = np.ascontiguousarray(np.moveaxis(region.values(), 0, 2))
+    clean, std = solve_tiles(observed, None, noise, options, plan_tiles(region, options))
     if noise.law == "impulse":
         observed[np.abs(observed - clean) > _IMPULSE * noise.sigma] = np.nan
     if noise.law != "poisson" and not noise.is_exact:
@@ -78,11 +77,11 @@ def estimate_alone(
 
 
 def deviations(noise: Noise, clean: np.ndarray) -> np.ndarray:
-    """Return the values in one level at each pixel: times the spectra, the noise there."""
+    """Return the size of one level at each pixel. Times the spectra, it is the noise there."""
     if noise.law == "poisson":
         return np.sqrt(np.maximum(clean, 0) + 0.1 * min(float(clean.mean()), 1) + 1e-6)
     levels = noise.scale.levels(np.moveaxis(clean, 2, 0))
-    factors = np.moveaxis(noise.unevenness(levels), 0, 2).astype(clean.dtype)  # for tiny units
+    factors = np.moveaxis(noise.local_factors(levels), 0, 2).astype(clean.dtype)  # for tiny units
     return noise.scale.slope(levels) * factors
 
 

@@ -38,7 +38,7 @@ class Labelled:
             letters[axis] = letter
         if not {"Y", "X"} <= set(letters) or any(letters.count(each) > 1 for each in "YXSTZ"):
             raise ValueError(
-                f"the dimensions {self._array.dims} do not say which two span a picture; "
+                f"the dimensions {self._array.dims} do not say which two span an image; "
                 "give a letter for each, as in axes='TYX'"
             )
         return "".join(letters)

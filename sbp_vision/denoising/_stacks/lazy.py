@@ -1,4 +1,4 @@
-"""Dask stacks: a task for each run of whole planes, which also reads the planes that lend to it."""
+"""Dask stacks: a task for each run of whole planes, with a halo of the planes to be fused."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from .._options import DenoiseOptions
 from .._tiling.lazy import denoise_lazily
-from .axes import LENDING_AXES
+from .axes import FUSION_AXES
 from .windows import Windows, denoise_into, plan_windows
 
 _TASK_PIXELS = 2**22  # a second or more of work, beside which the scheduler's share is small
@@ -18,19 +18,19 @@ _BLOCK_SHARE = 0.4  # of a task's budget, for its planes and their results
 
 
 def denoise_blocks(
-    pictures: Any, masks: Any, letters: str, options: DenoiseOptions
+    images: Any, masks: Any, letters: str, options: DenoiseOptions
 ) -> tuple[Any, Any]:
     """Return ``[..., Y, X, S]`` denoised, and the error bars or None, both lazy."""
-    lengths, (height, width, _) = pictures.shape[:-3], pictures.shape[-3:]
+    lengths, (height, width, _) = images.shape[:-3], images.shape[-3:]
     if masks is not None:
         masks = da.broadcast_to(da.asarray(masks), (*lengths, *masks.shape[-3:]))
-    lends = any(a in LENDING_AXES and size > 1 for a, size in zip(letters, lengths, strict=True))
-    if not lends and (height * width > _TASK_PIXELS or math.prod(lengths) == 1):
-        return _in_tiles(pictures, masks, options)
+    fuses = any(a in FUSION_AXES and size > 1 for a, size in zip(letters, lengths, strict=True))
+    if not fuses and (height * width > _TASK_PIXELS or math.prod(lengths) == 1):
+        return _in_tiles(images, masks, options)
 
-    record = np.dtype([("image", pictures.dtype), *[("std", "f4")] * options.request.wants_std])
-    first = pictures[(0,) * len(lengths)]
-    room = int(_BLOCK_SHARE * options.allowed)
+    record = np.dtype([("image", images.dtype), *[("std", "f4")] * options.return_std])
+    first = images[(0,) * len(lengths)]
+    room = int(_BLOCK_SHARE * options.max_memory)
     windows = plan_windows(letters, lengths, first, options, room)
     depths = [windows.reaches.get(letter, 0) for letter in letters]
     most = room // (first.nbytes + first.size * (record.itemsize + (masks is not None)))
@@ -42,27 +42,27 @@ def denoise_blocks(
 
     records = da.map_blocks(
         _denoise_block,
-        overlapped(pictures),
+        overlapped(images),
         None if masks is None else overlapped(masks),
         windows=windows,
         runs=runs,
         record=record,
         chunks=(*runs, *((size,) for size in first.shape)),
-        meta=np.empty((0,) * pictures.ndim, record),
+        meta=np.empty((0,) * images.ndim, record),
     )
-    return records["image"], records["std"] if options.request.wants_std else None
+    return records["image"], records["std"] if options.return_std else None
 
 
-def _in_tiles(pictures: Any, masks: Any, options: DenoiseOptions) -> tuple[Any, Any]:
-    """Denoise separate pictures as single ones are, so that each may be larger than memory."""
-    if pictures.ndim == 3:
-        return denoise_lazily(pictures, masks, options)
+def _in_tiles(images: Any, masks: Any, options: DenoiseOptions) -> tuple[Any, Any]:
+    """Denoise separate images as single ones are, so that each may be larger than memory."""
+    if images.ndim == 3:
+        return denoise_lazily(images, masks, options)
     parts = [
-        _in_tiles(pictures[index], None if masks is None else masks[index], options)
-        for index in range(len(pictures))
+        _in_tiles(images[index], None if masks is None else masks[index], options)
+        for index in range(len(images))
     ]
     clean, std = zip(*parts, strict=True)
-    return da.stack(clean), da.stack(std) if options.request.wants_std else None
+    return da.stack(clean), da.stack(std) if options.return_std else None
 
 
 def _runs(
@@ -94,7 +94,7 @@ def _runs(
 
 
 def _denoise_block(
-    pictures: np.ndarray,
+    images: np.ndarray,
     masks: np.ndarray | None,
     windows: Windows,
     runs: tuple[tuple[int, ...], ...],
@@ -105,8 +105,8 @@ def _denoise_block(
     for letter, sizes, place in zip(windows.letters, runs, block_id, strict=False):
         start = windows.reaches.get(letter, 0) if place else 0
         cores.append(range(start, start + sizes[place]))
-    records = np.empty(pictures.shape, record)
-    outputs = records["image"], records["std"] if windows.options.request.wants_std else None
-    own = replace(windows, lengths=pictures.shape[:-3])
-    denoise_into(outputs, pictures, masks, own, dict(zip(windows.letters, cores, strict=True)))
+    records = np.empty(images.shape, record)
+    outputs = records["image"], records["std"] if windows.options.return_std else None
+    own = replace(windows, lengths=images.shape[:-3])
+    denoise_into(outputs, images, masks, own, dict(zip(windows.letters, cores, strict=True)))
     return records[tuple(slice(core.start, core.stop) for core in cores)]

@@ -1,9 +1,9 @@
-"""Where each pixel of one plane lies in another. Pictures are float32, in units of the noise."""
+"""Motion estimation between two planes. Images are float32, in units of the noise."""
 
 import cv2
 import numpy as np
 
-from .constants import LENDING
+from .constants import FUSION
 
 _LEAST_SIDE, _MOST_SIDE = 32, 32_766  # pixels: what OpenCV's flow and its warps take
 _COARSE = 3.0  # a blur of this width or more is done on fewer pixels
@@ -19,18 +19,18 @@ def blurred(plane: np.ndarray, width: float) -> np.ndarray:
     return plane
 
 
-def warped(picture: np.ndarray, places: np.ndarray | None, interpolation: int) -> np.ndarray:
+def warped(image: np.ndarray, places: np.ndarray | None, interpolation: int) -> np.ndarray:
     if places is None:
-        return picture
-    result = cv2.remap(picture, places, None, interpolation, borderMode=cv2.BORDER_REFLECT)  # type: ignore[call-overload]
-    return result.reshape(picture.shape)
+        return image
+    result = cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REFLECT)  # type: ignore[call-overload]
+    return result.reshape(image.shape)
 
 
-class Tracker:
-    """Follows the pixels of one plane, given its noisy luma and the first estimate of that.
+class MotionEstimator:
+    """Estimates the motion from one plane, given its noisy luma and the estimate of that.
 
-    A flow that is fitted to noise blurs a still scene, and moves noise into line with noise. So the
-    simplest motion that explains the first estimates is taken: none, one shift, or the dense flow.
+    Optical flow that is fitted to noise blurs a still scene, and aligns noise with noise. So the
+    simplest motion that explains the estimates is taken: none, a global shift, or the dense flow.
     """
 
     def __init__(self, noisy: np.ndarray, clean: np.ndarray, gaps: np.ndarray | None, fine: bool):
@@ -52,12 +52,12 @@ class Tracker:
         shifted = self._grid + np.median(flow[::4, ::4].reshape(-1, 2), 0)
         at_rest, after_shift = self._difference(clean, None), self._difference(clean, shifted)
         moves = (
-            np.minimum(after_shift, 1).mean() < LENDING.shift_gain * np.minimum(at_rest, 1).mean()
+            np.minimum(after_shift, 1).mean() < FUSION.shift_gain * np.minimum(at_rest, 1).mean()
         )
         rigid = shifted if moves else self._grid
-        before = blurred(after_shift if moves else at_rest, LENDING.flow_window)
-        after = blurred(self._difference(clean, dense), LENDING.flow_window)
-        share = ((before - after) / (LENDING.flow_margin + LENDING.flow_share * after) - 0.5).clip(
+        before = blurred(after_shift if moves else at_rest, FUSION.flow_window)
+        after = blurred(self._difference(clean, dense), FUSION.flow_window)
+        share = ((before - after) / (FUSION.flow_margin + FUSION.flow_share * after) - 0.5).clip(
             0, 1
         )
         if not moves and not share.any():
@@ -65,11 +65,11 @@ class Tracker:
         return rigid + cv2.merge([share, share]) * (dense - rigid)
 
     def _as_bytes(self, noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
-        """The estimate alone has lost the faint texture that a flow holds on to."""
+        """Blend the two, since the estimate has lost faint texture that optical flow needs."""
         return (((noisy + clean) / 2 - self._low) * self._gain).clip(0, 255).astype(np.uint8)
 
     def _flow(self, other: np.ndarray) -> np.ndarray:
-        """Dense inverse search (Kroeger et al. 2016), made smoother for the noise's sake."""
+        """Dense inverse search (Kroeger et al. 2016), with more smoothing because of the noise."""
         search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
         search.setFinestScale(0 if self._fine else 1)
         search.setPatchStride(4)

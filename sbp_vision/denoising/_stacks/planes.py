@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import check_array, check_mask, either
 from .._options import Denoised, DenoiseOptions
-from .axes import LENDING_AXES, AxisOrder, check_axes, layout, mask_shapes
-from .windows import Picture, denoise_pictures, plan_windows
+from .axes import FUSION_AXES, AxisOrder, check_axes, layout, mask_shapes
+from .windows import MaskedImage, denoise_images, plan_windows
 
 _Plane = tuple[np.ndarray, np.ndarray | None]  # with its mask
 
@@ -21,7 +21,7 @@ def stream_planes(planes: Any, mask: Any, axes: Any, options: DenoiseOptions) ->
     letters = check_axes(axes, shape)
     count = min(letters.index(letter) for letter in "YXS" if letter in letters)
     leading, own = letters[:count], letters[count:]
-    if set(own) & set(LENDING_AXES):
+    if set(own) & set(FUSION_AXES):
         raise ValueError(
             f"to stream, T and Z must come before Y, X and S, but the axes are {axes!r}; "
             "transpose the stack, or pass it to denoise as one array"
@@ -44,12 +44,12 @@ def stream_planes(planes: Any, mask: Any, axes: Any, options: DenoiseOptions) ->
     if first is None:
         return iter(())
     shape, order = first[0].shape, layout(own, first[0].shape)
-    bands = order.pictures(first[0]).shape[:-3]
-    picture = order.pictures(first[0])[(0,) * len(bands)]
-    held = 3 * first[0].nbytes + 8 * first[0].size * options.request.wants_std
-    windows = plan_windows(leading + order.letters, (*lengths, *bands), picture, options, held)
-    pictures = chain.from_iterable(_split(*plane, order) for plane in chain([first], checked))
-    return _joined(denoise_pictures(pictures, windows), shape, order, bands)
+    bands = order.images(first[0]).shape[:-3]
+    image = order.images(first[0])[(0,) * len(bands)]
+    held = 3 * first[0].nbytes + 8 * first[0].size * options.return_std
+    windows = plan_windows(leading + order.letters, (*lengths, *bands), image, options, held)
+    images = chain.from_iterable(_split(*plane, order) for plane in chain([first], checked))
+    return _joined(denoise_images(images, windows), shape, order, bands)
 
 
 def _checked(
@@ -85,13 +85,13 @@ def _has_one_each(mask: Any, lengths: tuple[Any, ...], shapes: Iterable[tuple[in
     return fits and shape[len(lengths) :] in shapes
 
 
-def _split(plane: np.ndarray, mask: np.ndarray | None, order: AxisOrder) -> Iterator[Picture]:
-    pictures = order.pictures(plane)
-    bands = pictures.shape[:-3]
+def _split(plane: np.ndarray, mask: np.ndarray | None, order: AxisOrder) -> Iterator[MaskedImage]:
+    images = order.images(plane)
+    bands = images.shape[:-3]
     if mask is not None:
-        mask = np.broadcast_to(order.pictures(mask), (*bands, *order.pictures(mask).shape[-3:]))
+        mask = np.broadcast_to(order.images(mask), (*bands, *order.images(mask).shape[-3:]))
     for index in np.ndindex(bands):
-        yield pictures[index], None if mask is None else mask[index]
+        yield images[index], None if mask is None else mask[index]
 
 
 def _joined(
@@ -100,7 +100,7 @@ def _joined(
     def join(parts: tuple[np.ndarray, ...]) -> np.ndarray:
         plane = np.empty(shape, parts[0].dtype)
         for index, part in zip(np.ndindex(bands), parts, strict=True):
-            order.pictures(plane)[index] = part
+            order.images(plane)[index] = part
         return plane
 
     while group := list(islice(results, math.prod(bands))):

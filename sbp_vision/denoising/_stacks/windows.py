@@ -1,4 +1,4 @@
-"""Pictures in order, through windows that slide along T and Z and fit into the memory budget."""
+"""Images in order, through windows that slide along T and Z and fit into the memory budget."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,52 +14,53 @@ import numpy as np
 from ..._runtime.memory import format_size, require
 from ..._runtime.progress import reporting, task
 from ..._runtime.threads import run_split
-from .._checks import colour_channels, doubting, warn
+from .._checks import colour_channels, unit_warnings, warn
 from .._noise.measure import measuring_bytes
 from .._options import Denoised, DenoiseOptions
-from .._tiling.picture import denoise_picture
-from .._tiling.regions import Region, extent
-from .axes import LENDING_AXES
-from .constants import LENDING
+from .._posterior.tile import TILE_SIDES, tile_bytes_per_pixel
+from .._regions import Region, extent
+from .._tiling.image import denoise_image
+from .axes import FUSION_AXES
+from .constants import FUSION
 from .estimate import PlaneEstimate, estimate_alone, held_bytes, unchanged
 
 _Result = TypeVar("_Result")
 
 #: ``[H, W, 1 to 4]``, with its mask or None.
-Picture = tuple[np.ndarray, np.ndarray | None]
+MaskedImage = tuple[np.ndarray, np.ndarray | None]
 
 _LEAST_TILE = 256 * 256  # pixels; smaller tiles would be mostly halo
-#: Bytes, measured, while planes lend: for each value of each plane, and each value and pixel once.
+#: Bytes, measured, during fusion: for each value of each plane, and each value and pixel once.
 _ALIGNED_BYTES, _VALUE_BYTES, _PIXEL_BYTES = 8, 60, 150
 
 
 @dataclass(frozen=True)
 class Windows:
-    #: Of the axes before the picture's. The first length may be unknown.
+    #: Of the axes before the image's. The first length may be unknown.
     letters: str
     lengths: tuple[int | None, ...]
-    #: For each axis that lends, the planes on each side that do.
+    #: For each fusion axis, the planes that are fused from each side.
     reaches: dict[str, int]
     at_once: int
-    #: For each of the pictures that are worked on at once.
+    #: For each of the images that are worked on at once.
     options: DenoiseOptions
-    #: Whether the whole stack is one picture.
+    #: Whether the whole stack is one image.
     is_single: bool
 
     def stride(self, letter: str) -> int:
-        """Return the pictures from one to its neighbour along an axis."""
+        """Return the images from one to its neighbour along an axis."""
         return math.prod(size or 1 for size in self.lengths[self.letters.index(letter) + 1 :])
 
 
 def plan_windows(
     letters: str, lengths: tuple[int | None, ...], first: Any, options: DenoiseOptions, fixed: int
 ) -> Windows:
-    """Return the longest windows that fit beside `fixed` bytes, for pictures like the `first`."""
+    """Return the longest windows that fit beside `fixed` bytes, for images like the `first`."""
     sizes = dict(zip(letters, lengths, strict=True))
     reaches = {
         letter: min(reach, (sizes[letter] or reach + 1) - 1)
         for letter, reach in zip(
-            LENDING_AXES, LENDING.reaches[options.request.quality == "best"], strict=True
+            FUSION_AXES, FUSION.reaches[options.quality == "best"], strict=True
         )
         if sizes.get(letter, 1) != 1
     }
@@ -67,45 +68,45 @@ def plan_windows(
     full = windows = Windows(letters, lengths, reaches, 1, options, is_single)
     if is_single:
         return full
-    while fixed + sum(_bytes(windows, first, _LEAST_TILE)) > options.allowed:
+    while fixed + sum(_bytes(windows, first, _LEAST_TILE)) > options.max_memory:
         if (shorter := _shorter(windows)) is None:
             job = f"denoising a stack of {first.shape[1]} × {first.shape[0]} pixels"
-            require(fixed + sum(_bytes(windows, first, _LEAST_TILE)), options.allowed, job)
+            require(fixed + sum(_bytes(windows, first, _LEAST_TILE)), options.max_memory, job)
         windows = shorter or windows
     if windows is not full:
         enough = format_size(fixed + sum(_bytes(full, first, _LEAST_TILE)))
         warn(
-            f"fewer planes lend each other evidence, so that they fit the memory budget; "
+            "fewer planes are fused, so that they fit the memory budget; "
             f"the best result takes a max_memory (--max-memory) of {enough}"
         )
-    held, each = _bytes(windows, first, options.request.tile_side**2)
-    room = options.allowed - fixed - held
+    held, each = _bytes(windows, first, TILE_SIDES[options.model] ** 2)
+    room = options.max_memory - fixed - held
     most = math.prod(length or options.workers for length in lengths)
     at_once = max(min(options.workers, most, room // each), 1)
     allowed = room // at_once - _bytes(windows, first, 0)[1]
-    own = replace(options, allowed=allowed, workers=options.workers // at_once)
+    own = replace(options, max_memory=allowed, workers=options.workers // at_once)
     return replace(windows, at_once=at_once, options=own)
 
 
 def _bytes(windows: Windows, first: Any, tile: int) -> tuple[int, int]:
-    """Return the memory that the windows hold, and that the work on each picture takes."""
-    picture, request = Region(colour_channels(first), None), windows.options.request
-    height, width, channels = picture.pixels.shape
-    pixels, estimate = height * width, held_bytes(first, request.wants_std)
-    work = request.bytes_per_pixel(channels) * min(pixels, tile)
-    work = max(work, measuring_bytes(picture)) + 2 * estimate if tile else 0
-    held, lending = 0, 0
+    """Return the memory that the windows hold, and that the work on each image takes."""
+    region, options = Region(colour_channels(first), None), windows.options
+    height, width, channels = region.pixels.shape
+    pixels, estimate = height * width, held_bytes(first, options.return_std)
+    work = tile_bytes_per_pixel(options.model, options.solver, channels) * min(pixels, tile)
+    work = max(work, measuring_bytes(region)) + 2 * estimate if tile else 0
+    held, fusing = 0, 0
     for letter, reach in windows.reaches.items():
         length = windows.lengths[windows.letters.index(letter)] or 2 * reach + 1
         planes = min(2 * reach + 1, length)
         held += min(2 * reach * windows.stride(letter), length * windows.stride(letter)) * estimate
         each = (planes * _ALIGNED_BYTES + _VALUE_BYTES) * channels + _PIXEL_BYTES
-        lending = max(lending, each * pixels)
-    return held, work + lending + (2 + 2 * len(windows.reaches)) * estimate
+        fusing = max(fusing, each * pixels)
+    return held, work + fusing + (2 + 2 * len(windows.reaches)) * estimate
 
 
 def _shorter(windows: Windows) -> Windows | None:
-    """Shorten the window that holds most. One axis always lends."""
+    """Shorten the window that holds most. One fusion axis is always kept."""
     reaches = dict(windows.reaches)
     for letter in sorted(reaches, key=lambda each: -reaches[each] * windows.stride(each)):
         if reaches[letter] > 1:
@@ -116,12 +117,12 @@ def _shorter(windows: Windows) -> Windows | None:
     return replace(windows, reaches=reaches)
 
 
-def denoise_pictures(
-    pictures: Iterable[Picture], windows: Windows, wanted: Mapping[str, range] | None = None
+def denoise_images(
+    images: Iterable[MaskedImage], windows: Windows, wanted: Mapping[str, range] | None = None
 ) -> Iterator[Denoised]:
-    """Yield each picture's result. Along an axis in `wanted`, the others only lend."""
+    """Yield each image's result. Along an axis in `wanted`, the others are only neighbours."""
     # The progress task is open between results, and must not be the caller's meanwhile.
-    context, results = copy_context(), _reported(_results(pictures, windows, wanted or {}), windows)
+    context, results = copy_context(), _reported(_results(images, windows, wanted or {}), windows)
     try:
         while (result := context.run(next, results, None)) is not None:
             yield result
@@ -139,19 +140,19 @@ def _reported(results: Iterator[Denoised], windows: Windows) -> Any:
 
 def denoise_into(
     outputs: tuple[np.ndarray, np.ndarray | None],
-    pictures: np.ndarray,
+    images: np.ndarray,
     masks: np.ndarray | None,
     windows: Windows,
     wanted: Mapping[str, range] | None = None,
 ) -> None:
     """Write the denoised ``[..., Y, X, S]``, and their error bars, into `outputs`."""
-    lengths = pictures.shape[:-3]
+    lengths = images.shape[:-3]
     if masks is not None:
         masks = np.broadcast_to(masks, (*lengths, *masks.shape[-3:]))
     inputs = (
-        (pictures[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
+        (images[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
     )
-    results = denoise_pictures(inputs, windows, wanted)
+    results = denoise_images(inputs, windows, wanted)
     for index, result in zip(np.ndindex(lengths), results, strict=True):
         for whole, part in zip(outputs, result, strict=False):
             if whole is not None:
@@ -159,39 +160,39 @@ def denoise_into(
 
 
 def _results(
-    pictures: Iterable[Picture], windows: Windows, wanted: Mapping[str, range]
+    images: Iterable[MaskedImage], windows: Windows, wanted: Mapping[str, range]
 ) -> Iterator[Denoised]:
     options = windows.options
 
-    def alone(work: Callable[..., _Result], number: int, picture: Picture) -> _Result:
-        with doubting(number == 0):
-            return work(*picture, options)
+    def alone(work: Callable[..., _Result], number: int, image: MaskedImage) -> _Result:
+        with unit_warnings(number == 0):
+            return work(*image, options)
 
     if not windows.reaches:
-        work = denoise_picture if windows.is_single else _denoise_if_present
-        jobs = (partial(alone, work, *each) for each in enumerate(pictures))
+        work = denoise_image if windows.is_single else _denoise_if_present
+        jobs = (partial(alone, work, *each) for each in enumerate(images))
         return _side_by_side(jobs, windows.at_once)
-    firsts = (partial(alone, estimate_alone, *each) for each in enumerate(pictures))
+    firsts = (partial(alone, estimate_alone, *each) for each in enumerate(images))
     estimates = _side_by_side(firsts, windows.at_once)
     for letter in windows.reaches:
-        lendings = _slide(estimates, letter, windows, wanted.get(letter))
-        estimates = _side_by_side(lendings, windows.at_once)
-    return (estimate.result(options.request.wants_std) for estimate in estimates)
+        fusions = _slide(estimates, letter, windows, wanted.get(letter))
+        estimates = _side_by_side(fusions, windows.at_once)
+    return (estimate.result(options.return_std) for estimate in estimates)
 
 
 def _denoise_if_present(
     image: np.ndarray, mask: np.ndarray | None, options: DenoiseOptions
 ) -> Denoised:
     if math.isnan(extent(Region(colour_channels(image), mask))[0]):
-        return unchanged(image, options.request.wants_std)
-    return denoise_picture(image, mask, options)
+        return unchanged(image, options.return_std)
+    return denoise_image(image, mask, options)
 
 
 def _slide(
     estimates: Iterator[PlaneEstimate], letter: str, windows: Windows, wanted: range | None
 ) -> Iterator[Callable[[], PlaneEstimate]]:
     """Yield, for each estimate, the job of improving it from its neighbours along one axis."""
-    from .lend import lend  # with OpenCV, which single pictures do not need
+    from .fusion import fuse  # with OpenCV, which single images do not need
 
     reach, stride = windows.reaches[letter], windows.stride(letter)
     length = windows.lengths[windows.letters.index(letter)] or math.inf
@@ -208,7 +209,7 @@ def _slide(
         later = [held[n] for step in range(1, after + 1) if (n := number + step * stride) in held]
         if wanted is not None and place not in wanted:
             earlier = later = []
-        yield partial(lend, held[number], earlier, later, letter, windows.options)
+        yield partial(fuse, held[number], earlier, later, letter, windows.options)
         held.pop(number - reach * stride, None)
 
 

@@ -1,1 +1,1 @@
-"""Pictures in overlapping tiles, within a memory budget or on Dask."""
+"""Images in overlapping tiles, within a memory budget or on Dask."""

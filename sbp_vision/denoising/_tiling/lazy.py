@@ -11,20 +11,20 @@ from .._checks import colour_channels, with_channels
 from .._noise.measure import measure_windows
 from .._noise.model import Noise
 from .._options import DenoiseOptions
-from .._request import Request, to_type
+from .._posterior.tile import denoise_tile
+from .._regions import Region, extent, sample, thumbnail, to_type
 from .._stripes import Stripes, bands, find_stripes
-from .picture import plan_tiles
-from .regions import Region, extent, sample, thumbnail
+from .region import plan_tiles
 from .tiles import HALO, Tiling
 
 
 def measure_lazily(image: Any, mask: Any, law: str, sigma: float | None) -> Any:
-    """Return the picture's `Noise` as a delayed value."""
+    """Return the image's `Noise` as a delayed value."""
     pixels = colour_channels(image).rechunk({2: -1})
     mask = _chunked_like(mask, pixels)
     ends = da.map_blocks(_extent, pixels, mask, chunks=(1, 1, 2), meta=np.empty((0, 0, 0)))
-    picture = Region(pixels, mask)
-    windows, coarse = [tuple(region) for region in sample(picture)], tuple(thumbnail(picture))
+    region = Region(pixels, mask)
+    windows, coarse = [tuple(window) for window in sample(region)], tuple(thumbnail(region))
     return dask.delayed(_measure_windows, pure=True)(windows, coarse, ends, law, sigma)
 
 
@@ -32,7 +32,7 @@ def denoise_lazily(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any,
     """Return the denoised array and its error bars or None, both lazy and chunked as the image."""
     if options.noise == "stripes":
         return _without_stripes(image, mask, options)
-    request, tiling = options.request, plan_tiles(Region(colour_channels(image), mask), options)
+    tiling = plan_tiles(Region(colour_channels(image), mask), options)
     noise = measure_lazily(image, mask, options.law, options.sigma)
     cores = tuple(tuple(np.diff(cuts).tolist()) for cuts in (tiling.rows, tiling.columns))
     pixels = with_channels(image).rechunk((*cores, -1))
@@ -41,21 +41,20 @@ def denoise_lazily(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any,
     def overlapped(array: Any) -> Any:
         return None if array is None else da.overlap.overlap(array, depths, "none")
 
-    record = np.dtype([("image", image.dtype), *[("std", np.float32)] * request.wants_std])
+    record = np.dtype([("image", image.dtype), *[("std", np.float32)] * options.return_std])
     records = da.map_blocks(
         _denoise_block,
         overlapped(pixels),
         overlapped(_chunked_like(mask, pixels)),
         noise,
-        request,
+        options,
         tiling,
         record,
-        options.workers,
         chunks=pixels.chunks,
         meta=np.empty((0, 0, 0), record),
     )
     records = records[..., 0] if image.ndim == 2 else records
-    std = records["std"].rechunk(image.chunks) if request.wants_std else None
+    std = records["std"].rechunk(image.chunks) if options.return_std else None
     return records["image"].rechunk(image.chunks), std
 
 
@@ -63,8 +62,8 @@ def _without_stripes(image: Any, mask: Any, options: DenoiseOptions) -> tuple[An
     stripes = dask.delayed(find_stripes, pure=True)(*bands(Region(colour_channels(image), mask)))
     pixels = with_channels(image).rechunk({2: -1})
     floats = np.empty((0, 0, 0), np.result_type(image.dtype, np.float32))
-    level = da.map_blocks(_remove_stripes, pixels, stripes, meta=floats)
-    clean, std = denoise_lazily(level, mask, replace(options, noise=options.law))
+    destriped = da.map_blocks(_remove_stripes, pixels, stripes, meta=floats)
+    clean, std = denoise_lazily(destriped, mask, replace(options, noise=options.law))
     clean = clean.map_blocks(to_type, image.dtype, meta=np.empty((0, 0, 0), image.dtype))
     if std is not None:
         std = da.map_blocks(_widen, std, stripes, meta=np.empty((0, 0, 0), np.float32))
@@ -101,17 +100,17 @@ def _denoise_block(
     pixels: np.ndarray,
     mask: np.ndarray | None,
     noise: Noise,
-    request: Request,
+    options: DenoiseOptions,
     tiling: Tiling,
     record: np.dtype,
-    workers: int,
     block_id: tuple[int, ...] = (),
 ) -> np.ndarray:
     tile = tiling.tile(*block_id[:2])
-    clean, std = request.run(Region(colour_channels(pixels), mask), tile.corner, noise, workers)
+    region = Region(colour_channels(pixels), mask)
+    clean, std = denoise_tile(region, tile.corner, noise, options, options.workers)
     records = np.zeros(pixels[tile.inner].shape, record)
     records["image"] = pixels[tile.inner]
     colour_channels(records["image"])[:] = clean[tile.inner]
-    if request.wants_std and std is not None:
+    if options.return_std and std is not None:
         colour_channels(records["std"])[:] = std[tile.inner]
     return records

@@ -1,6 +1,6 @@
 """Overlapping tiles, and how many of them fit into a memory budget.
 
-The grid of tiles follows from the picture's size alone, and the budget only sets how many are
+The grid of tiles follows from the image's size alone, and the budget only sets how many are
 solved at once. So the result is the same under every budget that holds one whole tile.
 """
 
@@ -9,14 +9,14 @@ from itertools import product
 from typing import NamedTuple
 
 from ..._runtime.memory import require
-from .._guide.interpolation import BACKDROP_STEP
+from .._interpolation import THUMBNAIL_STEP
 
 #: Pixels that a tile reads beyond each side of its core. Cores start at multiples of this too,
-#: so that the guide's blocks, the networks' cells and the backdrop lie alike in every tile.
-HALO = BACKDROP_STEP
+#: so that the DCT blocks, the U-Nets' strides and the thumbnail line up in every tile.
+HALO = THUMBNAIL_STEP
 
 _MOST_AT_ONCE = 4  # beyond this, more threads for each tile use less memory than more tiles
-#: Pixels. From here on a picture is cut in two even if one tile would hold it: threads that have
+#: Pixels. From here on an image is cut in two even if one tile would hold it: threads that have
 #: a tile each gain far more than threads that share every step of one.
 _WORTH_TWO = 120_000
 

@@ -37,7 +37,7 @@ def test_missing_pixels_do_not_count(grey):
 
 
 @pytest.mark.parametrize("tint", [(1, 1, 1), (0, 1, 0), (1, 1, 0), (1, 0.8, 0.55)], ids=str)
-def test_a_picture_of_one_tint_is_denoised_as_a_grey_one_is(grey, tint):
+def test_an_image_of_one_tint_is_denoised_as_a_grey_one_is(grey, tint):
     noisy = add_noise(grey * 0.6 + 50, 15).clip(0, 255)
     tinted = np.rint(noisy[..., None] * tint).astype(np.uint8)
     assert sv.estimate_sigma(tinted) == pytest.approx(15, rel=0.1)
@@ -60,5 +60,5 @@ def test_a_drawing_has_no_noise():
 
 
 @pytest.mark.parametrize("shape", [(1, 4000), (4000, 3), (900, 1100), (9, 90_000)])
-def test_thin_and_large_pictures_are_measured(shape):
+def test_thin_and_large_images_are_measured(shape):
     assert sv.estimate_sigma(add_noise(np.zeros(shape), 5)) == pytest.approx(5, rel=0.06)

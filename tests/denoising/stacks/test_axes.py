@@ -20,7 +20,7 @@ def test_the_order_of_the_axes_does_not_matter(hyperstack, axes):
 
 
 @pytest.mark.parametrize("letter", "CSQ")
-def test_each_of_many_bands_is_a_picture_with_noise_of_its_own(pan, letter):
+def test_each_of_many_bands_is_an_image_with_noise_of_its_own(pan, letter):
     bands = [add_noise(plane, 3 + 5 * number) for number, plane in enumerate(pan[:6])]
     expected = np.dstack([sv.denoise(band) for band in bands])
     assert np.array_equal(sv.denoise(np.dstack(bands), axes="YX" + letter), expected)

@@ -53,7 +53,7 @@ def test_an_iterable_is_read_only_a_window_ahead_and_may_reuse_its_buffer(video)
         assert np.array_equal(result.image, frame)
 
 
-def test_one_picture_is_a_stack_too(noisy):
+def test_one_image_is_a_stack_too(noisy):
     (result,) = denoise_planes(noisy, axes="YX")
     assert np.array_equal(result.image, sv.denoise(noisy))
     assert (result.std, result.sigma) == (None, pytest.approx(sv.estimate_sigma(noisy)))

@@ -9,7 +9,7 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
-def picture(colour):
+def photo(colour):
     return to_bytes(add_noise(np.pad(colour, ((0, 0), (0, 700), (0, 0)), "symmetric"), 20))
 
 
@@ -25,8 +25,8 @@ def test_nothing_is_read_until_the_result_is_computed():
 
 
 @pytest.mark.parametrize("channels", [0, [0, 1, 2], [0, 1, 2, 0]])
-def test_a_dask_array_gives_the_bits_of_a_numpy_one(picture, channels):
-    image = picture[..., channels]
+def test_a_dask_array_gives_the_bits_of_a_numpy_one(photo, channels):
+    image = photo[..., channels]
     lazy = sv.denoise(da.from_array(image, (70, 333, 1)[: image.ndim]), return_std=True)
     for part, expected in zip(da.compute(*lazy), sv.denoise(image, return_std=True), strict=True):
         assert part.dtype == expected.dtype
@@ -34,25 +34,25 @@ def test_a_dask_array_gives_the_bits_of_a_numpy_one(picture, channels):
 
 
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
-def test_a_mask_may_be_lazy_or_not(picture, wrap):
-    image = picture[:40, :, 0]
+def test_a_mask_may_be_lazy_or_not(photo, wrap):
+    image = photo[:40, :, 0]
     missing = np.random.default_rng(0).random(image.shape) < 0.1
     missing[:, 100:300] = True
     lazy = sv.denoise(da.from_array(image, 100), 0, mask=wrap(missing))
     assert np.array_equal(lazy.compute(), sv.denoise(image, 0, mask=missing))
 
 
-def test_sigma_is_estimated_from_a_dask_array(picture):
-    tall = np.tile(picture, (4, 1, 1))
+def test_sigma_is_estimated_from_a_dask_array(photo):
+    tall = np.tile(photo, (4, 1, 1))
     assert sv.estimate_sigma(da.from_array(tall, 300)) == sv.estimate_sigma(tall)
 
 
-def test_worker_processes_give_the_local_result(picture):
-    expected = sv.denoise(picture)
+def test_worker_processes_give_the_local_result(photo):
+    expected = sv.denoise(photo)
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with (
         distributed.LocalCluster(host="127.0.0.1", processes=True, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        result = client.compute(sv.denoise(da.from_array(picture, 256))).result(timeout=300)
+        result = client.compute(sv.denoise(da.from_array(photo, 256))).result(timeout=300)
     assert np.array_equal(result, expected)

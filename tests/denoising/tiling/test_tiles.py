@@ -19,7 +19,7 @@ def wide(colour):
 
 
 @given(st.integers(1, 3000), st.integers(1, 3000), st.integers(10**5, 10**7), st.integers(1, 9))
-def test_cores_cover_the_picture_once_within_the_budget(height, width, allowed, workers):
+def test_cores_cover_the_image_once_within_the_budget(height, width, allowed, workers):
     tiling = plan((height, width), 736, 5, 1000, allowed, workers)
     covered = np.zeros((height, width), np.uint8)
     for tile in tiling.tiles():

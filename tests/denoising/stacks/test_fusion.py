@@ -31,7 +31,7 @@ def volume():
 
 
 @pytest.mark.parametrize("options", [{"sigma": 20}, {}, {"quality": "best"}], ids=str)
-def test_motion_is_followed(video, pan, options):
+def test_motion_is_compensated(video, pan, options):
     assert lead(video, pan, **options) > 2.5
 
 
@@ -42,7 +42,7 @@ def test_an_object_that_moves_on_its_own_is_followed(colour):
     assert lead(add_noise(truth, 20), truth, 20, "TYXS") > 1.5
 
 
-def test_the_planes_of_a_volume_lend(volume):
+def test_the_planes_of_a_volume_are_fused(volume):
     assert lead(add_noise(volume, 20), volume, 20, "ZYX") > 1.8
 
 
@@ -52,7 +52,7 @@ def test_membranes_that_cross_the_planes_gain_too():
     assert lead(add_noise(truth, 20), truth, 20, "ZYX") > 0.5
 
 
-def test_time_and_depth_both_lend(volume):
+def test_time_and_depth_are_both_fused(volume):
     truth = np.repeat(volume[None, :6, :24, :24], 4, 0)
     noisy = add_noise(truth, 20)
     scores = [decibels(sv.denoise(noisy, 20, axes=a), truth) for a in ("TZYX", "TIYX", "IZYX")]
@@ -68,7 +68,7 @@ def test_a_flash_stays_in_its_plane(pan, axes):
     assert np.abs(np.delete(found, 3)).max() < 8
 
 
-def test_flicker_stays_and_does_not_stop_the_lending(pan):
+def test_flicker_stays_and_does_not_stop_the_fusion(pan):
     truth = pan + 35 * (np.arange(7) % 2)[:, None, None]
     assert lead(add_noise(truth, 20), truth, 20) > 2
 

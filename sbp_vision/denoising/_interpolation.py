@@ -1,22 +1,22 @@
-"""Smooth interpolation into gaps, and local averages. Planes are ``[C, H, W]``."""
+"""Pull-push interpolation into gaps, and box filters. Planes are ``[C, H, W]``."""
 
 from functools import reduce
 
 import numpy as np
 
-#: Pixels between the samples of a backdrop, which is also the coarsest level of `interpolate`.
-BACKDROP_STEP = 32
+#: Pixels between the samples of a thumbnail, which is also the coarsest level of `interpolate`.
+THUMBNAIL_STEP = 32
 
 
 def interpolate(
-    planes: np.ndarray, gaps: np.ndarray, backdrop: np.ndarray | None = None
+    planes: np.ndarray, gaps: np.ndarray, thumbnail: np.ndarray | None = None
 ) -> np.ndarray:
     """Fill the gaps from ever coarser averages of what is known.
 
-    With a `backdrop`, which holds every `BACKDROP_STEP`-th pixel, that is the coarsest average.
+    With a `thumbnail`, which holds every `THUMBNAIL_STEP`-th pixel, that is the coarsest average.
     """
     known = (~gaps).astype(np.float32)
-    return _pull_and_push(np.where(gaps, np.float32(0), planes), known, backdrop)
+    return _pull_and_push(np.where(gaps, np.float32(0), planes), known, thumbnail)
 
 
 def box_mean(planes: np.ndarray, reach: int) -> np.ndarray:

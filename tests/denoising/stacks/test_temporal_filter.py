@@ -3,8 +3,8 @@ import pytest
 from scipy.fft import dct, dctn, idctn
 from scipy.ndimage import correlate1d
 
-from sbp_vision.denoising._stacks.changes import noise_of_changes
-from sbp_vision.denoising._stacks.constants import LENDING
+from sbp_vision.denoising._stacks.constants import FUSION
+from sbp_vision.denoising._stacks.temporal_filter import temporal_noise
 
 
 def naive(noisy, clean, own, variances):
@@ -19,8 +19,8 @@ def naive(noisy, clean, own, variances):
     found, power = spectra(noisy), spectra(noisy) ** 2 / variances
     for axis, taps in (1, [1, 3, 4, 3, 1]), (2, [1, 3, 4, 3, 1]), (3, [1, 2, 1]), (4, [1, 2, 1]):
         power = correlate1d(power, np.divide(taps, sum(taps)), axis, mode="nearest")
-    power = LENDING.pilot_share * spectra(clean) ** 2 / variances + LENDING.local_share * power
-    removed = found / (1 + np.maximum(power - LENDING.power_floor, 0))
+    power = FUSION.pilot_share * spectra(clean) ** 2 / variances + FUSION.local_share * power
+    removed = found / (1 + np.maximum(power - FUSION.power_floor, 0))
     weights = dct(np.eye(count), axis=0, norm="ortho")[1:, own]
     blocks = idctn(np.tensordot(weights, removed, 1), axes=(2, 3), norm="ortho")
     window = np.sin(np.pi * (np.arange(8) + 0.5) / 8) ** 2
@@ -35,15 +35,15 @@ def test_the_kernels_agree_with_plain_transforms(shape):
     rng = np.random.default_rng(0)
     clean = rng.normal(0, 1.5, shape).astype(np.float32)
     noisy, variances = rng.normal(clean).astype(np.float32), rng.uniform(0.5, 2, (8, 8))
-    noise, _ = noise_of_changes(noisy, clean, 1, variances, 2)
+    noise, _ = temporal_noise(noisy, clean, 1, variances, 2)
     np.testing.assert_allclose(noise, naive(noisy, clean, 1, variances), atol=1e-4)
 
 
 def test_a_still_run_leaves_its_mean_and_a_wild_one_leaves_the_plane():
     noisy = np.random.default_rng(0).normal(size=(4, 40, 40)).astype(np.float32)
-    noise, doubt = noise_of_changes(noisy, 0 * noisy, 1, np.ones((8, 8)), 1)
+    noise, error_variance = temporal_noise(noisy, 0 * noisy, 1, np.ones((8, 8)), 1)
     assert np.std(noisy[1] - noise - noisy.mean(0)) < 0.05  # the mean has noise of 0.5
-    assert doubt.max() < 0.02
-    noise, doubt = noise_of_changes(1000 * noisy, 1000 * noisy, 1, np.ones((8, 8)), 1)
+    assert error_variance.max() < 0.02
+    noise, error_variance = temporal_noise(1000 * noisy, 1000 * noisy, 1, np.ones((8, 8)), 1)
     assert np.abs(noise).max() < 0.02
-    np.testing.assert_allclose(doubt, 3 / 4, atol=0.001)
+    np.testing.assert_allclose(error_variance, 3 / 4, atol=0.001)

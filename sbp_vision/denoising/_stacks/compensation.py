@@ -1,4 +1,4 @@
-"""A plane and its neighbours, laid over each other and measured in units of its noise."""
+"""Motion compensation: a plane's neighbours, warped onto it and in units of its noise."""
 
 from typing import NamedTuple
 
@@ -8,27 +8,27 @@ import numpy as np
 from .._noise.colour import colour_axes
 from .._noise.model import Noise
 from .._noise.spectrum import overall
-from .constants import LENDING
+from .constants import FUSION
 from .estimate import PlaneEstimate, deviations
-from .motion import Tracker, blurred, warped
+from .motion import MotionEstimator, blurred, warped
 
 _WILD = 1e6  # σ; beyond this, sums of squares would overflow
-_GLARING = 30.0  # σ; a greater difference is distrusted no more, and no farther off
-_LIGHTING = 12.0  # pixels; a wider difference is a change of lighting, and no cause for distrust
+_MOST_MISMATCH = 30.0  # σ; differences are clipped to this, so that a large one stays local
+_LIGHTING = 12.0  # pixels; a wider difference is a change of lighting, not a mismatch
 
 
-class Aligned(NamedTuple):
-    """Differences from the borrower's first estimate: ``[luma and colour, H, W]``."""
+class CompensatedPlane(NamedTuple):
+    """Differences from the reference's single-frame estimate: ``[luma and colour, H, W]``."""
 
     noisy: np.ndarray
     clean: np.ndarray
-    #: ``[H, W]``, from 0 to 1: whether this plane has a value there, and whether it looks alike.
+    #: ``[H, W]``, from 0 to 1: whether this plane has a value there, and how well it matches.
     present: np.ndarray
-    alike: np.ndarray
+    similarity: np.ndarray
 
 
-class Aligner:
-    """Brings other planes to one plane's pixels and units."""
+class MotionCompensator:
+    """Warps other planes onto a reference plane, and converts them to its units."""
 
     def __init__(self, own: PlaneEstimate, noise: Noise, fine: bool) -> None:
         local = deviations(noise, own.clean) * own.share
@@ -36,35 +36,35 @@ class Aligner:
         self._local = (local / self._unit).astype(np.float32)
         self._colours = colour_axes(own.clean.shape[2]) / overall(noise.spectra)[:, None]
         noisy, self._base, gaps = self._levels(own)
-        self._tracker = Tracker(self._luma(noisy), self._luma(self._base), gaps, fine)
+        self._motion = MotionEstimator(self._luma(noisy), self._luma(self._base), gaps, fine)
         ones = np.ones(self._base.shape[:2], np.float32)
         present = ones if gaps is None else ones - gaps
-        self.own = Aligned(self._planes(noisy), self._planes(self._base), present, ones)
+        self.own = CompensatedPlane(self._planes(noisy), self._planes(self._base), present, ones)
 
-    def align(self, other: PlaneEstimate) -> Aligned:
+    def align(self, other: PlaneEstimate) -> CompensatedPlane:
         noisy, clean, gaps = self._levels(other)
-        places = self._tracker.places(self._luma(noisy), self._luma(clean))
+        places = self._motion.places(self._luma(noisy), self._luma(clean))
         present = np.ones(clean.shape[:2], np.float32) if gaps is None else np.float32(1) - gaps
         if places is not None:
             present = cv2.remap(present, places, None, cv2.INTER_NEAREST)  # type: ignore[call-overload]
         # Lanczos's kernel keeps the finest detail, and keeps the noise as it was.
         noisy = self._planes(warped(noisy, places, cv2.INTER_LANCZOS4))
         clean = self._planes(warped(clean, places, cv2.INTER_CUBIC))
-        changes = clean.clip(-_GLARING, _GLARING) * self.own.present
+        changes = clean.clip(-_MOST_MISMATCH, _MOST_MISMATCH) * self.own.present
         changes -= [blurred(plane, _LIGHTING) for plane in changes]
         squares = np.square(changes).mean(0) * self.own.present
-        difference = blurred(squares, LENDING.trust_window) / LENDING.half_trust
-        return Aligned(noisy, clean, present, 1 / (1 + np.square(difference)))
+        difference = blurred(squares, FUSION.match_window) / FUSION.half_weight
+        return CompensatedPlane(noisy, clean, present, 1 / (1 + np.square(difference)))
 
     def difference(self, first: PlaneEstimate, second: PlaneEstimate) -> float:
-        """Return the mean squared difference of two planes as they lie; for noise alone, 2."""
+        """Return the mean squared difference of two unwarped planes; for noise alone, 2."""
         steps = (first.observed[::3, ::3] - second.observed[::3, ::3]) / self._unit
         squares = np.square((steps / self._local[::3, ::3]).clip(-_WILD, _WILD))
         known = squares[~np.isnan(squares)]
         return float(known.mean()) if known.size else np.inf
 
     def values(self, planes: np.ndarray) -> np.ndarray:
-        """Return the differences in the picture's units, ``[H, W, C]``, that `planes` stand for."""
+        """Return the differences in the image's units, ``[H, W, C]``, that `planes` stand for."""
         mixed = np.einsum("cp,pyx->yxc", np.linalg.inv(self._colours).astype(np.float32), planes)
         return mixed * self._local * np.float64(self._unit)
 

@@ -1,18 +1,19 @@
-"""Parts of a picture, cut by slicing alone, so that a Dask array serves as a NumPy one does."""
+"""Parts of an image, cut by slicing alone, so that a Dask array serves as a NumPy one does."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._guide.interpolation import BACKDROP_STEP
+from ._interpolation import THUMBNAIL_STEP
 
 SAMPLE_PIXELS = 600_000
-_WINDOW = 96  # pixels a side, in a picture too large to look at whole
+_WINDOW = 96  # pixels a side, in an image too large to measure whole
+_MOST_WINDOWS = 64
 
 
 class Region(NamedTuple):
-    """Part of a picture, ``[h, w, C]``, with the part of the mask that lies over it."""
+    """Part of an image, ``[h, w, C]``, with the part of the mask that lies over it."""
 
     pixels: Any
     mask: Any
@@ -33,6 +34,15 @@ class Region(NamedTuple):
         return values
 
 
+def to_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return floats in the given type, rounded and within its range if that is an integer type."""
+    if dtype.kind == "f":
+        return values.astype(dtype, copy=False)
+    limits = np.iinfo(dtype)
+    top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.rint(values).clip(limits.min, top).astype(dtype)
+
+
 def extent(region: Region) -> tuple[float, float]:
     """Return the least and the greatest value that is present; NaN if there is none."""
     rows = max(1, SAMPLE_PIXELS // region.pixels[0].size)
@@ -45,13 +55,13 @@ def extent(region: Region) -> tuple[float, float]:
     return float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))
 
 
-def sample(picture: Region) -> list[Region]:
-    """Return windows spread evenly over the picture."""
-    height, width, _ = picture.pixels.shape
+def sample(region: Region) -> list[Region]:
+    """Return windows spread evenly over the image."""
+    height, width, _ = region.pixels.shape
     if height * width <= SAMPLE_PIXELS:
-        return [picture]
+        return [region]
     tall, wide = min(height, _WINDOW), min(width, _WINDOW)
-    count = min(SAMPLE_PIXELS // (tall * wide), 64)
+    count = min(SAMPLE_PIXELS // (tall * wide), _MOST_WINDOWS)
     down = min(max(round(math.sqrt(count * height / width)), 1), height // tall, count)
     across = min(count // down, width // wide)
 
@@ -59,11 +69,11 @@ def sample(picture: Region) -> list[Region]:
         return [(size - side) * (2 * index + 1) // (2 * number) // 8 * 8 for index in range(number)]
 
     return [
-        picture.cut(slice(top, top + tall), slice(left, left + wide))
+        region.cut(slice(top, top + tall), slice(left, left + wide))
         for top in starts(height, tall, down)
         for left in starts(width, wide, across)
     ]
 
 
-def thumbnail(picture: Region) -> Region:
-    return picture.cut(*[slice(None, None, BACKDROP_STEP)] * 2)
+def thumbnail(region: Region) -> Region:
+    return region.cut(*[slice(None, None, THUMBNAIL_STEP)] * 2)

@@ -1,4 +1,4 @@
-"""The guide: a quick first estimate, by shrinking the DCT of overlapping 8 × 8 blocks."""
+"""Sliding-window DCT shrinkage on overlapping 8 × 8 blocks, which gives the pilot estimate."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _BASES = np.stack([DCT, DCT.T])
 def shrink(
     plane: np.ndarray, spectrum: np.ndarray, deviations: np.ndarray, workers: int, stride: int = 2
 ) -> np.ndarray:
-    """Return a float32 plane less its noise, from blocks that lie `stride` (1, 2 or 4) apart.
+    """Return a float32 plane, denoised, from blocks that lie `stride` (1, 2 or 4) apart.
 
     At each pixel the noise's spectrum is `spectrum` times the entry of `deviations`.
     """

@@ -1,9 +1,9 @@
-"""Telling what changes along a run of aligned planes from their noise.
+"""A Wiener filter in a 3-D DCT, on a window of motion-compensated planes.
 
-A DCT along the run splits it into its mean and its changes. Each change is cut into overlapping
-8 × 8 blocks, whose DCT is shrunk by a Wiener gain. What the shrinking removes is noise, and one
-plane's part of that is subtracted from it. The plane then has the noise of the mean, and keeps
-whatever clearly differs from the others, such as a flash.
+A temporal DCT splits the window into its mean and its changes (the AC components). Each change is
+cut into overlapping 8 × 8 blocks, whose DCT is shrunk by a Wiener gain. What that removes is noise,
+and the reference plane's part of it is subtracted from that plane. The plane then has the noise of
+the mean, and keeps whatever clearly differs from the others, such as a flash.
 """
 
 import cv2
@@ -12,29 +12,25 @@ import numpy as np
 from ..._runtime.jit import inline, kernel
 from ..._runtime.lanes import at, filled, load_raw, maximum, store_raw
 from ..._runtime.threads import run_split
-from .constants import LENDING
+from .._noise.spectrum import BLOCK, DCT, dct_matrix
+from .constants import FUSION
 
-SIDE, STEP = 8, 4
+SIDE, STEP = BLOCK, BLOCK // 2  # pixels: of a block, and between blocks
 _AREA = SIDE * SIDE
 _BAND = 64  # rows that are worked on together, so that their blocks stay in the cache
 _NEARBY = np.array([1, 3, 4, 3, 1], np.float32) / 12  # the blocks over which power is averaged
 _MARGIN = SIDE - STEP + STEP * (len(_NEARBY) // 2)
-_GAIN = LENDING.pilot_share, LENDING.local_share, LENDING.power_floor
-
-
-def cosines(count: int) -> np.ndarray:
-    """Return the orthonormal DCT-II, with one basis function in each row."""
-    basis = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / count)
-    return (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
+_PILOT_SHARE, _LOCAL_SHARE = FUSION.pilot_share, FUSION.local_share
+_POWER_FLOOR = FUSION.power_floor
 
 
 def _with_transpose(matrix: np.ndarray) -> np.ndarray:
     return np.array([matrix, matrix.T], np.float32)
 
 
-_FORWARD = _with_transpose(cosines(SIDE))
-#: The way back, under a window whose overlapping copies sum to 1.
-_BACKWARD = _with_transpose((cosines(SIDE) * np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2).T)
+_FORWARD = _with_transpose(DCT)
+#: The inverse DCT, under a window whose overlapping copies sum to 1.
+_BACKWARD = _with_transpose((DCT * np.sin(np.pi * (np.arange(SIDE) + 0.5) / SIDE) ** 2).T)
 #: The mean over neighbouring frequencies.
 _SPREAD = _with_transpose(
     sum(np.eye(SIDE)[(np.arange(SIDE) + step).clip(0, SIDE - 1)] for step in (-1, 0, 0, 1))
@@ -42,17 +38,17 @@ _SPREAD = _with_transpose(
 )
 
 
-def noise_of_changes(
+def temporal_noise(
     noisy: np.ndarray, clean: np.ndarray, own: int, variances: np.ndarray, workers: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the noise that the others reveal in plane `own`, and the variance of its error.
 
-    `noisy` and its first estimates `clean` are float32 ``[K, H, W]``. `variances` is the noise's,
-    for each of a block's 8 × 8 coefficients.
+    `noisy` and its single-frame estimates `clean` are float32 ``[K, H, W]``. `variances` is the
+    noise's, for each of a block's 8 × 8 coefficients.
     """
     count, height, width = noisy.shape
-    basis, precisions = cosines(count)[1:], (1 / variances).astype(np.float32).ravel()
-    noise, doubt = np.empty((2, height, width), np.float32)
+    basis, precisions = dct_matrix(count)[1:], (1 / variances).astype(np.float32).ravel()
+    noise, error_variance = np.empty((2, height, width), np.float32)
     rows, columns = (
         np.pad(np.arange(size), (_MARGIN, _MARGIN + -size % STEP), "symmetric")
         for size in (height, width)
@@ -77,7 +73,7 @@ def noise_of_changes(
         noise[top : top + tall] = pixels[inner]
         errors = np.einsum("yxk,k->yx", kept, 1 / (_AREA * precisions))
         errors = cv2.resize(errors, None, fx=STEP, fy=STEP)
-        doubt[top : top + tall] = errors[_MARGIN - STEP // 2 :, _MARGIN - STEP // 2 :][
+        error_variance[top : top + tall] = errors[_MARGIN - STEP // 2 :, _MARGIN - STEP // 2 :][
             :tall, :width
         ]
 
@@ -86,11 +82,11 @@ def noise_of_changes(
             filter_band(top)
 
     run_split(filter_bands, height, workers, _BAND)
-    return noise, doubt
+    return noise, error_variance
 
 
 @inline
-def _sandwich(
+def _transform_block(
     matrices: np.ndarray,
     source: np.ndarray,
     start: int,
@@ -119,7 +115,7 @@ def _analyse(plane: np.ndarray, dct: np.ndarray, scratch: np.ndarray, spectra: n
     for y in range(rows):
         for x in range(columns):
             corner, to = (y * pitch + x) * STEP, (y * columns + x) * _AREA
-            _sandwich(dct, plane, corner, pitch, scratch, spectra, to)
+            _transform_block(dct, plane, corner, pitch, scratch, spectra, to)
 
 
 @kernel
@@ -134,7 +130,7 @@ def _spread_power(
         for row in range(0, _AREA, SIDE):
             line = load_raw(spectra, block + row, SIDE)
             store_raw(power, block + row, line * line * load_raw(precisions, row, SIDE))
-        _sandwich(spread, power, block, SIDE, scratch, power, block)
+        _transform_block(spread, power, block, SIDE, scratch, power, block)
 
 
 @kernel
@@ -150,8 +146,8 @@ def _shrink(
     """Add one change's noise to `removed`, and the gain that it gets to `kept`."""
     for place in range(0, found.size, SIDE):
         first = load_raw(pilot, place, SIDE)
-        power = first * first * load_raw(precisions, place % _AREA, SIDE) * _GAIN[0]
-        power = maximum(power + load_raw(nearby, place, SIDE) * _GAIN[1] - _GAIN[2], 0.0)
+        power = first * first * load_raw(precisions, place % _AREA, SIDE) * _PILOT_SHARE
+        power = maximum(power + load_raw(nearby, place, SIDE) * _LOCAL_SHARE - _POWER_FLOOR, 0.0)
         loss = 1.0 / (power + 1.0)
         part = load_raw(found, place, SIDE) * loss * weight
         store_raw(removed, place, load_raw(removed, place, SIDE) + part)
@@ -168,7 +164,7 @@ def _synthesise(
     for y in range(rows):
         for x in range(columns):
             block = (y * columns + x) * _AREA
-            _sandwich(inverse, spectra, block, SIDE, scratch, spectra, block)
+            _transform_block(inverse, spectra, block, SIDE, scratch, spectra, block)
             for row in range(SIDE):
                 to = (y * STEP + row) * pitch + x * STEP
                 line = load_raw(spectra, block + row * SIDE, SIDE)

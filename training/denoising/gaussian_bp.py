@@ -49,10 +49,10 @@ class _Chain(torch.autograd.Function):
         return torch.from_numpy(sum(context.messages))
 
     @staticmethod
-    def backward(context: Any, slope: torch.Tensor) -> torch.Tensor:
+    def backward(context: Any, gradient: torch.Tensor) -> torch.Tensor:
         result = np.zeros_like(context.terms)
         for step, messages in zip((1, -1), context.messages, strict=True):
-            _send_back(context.terms, messages, slope.contiguous().numpy().copy(), step, result)
+            _send_back(context.terms, messages, gradient.contiguous().numpy().copy(), step, result)
         return torch.from_numpy(result)
 
 
@@ -73,7 +73,7 @@ def _send(terms: np.ndarray, step: int) -> np.ndarray:
 
 @njit(fastmath=True, error_model="numpy")
 def _send_back(
-    terms: np.ndarray, messages: np.ndarray, slope: np.ndarray, step: int, result: np.ndarray
+    terms: np.ndarray, messages: np.ndarray, gradient: np.ndarray, step: int, result: np.ndarray
 ) -> None:
     _, length, lines = terms.shape
     for i in range(length - 2, -1, -1) if step > 0 else range(1, length):
@@ -81,12 +81,12 @@ def _send_back(
         for k in range(lines):
             precision = terms[0, i, k] + messages[0, i, k]
             share = 1 / (1 + precision * terms[3, edge, k])
-            direct, by_pull = slope[0, to, k] * share, slope[1, to, k] * share
+            direct, by_pull = gradient[0, to, k] * share, gradient[1, to, k] * share
             by_divisor = -direct * messages[0, to, k] - by_pull * messages[1, to, k]
             by_precision = direct + by_pull * step * terms[2, edge, k]
             by_precision += by_divisor * terms[3, edge, k]
-            slope[0, i, k] += by_precision
-            slope[1, i, k] += by_pull
+            gradient[0, i, k] += by_precision
+            gradient[1, i, k] += by_pull
             result[0, i, k] += by_precision
             result[1, i, k] += by_pull
             result[2, edge, k] += by_pull * precision * step

@@ -1,1 +1,0 @@
-"""The first estimate of the clean picture, and its local structure."""

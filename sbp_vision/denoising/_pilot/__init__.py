@@ -1,0 +1,1 @@
+"""The pilot estimate of the clean image, and the U-Nets' input features."""

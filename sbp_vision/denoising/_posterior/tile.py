@@ -1,0 +1,53 @@
+"""Denoising one tile, and the memory that this takes."""
+
+from typing import Any
+
+import numpy as np
+
+from ...inference import BP, SBP
+from ...inference._solve import bytes_per_pixel
+from .._constants import GUIDED
+from .._noise.model import Noise
+from .._options import DenoiseOptions
+from .._regions import Region, to_type
+from . import potts
+from .observation import Observation
+from .self_ensemble import self_ensemble_posterior
+
+#: Pixels along a tile with its halo, for each model.
+TILE_SIDES = {"guided": 736, "potts": 224}
+
+_LABELS = {"guided": GUIDED.labels, "potts": potts.LEVELS}
+#: Bytes a pixel, measured: for the network, the edges and their copies; and for each channel.
+_PLANE_BYTES, _CHANNEL_BYTES = 110, 45
+#: Each thread keeps a few lines of labels to itself, which counts in a small tile.
+_SCRATCH_SHARE = 0.25
+
+
+def tile_bytes_per_pixel(model: str, solver: BP | SBP, channels: int) -> int:
+    """Return the most memory that a tile takes for each of its pixels."""
+    labels = _LABELS[model]
+    solving = 4 * labels + bytes_per_pixel(labels, solver)
+    return int(solving * (1 + _SCRATCH_SHARE)) + _PLANE_BYTES + channels * _CHANNEL_BYTES
+
+
+def denoise_tile(
+    region: Region, corner: tuple[int, int], noise: Noise, options: DenoiseOptions, workers: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return a tile denoised, in its own type, and its error bars if they are wanted."""
+    observation = Observation(region, corner, noise, workers)
+    if observation.is_clean:
+        return region.pixels, np.zeros(region.pixels.shape, np.float32)
+    levels, spread = _posterior(observation, options, workers)
+    std = observation.errors(levels, spread) if options.return_std else None
+    return to_type(observation.values(levels), region.pixels.dtype), std
+
+
+def _posterior(
+    observation: Observation, options: DenoiseOptions, workers: int
+) -> tuple[np.ndarray, Any]:
+    if options.model == "guided" and options.quality == "best":
+        return self_ensemble_posterior(observation.noisy_levels(), options.solver, workers)
+    grids = observation.grids(options.model)
+    moments = grids.infer(options.solver)
+    return grids.mean(moments), grids.std(moments) if options.return_std else None
