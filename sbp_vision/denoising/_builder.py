@@ -48,7 +48,7 @@ class DenoisingMRF(GridMRF):
             If the solution is of a grid of another size.
         """
         grids = self._grids
-        moments = label_moments(solution, grids.labels, grids.workers)
+        moments = label_moments(solution, grids.workers)
         if moments.shape[1:] != self.costs.shape[:2]:
             raise ValueError(
                 f"the solution is of a {moments.shape[1:]} grid, not of this model's "

@@ -1,4 +1,4 @@
-"""A residual block on the package's own Winograd kernels, over twice as fast as PyTorch's in training.
+"""A residual block on the package's own Winograd kernels, over twice as fast as PyTorch's.
 
 Activations are ``[N, H, W, C]``, where H and W are multiples of four.
 """

@@ -11,7 +11,6 @@ from ..._runtime.jit import kernel
 from ..._runtime.lanes import WIDTH, load, ramp, splat, total
 from ..._runtime.threads import run_split
 from ...inference import BP, SBP, Solution, solve
-from ...inference._solution import beliefs
 from ...mrf import GridMRF
 
 Edges = tuple[np.ndarray, np.ndarray]
@@ -31,7 +30,6 @@ class PlaneGrids(ABC):
     """The independent grids that model one tile."""
 
     planes: int
-    labels: int
     workers: int
 
     def infer(self, solver: BP | SBP) -> np.ndarray:
@@ -39,8 +37,8 @@ class PlaneGrids(ABC):
         return np.stack(list(map(partial(self._infer_plane, solver), self.plane_terms())))
 
     def _infer_plane(self, solver: BP | SBP, terms: Terms) -> np.ndarray:
-        solution = solve(GridMRF(**terms._asdict()), solver, workers=self.workers)
-        return label_moments(solution, self.labels, self.workers)
+        solution = solve(GridMRF(**terms._asdict()), solver, workers=self.workers, copy=False)
+        return label_moments(solution, self.workers)
 
     @abstractmethod
     def plane_terms(self) -> Iterator[Terms]:
@@ -55,11 +53,9 @@ class PlaneGrids(ABC):
         """Return the error to expect in `mean`. All of `plane_terms` must have been drawn."""
 
 
-def label_moments(solution: Solution, labels: int, workers: int) -> np.ndarray:
+def label_moments(solution: Solution, workers: int) -> np.ndarray:
     """Return the marginals' means, counted from the middle label, and variances: ``[2, H, W]``."""
-    masses = beliefs(solution)
-    if masses.dtype != np.float32 or masses.shape[2] != labels or not masses.flags.c_contiguous:
-        masses = np.ascontiguousarray(solution.marginals, np.float32)
+    masses = solution.beliefs()  # without padding, since both models have a multiple of 16 labels
     mean, variance = moments = np.empty((2, *masses.shape[:2]), np.float32)
     run_split(lambda a, b: _moments(masses[a:b], mean[a:b], variance[a:b]), len(mean), workers)
     return moments

@@ -43,8 +43,6 @@ class GuidedGrids(PlaneGrids):
     If `deep`, the luma U-Net runs its extra blocks.
     """
 
-    labels = GUIDED.labels
-
     def __init__(self, noisy: NoisyLevels, deep: bool, workers: int) -> None:
         self.planes, self.workers = len(noisy.levels), workers
         self._noisy, self._pilot, self._deep = noisy, noisy.pilot(workers), deep

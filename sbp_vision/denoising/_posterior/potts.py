@@ -14,8 +14,6 @@ GAMMA = 0.05
 class PottsGrids(PlaneGrids):
     """Labels lie evenly from one end of `span` to the other; `sigma` is in levels too."""
 
-    labels = LEVELS
-
     def __init__(
         self, levels: np.ndarray, sigma: float, span: tuple[float, float], workers: int
     ) -> None:
