@@ -58,8 +58,7 @@ def test_moments_are_those_of_the_marginals(solver):
     offsets = np.arange(32) - 15.5
     mean = solution.marginals @ offsets
     expected = mean, solution.marginals @ offsets**2 - mean**2
-    np.testing.assert_allclose(label_moments(solution, 2
-), expected, atol=1e-3)
+    np.testing.assert_allclose(label_moments(solution, 2), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("side", [-1, 1])

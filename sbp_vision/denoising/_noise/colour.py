@@ -15,12 +15,10 @@ class SingleTint(NamedTuple):
 
     #: ``[3]``: each channel's share of the strongest.
     shares: np.ndarray
-    #: ``[1, RINGS]``: the noise of that grey image, in levels.
-    spectra: np.ndarray
 
-    @classmethod
-    def of(cls, shares: np.ndarray, colour_spectra: np.ndarray) -> "SingleTint":
-        return cls(shares, np.linalg.norm(colour_spectra, axis=0)[None] / np.linalg.norm(shares))
+    def grey_spectra(self, spectra: np.ndarray) -> np.ndarray:
+        """Return the grey image's noise, ``[1, RINGS]``, for that of the three planes."""
+        return np.linalg.norm(spectra, axis=0)[None] / np.linalg.norm(self.shares)
 
     def to_grey(self, levels: np.ndarray) -> np.ndarray:
         """Return ``[1, H, W]`` for ``[3, H, W]``."""

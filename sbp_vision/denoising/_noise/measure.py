@@ -76,7 +76,7 @@ def measure_windows(
             scale.levels(coarse.values()), scale.levels(np.array(plain.centre))
         ),
         bias=bias,
-        tint=None if found.tint is None else SingleTint.of(found.tint, spectra),
+        tint=None if found.tint is None else SingleTint(found.tint),
     )
 
 

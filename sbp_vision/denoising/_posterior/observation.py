@@ -61,7 +61,8 @@ class Observation:
             low, high = np.where(clipped, self._limits, UNCLIPPED).tolist()
             spectra = noise.spectra
             if noise.tint is not None:
-                levels, spectra = noise.tint.to_grey(levels), noise.tint.spectra
+                levels, spectra = noise.tint.to_grey(levels), noise.tint.grey_spectra(spectra)
+
             return NoisyLevels(levels, spectra, noise.curve.deviations(levels), (low, high))
         likelihoods = []
         if noise.is_white and self._has_gaps:

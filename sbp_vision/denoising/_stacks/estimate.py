@@ -12,7 +12,7 @@ from .._noise.model import Noise
 from .._options import Denoised, DenoiseOptions
 from .._regions import Region, extent, to_type
 from .._stripes import Stripes, bands, find_stripes
-from .._tiling.region import plan_tiles, reported_sigma, solve_tiles
+from .._tiling.image import plan_tiles, reported_sigma, solve_tiles
 
 _IMPULSE = 3.0  # σ from the estimate, beyond which a value is taken to have been hit
 

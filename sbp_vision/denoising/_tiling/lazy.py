@@ -14,7 +14,7 @@ from .._options import DenoiseOptions
 from .._posterior.tile import denoise_tile
 from .._regions import Region, extent, sample, thumbnail, to_type
 from .._stripes import Stripes, bands, find_stripes
-from .region import plan_tiles
+from .image import plan_tiles
 from .tiles import HALO, Tiling
 
 
