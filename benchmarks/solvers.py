@@ -105,12 +105,12 @@ def many_labels() -> Table:
     peak = int(output_of(sys.executable, "-c", LAUNCHER, sys.executable, "-m", __name__))
     return Table(
         "4096 labels",
-        "Completion of a 64 × 64 hole in scikit-image's pictures: 9 × 9 nodes, whose labels are "
+        "Completion of a 64 × 64 hole in scikit-image's images: 9 × 9 nodes, whose labels are "
         "patches. SBP's max-product has its defaults, and stores no table. Exact "
         "max-product runs four sweeps on tables that are built off the clock. With 16,384 "
         "labels, a whole process that builds the model and "
         f"solves it by SBP peaks at {peak / 1e9:.2f} GB; the two tables alone would take 2.15 GB.",
-        ("picture", "SBP's energy / BP's", "SBP, seconds", "BP, seconds", "times as fast"),
+        ("image", "SBP's energy / BP's", "SBP, seconds", "BP, seconds", "times as fast"),
         rows,
     )
 

@@ -33,8 +33,8 @@ class Run(Protocol):
 
 def begin(
     factors: Factors | FactorList, solver: Solver | None, start: Solution | None, workers: int
-) -> tuple[Solver, Run]:
-    """Return the solver, chosen here if there is none, and its run."""
+) -> tuple[Solver, Run, bool]:
+    """Return the solver, chosen here if there is none, its run, and whether there is no loop."""
     if isinstance(factors, FactorList):
         from ._factor_graphs.runs import begin_on_factors
 
@@ -42,7 +42,7 @@ def begin(
     graph = build_graph(factors)
     solver = solver or _default_solver(factors, graph)
     state = None if start is None else _starting_state(start, factors)
-    return solver, _run_class(solver)(factors, graph, solver, state, workers)
+    return solver, _run_class(solver)(factors, graph, solver, state, workers), is_forest(graph)
 
 
 def _run_class(solver: Solver) -> Any:

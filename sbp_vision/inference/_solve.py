@@ -13,6 +13,7 @@ from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf import FactorGraph, FeatureDistance, GraphMRF, GridMRF
 from ..mrf._factors import Factors
+from ._idle_options import warn_of_idle_options
 from ._messages.graph import check_size
 from ._messages.terms import blas_rows, is_safe, terms_of
 from ._schedules.grid_sweep import sweep_grid
@@ -41,10 +42,11 @@ def solve(
     Parameters
     ----------
     mrf : GridMRF, GraphMRF or FactorGraph
+        The model.
     solver : BP, SBP or TRWS, optional
         By default ``BP()``; but SBP with stratified sweeps where the graph has loops and shares
         one unweighted table of 1024 labels or more, whose costs span at most 17.5 nats. A
-        `FactorGraph` with loops gets BP on clusters of its factors.
+        `FactorGraph` gets plain BP if that converges quickly, and else BP on clusters of factors.
     start : Solution, optional
         Begin with its messages, and count iterations on from its own. Its model must have the same
         edges and number of labels, but may have other costs.
@@ -60,11 +62,29 @@ def solve(
     Returns
     -------
     Solution
+        The marginals and labels, with the energy and the bounds that the solver gives.
 
     Raises
     ------
     ValueError
         If the solver does not suit the model, or the model is found to allow no labelling.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If BP does not reach its tolerance, or max-product finds no allowed labelling.
+    UserWarning
+        If an option of the solver has no effect on this model.
+
+    See Also
+    --------
+    trace : Score each iteration against time.
+    sbp_vision.theory.guarantee : Whether BP and SBP provably converge on a model.
+
+    References
+    ----------
+    N. Noorshams and M. J. Wainwright, "Stochastic belief propagation: a low-complexity
+    alternative to the sum-product algorithm", IEEE Trans. Information Theory 59(4), 2013.
 
     Examples
     --------
@@ -88,7 +108,8 @@ def solve(
 
     from ._runs import begin  # only here, so that in-place sweeps load nothing else
 
-    solver, run = begin(factors, solver, start, workers)
+    solver, run, is_forest = begin(factors, solver, start, workers)
+    warn_of_idle_options(solver, factors.labels, is_forest)
 
     def solution(state: Readout | Callable[[], Readout]) -> Solution:
         draws = None if run.draws is None else list(run.draws)
@@ -199,7 +220,7 @@ def _feasible(solution: Solution, solver: Solver) -> Solution:
 def _replay(factors: Factors, solver: BP, workers: int) -> Readout:
     from ._runs import begin
 
-    _, run = begin(factors, solver, None, workers)
+    _, run, _ = begin(factors, solver, None, workers)
     for iteration in range(solver.iterations):
         run.iterate(iteration)
     return run.state()

@@ -8,6 +8,7 @@ import numpy as np
 from ..mrf._checks import check_number
 
 _SCHEDULES = ("parallel", "sweep")
+_MOST_SAMPLES = 65536
 
 
 @dataclass(frozen=True)
@@ -27,17 +28,27 @@ class BP:
         ``"parallel"`` computes every message from the previous iteration's. ``"sweep"`` updates
         them in order, so that one iteration is exact on a chain or a tree.
     damping : float
-        The old message's share, in [0, 1), in a geometric mean with the new one. About 0.5 calms
+        The old message's share, in [0, 1), in a geometric mean with the new one. About 0.5 helps
         a run that oscillates.
     max_product : bool
         Seek the labelling of least energy. The marginals are then max-marginals. `TRWS` usually
         finds a lower energy.
     reweighted : bool
         Tree-reweighted sum-product (Wainwright, Jaakkola and Willsky 2005). It has one fixed point,
-        its marginals are less sure of themselves, and `Solution.log_partition` is an upper bound.
+        its marginals are less overconfident, and `Solution.log_partition` is an upper bound.
     cluster_entries : int
         For a `FactorGraph`: join factors into tables of up to this many entries, inside which loops
         are summed exactly. Large enough, they give exact results. Zero joins none.
+
+    See Also
+    --------
+    SBP : Stochastic updates, for large dense tables.
+    TRWS : The labelling of least energy, with a lower bound.
+
+    References
+    ----------
+    F. R. Kschischang, B. J. Frey and H.-A. Loeliger, "Factor graphs and the sum-product
+    algorithm", IEEE Trans. Information Theory 47(2), 2001.
     """
 
     iterations: int = 100
@@ -87,18 +98,32 @@ class TRWS:
         check_number("tolerance", self.tolerance, at_least=0)
 
 
-class _Default:
-    """Marks a default of sum-product's, so that max-product can put its own in its place."""
-
-    plain: Any
-
-
-def _default(value: Any) -> Any:
-    """Return an equal of `value` that is also a `_Default`."""
-    return type("Default", (_Default, type(value)), {"plain": value})(value)
+# SBP's defaults depend on `max_product`. These types mark a value as a default, and they survive
+# `dataclasses.replace` and pickling, so that changing `max_product` changes the defaults with it.
+class _DefaultIterations(int): ...
 
 
-_MAX_PRODUCT_DEFAULTS = {"iterations": 16, "samples": 16, "schedule": "sweep", "step": (16, 1)}
+class _DefaultSamples(int): ...
+
+
+class _DefaultSchedule(str): ...
+
+
+class _DefaultStep(tuple[float, float]): ...
+
+
+#: For each setting, its default for sum-product and for max-product.
+_SBP_DEFAULTS: dict[str, tuple[Any, Any]] = {
+    "iterations": (_DefaultIterations(100), _DefaultIterations(16)),
+    "samples": (_DefaultSamples(1), _DefaultSamples(16)),
+    "schedule": (_DefaultSchedule("parallel"), _DefaultSchedule("sweep")),
+    "step": (_DefaultStep((2, 1)), _DefaultStep((16, 1))),
+}
+
+
+def is_default(solver: "SBP", setting: str) -> bool:
+    """Say whether the caller left out one of the settings in `_SBP_DEFAULTS`."""
+    return type(getattr(solver, setting)) is type(_SBP_DEFAULTS[setting][0])
 
 
 @dataclass(frozen=True)
@@ -126,7 +151,13 @@ class SBP:
     max_product : bool
         Seek the labelling of least energy, with messages that are minima over `samples` columns.
         The defaults are then ``iterations=16, samples=16, schedule="sweep", step=(16, 1)``. The
-        solution holds the best labels seen, with no guarantee on how good they are.
+        solution holds the best labels seen, with no guarantee on how good they are. A setting that
+        was left out stays a default under `dataclasses.replace`.
+
+    See Also
+    --------
+    BP : Exact updates, which are faster unless the table is large and dense.
+    sbp_vision.theory.guarantee : The paper's bounds on SBP's error.
 
     References
     ----------
@@ -134,26 +165,27 @@ class SBP:
     alternative to the sum-product algorithm", IEEE Trans. Information Theory 59(4), 2013.
     """
 
-    iterations: int = _default(100)
-    samples: int = _default(1)
-    schedule: str = _default("parallel")
-    step: tuple[float, float] = _default((2, 1))
+    iterations: int = _SBP_DEFAULTS["iterations"][0]
+    samples: int = _SBP_DEFAULTS["samples"][0]
+    schedule: str = _SBP_DEFAULTS["schedule"][0]
+    step: tuple[float, float] = _SBP_DEFAULTS["step"][0]
     seed: int = 0
     keep_draws: bool = False
     max_product: bool = False
 
     def __post_init__(self) -> None:
         _check_flag("max_product", self.max_product)
-        for name, other in _MAX_PRODUCT_DEFAULTS.items():
-            if isinstance(value := getattr(self, name), _Default):
-                object.__setattr__(self, name, other if self.max_product else value.plain)
+        for name, defaults in _SBP_DEFAULTS.items():
+            if is_default(self, name):
+                object.__setattr__(self, name, defaults[bool(self.max_product)])
         _check_shared(self.iterations, self.schedule)
-        check_number("samples", self.samples, whole=True, at_least=1, at_most=65536)
+        check_number("samples", self.samples, whole=True, at_least=1, at_most=_MOST_SAMPLES)
         if not isinstance(self.step, tuple | list) or len(self.step) != 2:
             raise TypeError(f"step must be a pair (a, b), for a / (t + b), not {self.step!r}")
         check_number("the step's a", self.step[0], above=0)
         check_number("the step's b", self.step[1], above=0)
-        object.__setattr__(self, "step", tuple(self.step))
+        if not is_default(self, "step"):
+            object.__setattr__(self, "step", tuple(self.step))
         check_number("seed", self.seed, whole=True, at_least=0)
         _check_flag("keep_draws", self.keep_draws)
         if self.keep_draws and self.max_product:

@@ -26,7 +26,9 @@ def trace(
     Parameters
     ----------
     mrf : GridMRF, GraphMRF or FactorGraph
+        The model.
     solver : BP, SBP or TRWS
+        The solver to follow.
     score : callable
         Turns a `Solution` into a number, such as its mean squared error.
     repeats : int
@@ -35,9 +37,11 @@ def trace(
     Returns
     -------
     solution : Solution
+        As `solve` returns it.
     seconds : array, shape (iterations,)
         From the call of `solve` to the end of each iteration.
     scores : array, shape (iterations,)
+        The score after each iteration.
     """
     if repeats < 1:
         raise ValueError(f"repeats must be at least 1, not {repeats}")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 MOST_LABELS = 65536
+_LEAST_FLOAT32 = -3e38
 
 _BOUNDS = {
     "above": operator.gt,
@@ -126,8 +127,8 @@ def checked_edge_values(name: str, values: Any, shape: tuple[int, ...], least: f
         raise ValueError(f"{name} must have the shape {shape}, not {array.shape}")
     with np.errstate(over="ignore"):
         array = np.ascontiguousarray(array, np.float32)
-    if array.size and not max(least, -3e38) <= array.min() <= array.max() < np.inf:
-        wrong = ~np.isfinite(array) | (array < max(least, -3e38))
+    if array.size and not max(least, _LEAST_FLOAT32) <= array.min() <= array.max() < np.inf:
+        wrong = ~np.isfinite(array) | (array < max(least, _LEAST_FLOAT32))
         wanted = "finite" if least == -np.inf else f"finite and at least {least:g}"
         raise ValueError(
             f"{name} must be {wanted}, but holds {array[wrong][0]} at index {first_index(wrong)}"

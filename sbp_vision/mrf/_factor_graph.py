@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import MOST_LABELS, checked_labelling, cost_array, first_index, real_array
+from ._mistakes import warn_of_one_label
 
 #: A factor's variables, and its costs with one axis for each.
 Factor = tuple[tuple[int, ...], np.ndarray]
@@ -26,6 +27,10 @@ class FactorGraph:
     factors : sequence of (variables, costs)
         `costs` has one axis for each of the `variables`, in their order; ``+inf`` forbids.
 
+    See Also
+    --------
+    sbp_vision.io.read_uai : Read a factor graph from a file.
+
     Examples
     --------
     >>> odd = np.indices((2, 2, 2)).sum(0) % 2
@@ -40,12 +45,24 @@ class FactorGraph:
         self.sizes: Any = sizes
         self.factors: Any = factors
         self._check()
+        warn_of_one_label(int(np.max(self.sizes)))
 
     def __repr__(self) -> str:
         return f"<FactorGraph with {len(self.sizes)} variables and {len(self.factors)} factors>"
 
     def energy(self, labels: ArrayLike) -> float:
-        """Return the total cost, in nats, of an ``[N]`` labelling."""
+        """Return the total cost of a labelling.
+
+        Parameters
+        ----------
+        labels : array of int, shape (N,)
+            A label for each node, counted from 0.
+
+        Returns
+        -------
+        float
+            The sum of all terms, in nats; ``inf`` if the labelling is forbidden.
+        """
         return self._factors().energy(labels)
 
     def _check(self) -> None:

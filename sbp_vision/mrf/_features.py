@@ -50,7 +50,13 @@ class FeatureDistance:
         return self._second
 
     def table(self) -> np.ndarray:
-        """Return the same term as a dense ``[L, L]`` table of costs."""
+        """Return the same term as a dense table.
+
+        Returns
+        -------
+        array, shape (L, L)
+            The cost of each pair of labels, in nats.
+        """
         from scipy.spatial.distance import cdist
 
         return cdist(self._first, self._second, "sqeuclidean")

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ._checks import checked_costs, checked_edge_values, checked_tables, real_array
 from ._factors import Factors, checked_pairwise, flat, weighted
 from ._features import FeatureDistance
+from ._mistakes import warn_of_one_label
 from ._terms import Term
 
 
@@ -29,6 +30,16 @@ class GraphMRF:
     weights : array, shape (E,), optional
         A factor for each edge's costs. A weight of zero cuts its edge.
 
+    Raises
+    ------
+    ValueError
+        If a cost is NaN, an edge names a missing node, or an array has the wrong shape.
+
+    See Also
+    --------
+    GridMRF : Faster, for images and volumes.
+    FactorGraph : Terms on more than two variables.
+
     Examples
     --------
     >>> mrf = GraphMRF(np.zeros((3, 2)), [[0, 1], [1, 2]], [[0, 1], [3, 0]])
@@ -49,17 +60,29 @@ class GraphMRF:
         self.pairwise: Any = pairwise
         self.weights: Any = weights
         self._check()
+        warn_of_one_label(np.shape(self.costs)[-1])
 
     def __repr__(self) -> str:
         return f"<GraphMRF with costs {np.shape(self.costs)} and {len(self.edges)} edges>"
 
     def energy(self, labels: ArrayLike) -> float:
-        """Return the total cost, in nats, of an ``[N]`` labelling."""
+        """Return the total cost of a labelling.
+
+        Parameters
+        ----------
+        labels : array of int, shape (N,)
+            A label for each node, counted from 0.
+
+        Returns
+        -------
+        float
+            The sum of all terms, in nats; ``inf`` if the labelling is forbidden.
+        """
         return self._factors().energy(labels)
 
     def _check(self) -> None:
         self.costs = checked_costs(self.costs, ("nodes", "labels"), "node")
-        self.edges = _checked_edges(self.edges, len(self.costs))
+        self.edges = _checked_edges(self.edges, *self.costs.shape)
         self.pairwise = checked_pairwise(self.pairwise, self.costs.shape[1], len(self.edges))
         if self.weights is not None:
             self.weights = checked_edge_values("weights", self.weights, (len(self.edges),), 0)
@@ -99,7 +122,7 @@ class GraphMRF:
         return Factors((len(self.costs),), self.costs, 1.0, self.pairwise, *edge_values, self.edges)
 
 
-def _checked_edges(values: Any, nodes: int) -> np.ndarray:
+def _checked_edges(values: Any, nodes: int, labels: int) -> np.ndarray:
     edges = real_array("edges", values)
     if edges.size == 0:
         return np.empty((0, 2), np.int64)
@@ -113,5 +136,7 @@ def _checked_edges(values: Any, nodes: int) -> np.ndarray:
     for fault, wrong in faults.items():
         if wrong.any():
             edge = wrong.any(1).argmax()
+            if nodes <= edges[edge].max() and edges.max() == labels - 1:
+                fault += ". If costs has its labels first, pass costs.T"
             raise ValueError(f"edge {edge}, from {edges[edge, 0]} to {edges[edge, 1]}, {fault}")
     return np.ascontiguousarray(edges, np.int64)

@@ -9,6 +9,7 @@ from ._checks import check_number, checked_costs, checked_edge_values, real_arra
 from ._factors import Factors, Pairwise, checked_pairwise, flat
 from ._features import FeatureDistance
 from ._lattice import Step, edge_shape, grid_edges, grid_steps, step_name
+from ._mistakes import warn_of_labels_first, warn_of_one_label
 from ._terms import Potts, Term, TwoStepPotts
 
 _LEAST_WIDTH = 1e-6
@@ -17,13 +18,13 @@ _Given = Term | FeatureDistance | ArrayLike
 
 
 class GridMRF:
-    """A Markov random field on a picture or a volume. Every term is a cost, −ln ψ, in nats.
+    """A Markov random field on an image or a volume. Every term is a cost, −ln ψ, in nats.
 
     An edge with label ``i`` at its left or upper pixel and ``j`` at the other costs
     ``weight * table[i, j]``, or ``weight * term.cost((j − i − shift) / width)``.
 
-    A grid's *directions* are across, down and, in a volume, deep; then any diagonals. In a
-    picture these run down to the right, and down to the left.
+    A grid's *directions* are across, down and, in a volume, deep; then any diagonals. In an
+    image these run down to the right, and down to the left.
 
     The arguments become attributes, without a copy where their type allows. They may be changed;
     `solve` checks them again.
@@ -31,7 +32,7 @@ class GridMRF:
     Parameters
     ----------
     costs : array, shape (H, W, L) or (D, H, W, L)
-        The cost of each label at each pixel; lower is likelier, and ``+inf`` forbids.
+        The cost volume: each label's cost at each pixel; lower is likelier, and ``+inf`` forbids.
     pairwise : array of shape (L, L), a term such as `Potts`, or `FeatureDistance`
         A term is much faster than the same table. A tuple gives each direction its own.
     weights : (across, down, ...), optional
@@ -48,6 +49,21 @@ class GridMRF:
     connectivity : int, optional
         The most axes that an edge may follow, as in scikit-image: 1 gives a pixel 4 neighbours and
         2 gives it 8; a voxel has 6, 18 or 26.
+
+    Raises
+    ------
+    ValueError
+        If a cost is NaN, a pixel has every label forbidden, or an array has the wrong shape.
+
+    Warns
+    -----
+    UserWarning
+        If there is only one label, or the costs seem to have their labels first.
+
+    See Also
+    --------
+    GraphMRF, FactorGraph : Models on any graph.
+    sbp_vision.solve : Compute the marginals or the best labelling.
 
     Examples
     --------
@@ -75,6 +91,10 @@ class GridMRF:
         self.cost_unit = cost_unit
         self.connectivity = connectivity
         self._check()
+        warn_of_one_label(np.shape(self.costs)[-1])
+        has_table = not all(isinstance(term, Term) for term in self._terms())
+        if not has_table and weights is None and shifts is None and widths is None:
+            warn_of_labels_first(np.shape(self.costs))  # any other array confirms the layout
 
     def __repr__(self) -> str:
         terms = ("a table" if isinstance(t, np.ndarray) else str(t) for t in self._terms())
@@ -86,7 +106,18 @@ class GridMRF:
         return grid_edges(self.costs.shape[:-1], self._steps())
 
     def energy(self, labels: ArrayLike) -> float:
-        """Return the total cost, in nats, of an ``[H, W]`` or ``[D, H, W]`` labelling."""
+        """Return the total cost of a labelling.
+
+        Parameters
+        ----------
+        labels : array of int, shape (H, W) or (D, H, W)
+            A label for each node, counted from 0.
+
+        Returns
+        -------
+        float
+            The sum of all terms, in nats; ``inf`` if the labelling is forbidden.
+        """
         return self._factors().energy(labels)
 
     def _steps(self) -> tuple[Step, ...]:

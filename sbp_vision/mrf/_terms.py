@@ -17,11 +17,33 @@ class Term(ABC):
     def _cost(self, distance: np.ndarray) -> np.ndarray: ...
 
     def cost(self, difference: ArrayLike) -> np.ndarray:
-        """Return the cost, in nats, of two labels that differ by `difference`."""
+        """Return the cost of two labels.
+
+        Parameters
+        ----------
+        difference : array
+            One label less the other. It need not be whole.
+
+        Returns
+        -------
+        array
+            The costs in nats, in the same shape.
+        """
         return self._cost(abs(np.asarray(difference, float)))
 
     def table(self, labels: int) -> np.ndarray:
-        """Return the same term as a dense ``[labels, labels]`` table of costs."""
+        """Return the same term as a dense table.
+
+        Parameters
+        ----------
+        labels : int
+            The number of labels, L.
+
+        Returns
+        -------
+        array, shape (L, L)
+            The cost of each pair of labels, in nats.
+        """
         return self.cost(np.subtract.outer(np.arange(labels), np.arange(labels)))
 
 

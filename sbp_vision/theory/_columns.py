@@ -83,7 +83,7 @@ class MessageSet:
     def sensitivities(
         self, arcs: np.ndarray, incoming: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Bound the law p that each arc draws from, given the [arcs, n] messages it depends on.
+        """Bound each arc's sampling distribution p, given the [arcs, n] messages it depends on.
 
         Returns the greatest p(j) as [arcs, L], and the greatest p(j) / m(j) as [arcs, n, L]. Each
         is reached with the messages high at j and low elsewhere (but m itself low throughout);
@@ -112,6 +112,16 @@ def prefactor(mrf: GridMRF | GraphMRF) -> float:
 
     It is four times the sum over directed edges of Γ's greatest entry, divided by the sum of its
     least. For a Potts model that is 4 / γ.
+
+    Parameters
+    ----------
+    mrf : GridMRF or GraphMRF
+        The model.
+
+    Returns
+    -------
+    float
+        K(ψ).
 
     Raises
     ------

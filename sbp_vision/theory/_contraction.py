@@ -12,6 +12,16 @@ def lipschitz_bound(mrf: GridMRF | GraphMRF) -> float:
     Below 1, BP has one fixed point and Theorem 2 holds. The work is a singular value
     decomposition for each distinct table, and O(L) for each pair of edges that meet.
 
+    Parameters
+    ----------
+    mrf : GridMRF or GraphMRF
+        The model.
+
+    Returns
+    -------
+    float
+        An upper bound on the Lipschitz constant.
+
     Raises
     ------
     NotApplicable
@@ -25,6 +35,16 @@ def potts_bound(mrf: GridMRF | GraphMRF) -> float:
 
     The *Potts condition* for contraction is that this is below 1. It is never smaller than
     `lipschitz_bound`, but shows how γ, the degrees and the peaks of the node potentials matter.
+
+    Parameters
+    ----------
+    mrf : GridMRF or GraphMRF
+        The model.
+
+    Returns
+    -------
+    float
+        The left-hand side of the Potts condition.
 
     Raises
     ------

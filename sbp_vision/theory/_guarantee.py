@@ -47,7 +47,18 @@ class Guarantee:
         return 2 * (1 - self.lipschitz)
 
     def step(self, *, alpha: float | None = None) -> tuple[float, float]:
-        """Return the `step` of `SBP` that the bounds call for."""
+        """Return the step sizes that the bounds call for.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Between 1 and 2, to follow part (b) of the theorem in place of part (c).
+
+        Returns
+        -------
+        (a, b)
+            The `step` of `SBP`.
+        """
         if alpha is None:
             return 1 / self.mu, 1
         check_number("alpha", alpha, above=1, below=2)
@@ -56,7 +67,22 @@ class Guarantee:
     def error(
         self, iterations: int, *, alpha: float | None = None, probability: float | None = None
     ) -> float:
-        """Return a bound on the expected error, or one that holds with the given `probability`."""
+        """Return a bound on SBP's error.
+
+        Parameters
+        ----------
+        iterations : int
+            The theorem's t.
+        alpha : float, optional
+            Between 1 and 2, to follow part (b) of the theorem in place of part (c).
+        probability : float, optional
+            Bound the error with this probability, and not its expectation. Not with `alpha`.
+
+        Returns
+        -------
+        float
+            The bound on the relative squared error of the messages.
+        """
         check_number("iterations", iterations, whole=True, at_least=1 if probability is None else 2)
         scale = self.prefactor / self.mu**2 / iterations
         if alpha is not None:
@@ -73,7 +99,22 @@ class Guarantee:
     def iterations(
         self, error: float, *, alpha: float | None = None, probability: float | None = None
     ) -> int:
-        """Return the fewest iterations after which the bound of `error` is at most this much."""
+        """Return how many iterations SBP needs for a given error.
+
+        Parameters
+        ----------
+        error : float
+            The relative squared error of the messages to reach.
+        alpha : float, optional
+            Between 1 and 2, to follow part (b) of the theorem in place of part (c).
+        probability : float, optional
+            Bound the error with this probability, and not its expectation. Not with `alpha`.
+
+        Returns
+        -------
+        int
+            The fewest iterations after which the bound is at most `error`.
+        """
         check_number("error", error, at_least=1e-100)
 
         def suffices(count: int) -> bool:
@@ -92,6 +133,26 @@ def guarantee(mrf: GridMRF | GraphMRF) -> Guarantee:
     """Say whether a model is provably contractive, and what Theorem 2 then promises.
 
     The test is sufficient and far from necessary: BP and SBP converge on many models that fail it.
+
+    Parameters
+    ----------
+    mrf : GridMRF or GraphMRF
+        The model.
+
+    Returns
+    -------
+    Guarantee
+        The verdict, with the step sizes and error bounds if the model is contractive.
+
+    See Also
+    --------
+    lipschitz_bound, prefactor : The two constants that it computes.
+    tree_bound : Theorem 1, for models with no loop.
+
+    References
+    ----------
+    N. Noorshams and M. J. Wainwright, "Stochastic belief propagation: a low-complexity
+    alternative to the sum-product algorithm", IEEE Trans. Information Theory 59(4), 2013.
 
     Examples
     --------

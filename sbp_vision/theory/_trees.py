@@ -20,6 +20,7 @@ def tree_bound(mrf: GridMRF | GraphMRF, iterations: int) -> np.ndarray:
     Parameters
     ----------
     mrf : GridMRF or GraphMRF
+        A model with no loop.
     iterations : int
         The theorem's t.
 

@@ -9,12 +9,13 @@ import pytest
 
 import sbp_vision as sv
 from sbp_vision._runtime import progress
-from sbp_vision.cli import _console
+from sbp_vision._runtime.compiling import ahead
+from sbp_vision.cli import _console, _run
 
 MAIN = "from sbp_vision.cli import main; main()"
 # A write that never ends, inside a call that Python cannot interrupt.
 STUCK = """
-import hashlib
+import hashlib, signal, sys
 from sbp_vision.cli._process import run_interruptibly
 from sbp_vision.io._files import writing
 
@@ -23,6 +24,7 @@ def command():
         print("writing", flush=True)
         hashlib.pbkdf2_hmac("sha256", b"", b"", 2**31 - 1)
 
+signal.signal(signal.SIGHUP, signal.SIG_IGN if "nohup" in sys.argv else signal.SIG_DFL)
 run_interruptibly(command)
 """
 
@@ -46,7 +48,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "cv2", "matplotlib", "PIL"}
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_even_a_stuck_write_and_leaves_nothing(tmp_path, number):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", STUCK], cwd=tmp_path, **pipes) as process:
@@ -88,3 +90,18 @@ def test_compiling_is_announced_once(capsys, quiet, lines):
         for hook in 2 * progress.compile_hooks:
             hook()
     assert capsys.readouterr().err.count("compiling") == lines
+
+
+def test_under_nohup_a_closed_terminal_does_not_stop_the_command(tmp_path):
+    command = [sys.executable, "-c", STUCK, "nohup"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.send_signal(signal.SIGHUP)
+        process.send_signal(signal.SIGTERM)
+    assert process.returncode == 128 + signal.SIGTERM
+
+
+def test_the_command_alone_compiles_ahead(monkeypatch):
+    monkeypatch.setattr("sbp_vision.cli._app.run", lambda _: ahead._allowed)
+    assert _run()
+    assert not ahead._allowed

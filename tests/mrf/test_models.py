@@ -114,3 +114,25 @@ def test_a_model_may_be_changed_and_is_checked_again():
 def test_a_wrong_model_is_refused_with_its_cause(build, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         build()
+
+
+@pytest.mark.parametrize(
+    ("build", "hint"),
+    [
+        (lambda: sv.GridMRF(np.zeros((5, 6, 1)), POTTS), "one label"),
+        (lambda: sv.GraphMRF(np.zeros((2, 1)), [(0, 1)], POTTS), "one label"),
+        (lambda: sv.FactorGraph([1, 1], []), "one label"),
+        (lambda: sv.GridMRF(np.zeros((3, 48, 64)), POTTS), "3 labels first"),
+        (lambda: sv.GridMRF(np.zeros((2, 8, 32, 32)), POTTS), "2 labels first"),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning_at_the_callers_line(build, hint):
+    with pytest.warns(UserWarning, match=hint) as caught:
+        build()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(48, 64, 3), (10, 10, 256), (1, 32, 32), (4, 64, 64, 16)])
+def test_usual_shapes_get_no_warning(shape):
+    assert sv.GridMRF(np.zeros(shape), POTTS).costs.shape == shape

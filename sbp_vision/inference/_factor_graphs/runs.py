@@ -15,25 +15,38 @@ from .clusters import join_graph, junction_tree_fits
 from .layout import ClusterGraph, Layout, lay_out, message_places
 from .updates import FactorBuffers, decode, scratch_for, update_by_draws, update_exactly
 
-#: Without a solver, a model is solved exactly if that takes at most this many entries: seconds.
+#: Without a solver, plain BP is tried for this many sweeps, from messages of up to this many nats.
+_TRIAL_ITERATIONS, _TRIAL_NOISE = 8, 2.0
+#: A small model has shorter loops and cheaper clusters, so it must pass a shorter trial.
+_SMALL_VARIABLES, _SMALL_TRIAL_ITERATIONS = 2**8, 5
+#: A small model's junction tree of this size takes milliseconds, and is used whatever the trial.
+_CHEAP_ENTRIES = 2**16
+#: If the trial fails, a model is solved exactly if that takes at most this many entries (seconds).
 _EXACT_ENTRIES = 2**25
 #: If not, clusters take up to this many entries each, and about this many in all.
 _CLUSTER_ENTRIES, _ALL_ENTRIES = 2**14, 2**23
 _LEAST_CLUSTER_ENTRIES = 2**8  # with more variables than allow this, joining takes too long
+_DAMPING = 0.5  # on clusters that still form loops
 
 _BATCH_ENTRIES = 2**24  # entries of tables between two chances for Ctrl-C
 
 
 def begin_on_factors(
     model: FactorList, solver: Solver | None, start: Solution | None
-) -> tuple[Solver, "FactorRun"]:
-    """Return the solver, chosen here if there is none, and its run."""
+) -> tuple[Solver, "FactorRun", bool]:
+    """Return the solver, chosen here if there is none, its run, and whether there is no loop."""
     _refuse_unsuited(solver)
-    entries = _default_entries(model) if solver is None else getattr(solver, "cluster_entries", 0)
-    layout = _laid_out(model, entries)
-    solver = solver or BP(damping=0 if layout.is_forest else 0.5, cluster_entries=entries)
+    plain = lay_out(model.sizes, ClusterGraph(model.factors, [scope for scope, _ in model.factors]))
+    if solver is None and (plain.is_forest or (start is None and _suits_plain_bp(model, plain))):
+        solver = BP()
+    entries = getattr(solver, "cluster_entries", 0) if solver else _default_entries(model, start)
+    layout = plain
+    if entries and not plain.is_forest:
+        layout = lay_out(model.sizes, join_graph(model, entries))
+    solver = solver or BP(damping=0 if layout.is_forest else _DAMPING, cluster_entries=entries)
     assert not isinstance(solver, TRWS)
-    return solver, FactorRun(model, layout, solver, _starting_messages(start, layout))
+    run = FactorRun(model, layout, solver, _starting_messages(start, layout))
+    return solver, run, plain.is_forest
 
 
 def _refuse_unsuited(solver: Solver | None) -> None:
@@ -49,20 +62,30 @@ def _refuse_unsuited(solver: Solver | None) -> None:
         raise ValueError(f"{fault} takes a GridMRF or a GraphMRF; for a FactorGraph {remedy}")
 
 
-def _default_entries(model: FactorList) -> int:
+def _suits_plain_bp(model: FactorList, layout: Layout) -> bool:
+    """Say whether plain BP forgets a random start within a few sweeps, and exactness is not cheap.
+
+    Correlations then decay quickly along loops, so clusters would gain little. A uniform start
+    would prove nothing: it is a fixed point of any symmetric model, however strongly coupled.
+    """
+    messages = np.random.default_rng(0).uniform(0, _TRIAL_NOISE, layout.message_starts[-1])
+    trial = FactorRun(model, layout, BP(), messages)
+    is_small = len(model.sizes) <= _SMALL_VARIABLES
+    for iteration in range(_SMALL_TRIAL_ITERATIONS if is_small else _TRIAL_ITERATIONS):
+        trial.iterate(iteration)
+        if trial.converged:
+            return not (is_small and junction_tree_fits(model, _CHEAP_ENTRIES))
+    return False
+
+
+def _default_entries(model: FactorList, start: Solution | None) -> int:
+    """Return the size of the clusters; a run that resumes keeps those of its start."""
+    if start is not None and isinstance(state := start._state(), FactorState):
+        return getattr(state.solver, "cluster_entries", 0)
     entries = min(_CLUSTER_ENTRIES, _ALL_ENTRIES // len(model.sizes))
     if entries < _LEAST_CLUSTER_ENTRIES:
         return 0
     return _EXACT_ENTRIES if junction_tree_fits(model, _EXACT_ENTRIES) else entries
-
-
-def _laid_out(model: FactorList, entries: int) -> Layout:
-    plain = lay_out(model.sizes, ClusterGraph(model.factors, [scope for scope, _ in model.factors]))
-    return (
-        lay_out(model.sizes, join_graph(model, entries))
-        if entries and not plain.is_forest
-        else plain
-    )
 
 
 def _starting_messages(start: Solution | None, layout: Layout) -> np.ndarray:

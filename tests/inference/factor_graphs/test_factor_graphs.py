@@ -124,3 +124,25 @@ def test_a_solver_that_cannot_take_factors_names_one_that_can(solver):
 def test_a_wrong_factor_is_refused_with_its_cause(sizes, factor, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
         sv.FactorGraph(sizes, [factor])
+
+
+def test_the_default_is_plain_bp_on_an_easy_graph_and_can_resume():
+    rng = np.random.default_rng(0)
+    factors = [(rng.choice(300, 3, replace=False), rng.random((2, 2, 2))) for _ in range(300)]
+    graph = sv.FactorGraph([2] * 300, factors)
+    default = sv.solve(graph)
+    assert_array_equal(default.messages, sv.solve(graph, sv.BP()).messages)
+    assert_allclose(sv.solve(graph, start=default).marginals, default.marginals, atol=1e-3)
+
+
+def test_a_solution_does_not_change_with_the_factors():
+    graph = random_graph(LOOPS)
+    solution, expected = sv.solve(graph), sv.solve(graph).energy
+    for _, costs in graph.factors:
+        costs += 1
+    assert solution.energy == expected
+
+
+def test_clusters_on_a_tree_get_a_warning():
+    with pytest.warns(UserWarning, match="cluster_entries=99 has no effect"):
+        sv.solve(random_graph(TREE), sv.BP(cluster_entries=99))

@@ -92,3 +92,8 @@ def test_a_list_that_is_out_of_date_costs_only_time(first_run):
 )
 def test_an_arguments_type_comes_back_from_json(value):
     assert decode(json.loads(json.dumps(encode(typeof(value))))) == typeof(value)
+
+
+def test_a_library_call_starts_no_process(first_run):
+    spy = "sys.addaudithook(lambda event, _: event == 'subprocess.Popen' and print('started'))"
+    assert first_run(2, spy, context="nullcontext") == ["2", "3", "0"]

@@ -12,6 +12,8 @@ def answer():
     return {}
 """
 PROGRAM = """
+import logging
+logging.basicConfig(filename=__file__ + ".log", level=logging.INFO)
 from callee import answer
 from sbp_vision._runtime.jit import kernel
 from sbp_vision._runtime.progress import compile_hooks
@@ -36,6 +38,10 @@ def start(tmp_path):
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
     return start
+
+
+def log(folder):
+    return (folder / "program.py.log").read_text()
 
 
 def output(process):
@@ -71,6 +77,7 @@ def test_kernels_run_where_no_folder_is_writable(start, tmp_path):
     places = dict.fromkeys(["NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"], str(blocked / "below"))
     assert output(start(**places)) == "compiled 1"
     assert not list(tmp_path.rglob("*.nbc"))
+    assert "INFO:sbp_vision.compiling:no cache folder is writable" in log(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -88,4 +95,10 @@ def test_kernels_run_and_are_cached_when_numbas_internals_change(start, tmp_path
     program = f"from numba.core import caching, codegen\n{change}\n{PROGRAM}"
     (tmp_path / "program.py").write_text(program + "print(len(ask.stats.cache_hits))")
     assert output(start()).endswith("1\n0")
+    assert "WARNING:sbp_vision.compiling:falling back" in log(tmp_path)
     assert output(start()) == "1\n1"
+
+
+def test_nothing_falls_back_on_the_installed_numba(start, tmp_path):
+    assert [output(start()), output(start())] == ["compiled 1", "1"]
+    assert "sbp_vision" not in log(tmp_path)
