@@ -195,11 +195,6 @@ class Solution:
         return state
 
 
-def beliefs(solution: Solution) -> np.ndarray:
-    """Return unnormalised marginals with zeros for padding; uint16 holds bfloat16."""
-    return solution._stored_beliefs()
-
-
 @kernel
 def _normalise(rows: Any, marginals: np.ndarray) -> None:
     size, labels = rows.shape[1], marginals.shape[1]
