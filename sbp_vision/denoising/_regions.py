@@ -43,16 +43,11 @@ def to_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.rint(values).clip(limits.min, top).astype(dtype)
 
 
-def extent(region: Region) -> tuple[float, float]:
-    """Return the least and the greatest value that is present; NaN if there is none."""
+def is_all_missing(region: Region) -> bool:
     rows = max(1, SAMPLE_PIXELS // region.pixels[0].size)
-    ends = []
-    for top in range(0, len(region.pixels), rows):
-        band = region.cut(slice(top, top + rows), slice(None))
-        whole = band.mask is None and band.pixels.dtype.kind != "f"
-        values = band.pixels if whole else band.values()
-        ends += [np.fmin.reduce(values, None), np.fmax.reduce(values, None)]
-    return float(np.fmin.reduce(ends)), float(np.fmax.reduce(ends))
+    tops = range(0, len(region.pixels), rows)
+    bands = (region.cut(slice(top, top + rows), slice(None)) for top in tops)
+    return all(np.isnan(band.values()).all() for band in bands)
 
 
 def sample(region: Region) -> list[Region]:

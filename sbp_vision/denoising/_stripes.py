@@ -12,6 +12,7 @@ import numpy as np
 
 from ._checks import colour_channels
 from ._noise.colour import colour_axes, mix
+from ._outliers import tails, value_range, without_outliers
 from ._regions import Region
 
 _RUN = 8  # pixels along a stripe that are averaged first, which leaves it and lowers the noise
@@ -70,6 +71,7 @@ def bands(region: Region) -> tuple[list[Any], list[Any]]:
 
 def find_stripes(vertical: list[Any], horizontal: list[Any]) -> Stripes:
     """Return the stripes that an image's `bands` show."""
+    vertical, horizontal = _without_outliers(vertical), _without_outliers(horizontal)
     ends = np.array([_ends(Region(*band).values()) for band in horizontal])
     low, high = np.fmin.reduce(ends[:, 0]), np.fmax.reduce(ends[:, 1])
     limits = tuple(
@@ -87,6 +89,12 @@ def find_stripes(vertical: list[Any], horizontal: list[Any]) -> Stripes:
     (rows, row_variance), (columns, column_variance) = found
     error = unit * np.sqrt(row_variance + column_variance)
     return Stripes(rows, columns, error, (limits[0], limits[1]))
+
+
+def _without_outliers(group: list[Any]) -> list[Region]:
+    regions = [Region(*band) for band in group]
+    fence = value_range([tails(region) for region in regions]).fence
+    return [without_outliers(region, fence) for region in regions]
 
 
 def _ends(values: np.ndarray) -> tuple[float, ...]:

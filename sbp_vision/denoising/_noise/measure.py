@@ -7,7 +7,8 @@ import numpy as np
 from .._checks import check_values
 from .._constants import IMPULSES, INPAINTING
 from .._interpolation import interpolate
-from .._regions import SAMPLE_PIXELS, Region, extent, sample, thumbnail
+from .._outliers import tails, value_range, without_outliers
+from .._regions import SAMPLE_PIXELS, Region, sample, thumbnail
 from .bias import tone_bias
 from .colour import SingleTint
 from .estimate import NoiseEstimate, estimate
@@ -26,16 +27,17 @@ def measuring_bytes(region: Region) -> int:
 
 
 def measure_noise(region: Region, law: str, sigma: float | None) -> Noise:
-    return measure_windows(sample(region), thumbnail(region), extent(region), law, sigma)
+    return measure_windows(sample(region), thumbnail(region), tails(region), law, sigma)
 
 
 def measure_windows(
     windows: list[Region], coarse: Region, ends: Any, law: str, sigma: float | None
 ) -> Noise:
-    """Return the noise, given the `sample`, the `thumbnail` and the `extent` of each part."""
-    low, high = float(np.fmin.reduce(ends, None)), float(np.fmax.reduce(ends, None))
+    """Return the noise, given the `sample`, the `thumbnail` and the `tails` of each part."""
+    low, high, fence = value_range(ends)
+    coarse = without_outliers(coarse, fence)
     check_values(low, high, law, sigma, coarse.pixels.dtype)
-    values = [window.values() for window in windows]
+    values = [without_outliers(window, fence).values() for window in windows]
     present = np.concatenate([window[~np.isnan(window)] for window in values])
     if not present.size:
         present = np.array([low, high], present.dtype)
@@ -76,6 +78,7 @@ def measure_windows(
             scale.levels(coarse.values()), scale.levels(np.array(plain.centre))
         ),
         bias=bias,
+        fence=fence,
         tint=None if found.tint is None else SingleTint(found.tint),
     )
 

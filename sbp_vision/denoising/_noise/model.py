@@ -5,6 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from .._outliers import find_outliers
+from .._regions import Region
 from .bias import ToneBias
 from .brightness import NoiseLevelFunction
 from .colour import SingleTint
@@ -75,7 +77,7 @@ class Noise:
     curve: NoiseLevelFunction | None
     #: The standard deviation of the image itself, in levels.
     contrast: float
-    #: The least and the greatest value in the image.
+    #: The least and the greatest value in the image, but for extreme outliers.
     extent: tuple[float, float]
     #: For each of those two, whether pixels pile up at it.
     clipped: tuple[bool, ...]
@@ -87,6 +89,8 @@ class Noise:
     bias: ToneBias | None = None
     #: Set if the image varies in one colour alone.
     tint: SingleTint | None = None
+    #: Values beyond these two are extreme outliers. None if the image has none.
+    fence: tuple[float, float] | None = None
 
     def local_factors(self, levels: np.ndarray) -> np.ndarray:
         """Return the factor on the spectra at each of ``[C, H, W]`` levels."""
@@ -95,6 +99,12 @@ class Noise:
         if self.tint is None:
             return self.curve.deviations(levels)
         return self.curve.deviations(self.tint.to_grey(levels)).repeat(len(levels), 0)
+
+    def kept_outliers(self, region: Region) -> tuple[np.ndarray, ...] | None:
+        """Return the indices of the extreme outliers that pass to the result unchanged."""
+        if self.fence is None or self.law == "impulse":
+            return None
+        return np.nonzero(find_outliers(region, self.fence))
 
     @property
     def is_exact(self) -> bool:

@@ -6,6 +6,7 @@ from .._constants import GUIDED, IMPULSES
 from .._noise.impulses import find_impulses
 from .._noise.model import LinearScale, Noise
 from .._noise.spectrum import overall
+from .._outliers import without_outliers
 from .._pilot.estimate import UNCLIPPED, pilot_estimate
 from .._regions import Region
 from . import likelihoods as _likelihoods
@@ -20,7 +21,8 @@ class Observation:
 
     def __init__(self, region: Region, corner: tuple[int, int], noise: Noise, workers: int) -> None:
         self._noise, self._workers, self._dtype = noise, workers, region.pixels.dtype
-        self._values = region.values()
+        self._pixels, self._kept = region.pixels, noise.kept_outliers(region)
+        self._values = without_outliers(region, noise.fence).values()
         self._levels = noise.scale.levels(self._values)
         ends = np.array(noise.extent, self._values.dtype)
         self._limits = tuple(noise.scale.levels(ends).tolist())
@@ -90,7 +92,11 @@ class Observation:
                 values = np.where(self._gaps, filled, values)
         if noise.law != "poisson":
             values.clip(*noise.extent, out=values)
-        return np.moveaxis(values, 0, 2)
+        values = np.moveaxis(values, 0, 2)
+        if self._kept is not None:
+            values = values.astype(self._values.dtype, copy=False)
+            values[self._kept] = self._pixels[self._kept]
+        return values
 
     def errors(self, levels: np.ndarray, std: np.ndarray) -> np.ndarray:
         """Return the error bars ``[H, W, C]`` in values, given the model's in levels."""

@@ -1,6 +1,5 @@
 """What is known of one plane: its values, their noise, and the estimate so far."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,8 @@ from .._checks import colour_channels
 from .._noise.measure import measure_noise
 from .._noise.model import Noise
 from .._options import Denoised, DenoiseOptions
-from .._regions import Region, extent, to_type
+from .._outliers import without_outliers
+from .._regions import Region, is_all_missing, to_type
 from .._stripes import Stripes, bands, find_stripes
 from .._tiling.image import plan_tiles, reported_sigma, solve_tiles
 
@@ -32,12 +32,16 @@ class PlaneEstimate:
     #: The share of the noise's standard deviation that is left in `observed`.
     share: float = 1.0
     stripes: Stripes | None = None
+    #: The indices of the extreme outliers, which take no part and pass to the result unchanged.
+    kept: tuple[np.ndarray, ...] | None = None
 
     def result(self, return_std: bool) -> Denoised:
         if self.noise is None:
             return unchanged(self.image, return_std)
         image, std = np.array(self.image, order="C"), None
         colour_channels(image)[:] = to_type(self.clean, image.dtype)
+        if self.kept is not None:
+            colour_channels(image)[self.kept] = colour_channels(self.image)[self.kept]
         if self.std is not None:
             std = np.zeros(image.shape, np.float32)
             colour_channels(std)[:] = self.stripes.widened(self.std) if self.stripes else self.std
@@ -61,19 +65,20 @@ def estimate_alone(
 ) -> PlaneEstimate:
     """Denoise a plane as a single image is, but without rounding the result."""
     region, stripes = Region(colour_channels(image), mask), None
-    if math.isnan(extent(region)[0]):
+    if is_all_missing(region):
         return PlaneEstimate(image, image, image, None, None)
     if options.noise == "stripes":
         stripes = find_stripes(*bands(region))
         region = Region(stripes.removed(region.pixels), mask)
     noise = measure_noise(region, options.law, options.sigma)
+    kept, region = noise.kept_outliers(region), without_outliers(region, noise.fence)
     observed = np.ascontiguousarray(np.moveaxis(region.values(), 0, 2))
     clean, std = solve_tiles(observed, None, noise, options, plan_tiles(region, options))
     if noise.law == "impulse":
         observed[np.abs(observed - clean) > _IMPULSE * noise.sigma] = np.nan
     if noise.law != "poisson" and not noise.is_exact:
         _unclip(observed, clean, noise)
-    return PlaneEstimate(image, observed, clean, std, noise, stripes=stripes)
+    return PlaneEstimate(image, observed, clean, std, noise, stripes=stripes, kept=kept)
 
 
 def deviations(noise: Noise, clean: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from .._checks import colour_channels, unit_warnings, warn
 from .._noise.measure import measuring_bytes
 from .._options import Denoised, DenoiseOptions
 from .._posterior.tile import TILE_SIDES, tile_bytes_per_pixel
-from .._regions import Region, extent
+from .._regions import Region, is_all_missing
 from .._tiling.image import denoise_image
 from .axes import FUSION_AXES
 from .constants import FUSION
@@ -183,7 +183,7 @@ def _results(
 def _denoise_if_present(
     image: np.ndarray, mask: np.ndarray | None, options: DenoiseOptions
 ) -> Denoised:
-    if math.isnan(extent(Region(colour_channels(image), mask))[0]):
+    if is_all_missing(Region(colour_channels(image), mask)):
         return unchanged(image, options.return_std)
     return denoise_image(image, mask, options)
 

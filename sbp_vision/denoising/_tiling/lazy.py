@@ -11,8 +11,9 @@ from .._checks import colour_channels, with_channels
 from .._noise.measure import measure_windows
 from .._noise.model import Noise
 from .._options import DenoiseOptions
+from .._outliers import TAIL, tails
 from .._posterior.tile import denoise_tile
-from .._regions import Region, extent, sample, thumbnail, to_type
+from .._regions import Region, sample, thumbnail, to_type
 from .._stripes import Stripes, bands, find_stripes
 from .image import plan_tiles
 from .tiles import HALO, Tiling
@@ -22,7 +23,7 @@ def measure_lazily(image: Any, mask: Any, law: str, sigma: float | None) -> Any:
     """Return the image's `Noise` as a delayed value."""
     pixels = colour_channels(image).rechunk({2: -1})
     mask = _chunked_like(mask, pixels)
-    ends = da.map_blocks(_extent, pixels, mask, chunks=(1, 1, 2), meta=np.empty((0, 0, 0)))
+    ends = da.map_blocks(_tails, pixels, mask, chunks=(1, 1, 2 * TAIL), meta=np.empty((0, 0, 0)))
     region = Region(pixels, mask)
     windows, coarse = [tuple(window) for window in sample(region)], tuple(thumbnail(region))
     return dask.delayed(_measure_windows, pure=True)(windows, coarse, ends, law, sigma)
@@ -84,8 +85,8 @@ def _chunked_like(mask: Any, pixels: Any) -> Any:
     return None if mask is None else da.asarray(mask).rechunk((*pixels.chunks[:2], -1))
 
 
-def _extent(pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
-    return np.reshape(extent(Region(pixels, mask)) if pixels.size else [np.nan] * 2, (1, 1, 2))
+def _tails(pixels: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    return tails(Region(pixels, mask)).reshape(1, 1, -1)
 
 
 def _measure_windows(
