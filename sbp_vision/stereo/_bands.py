@@ -51,6 +51,7 @@ class Workload(NamedTuple):
 class Plan(NamedTuple):
     bands: list[tuple[slice, slice]]  # the rows that each matches, and those that it keeps
     workers: int
+    is_tight: bool  # whether the job takes more than half of the budget
 
 
 def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int) -> Plan:
@@ -75,7 +76,8 @@ def plan_bands(workload: Workload, allowed: int, is_default: bool, workers: int)
         bands.append((matched, slice(top * block, min(bottom * block, height))))
     line = 16 * lanes.padded(workload.labels) * max(min(rows, tallest), width // block)
     each = max(line, workload.scratch, 1)
-    return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // each))))
+    is_tight = whole + min(rows, tallest) * workload.row_bytes > allowed / 2
+    return Plan(bands, max(1, min(workers, int(allowed * _THREAD_SHARE // each))), is_tight)
 
 
 def in_bands(

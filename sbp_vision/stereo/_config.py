@@ -1,5 +1,7 @@
 """A quality with its trained weights, and how it is to be run."""
 
+import ctypes
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -49,6 +51,17 @@ class MatcherConfig:
     workers: int
     #: Pixels of vertical offset that the views had; it shows how far the rig is miscalibrated.
     epipolar_error: float = 0.0
+    #: Under a tight budget the views take turns, and freed memory goes back to the system.
+    saves_memory: bool = False
+
+    @property
+    def workers_per_view(self) -> int:
+        return self.workers if self.saves_memory else -(-self.workers // 2)
+
+    def release_memory(self) -> None:
+        """Return freed blocks, which glibc otherwise keeps resident for each thread."""
+        if self.saves_memory and sys.platform == "linux":
+            getattr(ctypes.CDLL(None), "malloc_trim", int)(0)  # musl has none, and needs none
 
     def for_each_view(self, job: Callable[[int], _Result]) -> list[_Result]:
         """Run a job for the left view (0) and the right (1), side by side."""
@@ -57,7 +70,7 @@ class MatcherConfig:
         def some(start: int, stop: int) -> None:
             results.update({side: job(side) for side in range(start, stop)})
 
-        run_split(some, 2, self.workers)
+        run_split(some, 2, 1 if self.saves_memory else self.workers)
         return [results[0], results[1]]
 
 

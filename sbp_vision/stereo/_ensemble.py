@@ -29,6 +29,7 @@ from ._scaling import resize
 from ._views import GREY_STEPS, Views
 
 _STRIP, _REACH = 32, 12  # rows that are fused at once; and those around them that the features see
+_FUSION_BYTES = 250  # for each pixel of a strip
 _MAP_BYTES = 9  # for each pixel of a run's result
 
 
@@ -53,7 +54,9 @@ def match_ensemble(
             for whole, part in zip(fused, _fuse(parts, features[:, inner], config), strict=True):
                 whole[kept] = part
 
-    run_split(job, height, min(config.workers, 4), _STRIP)
+    scratch = _FUSION_BYTES * (_STRIP + _REACH) * views.shape[1]
+    plan = plan_for(Workload((1, 1), 1, None, config.solver, scratch=scratch))
+    run_split(job, height, min(plan.workers, 4), _STRIP)
     np.clip(fused.disparity, *search, out=fused.disparity)
     return fused
 

@@ -42,7 +42,7 @@ def match_frame(
     plan_for: Callable[[Workload], Plan],
 ) -> DisparityMaps:
     plan = plan_for(workload(views.shape, search, config.quality, config.solver))
-    config = replace(config, workers=plan.workers)
+    config = replace(config, workers=plan.workers, saves_memory=plan.is_tight)
     is_large = math.prod(views.shape) > LARGE_FRAME
     coarse_at = _match_copy(views, search, config, plan_for) if is_large else lambda _: None
     return in_bands(

@@ -1,6 +1,7 @@
 """The public functions: match a pair, or only build its MRF."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,7 +14,7 @@ from .._runtime.threads import resolve_workers
 from ..inference._solvers import Solver
 from ..mrf import GridMRF
 from ..mrf._checks import check_number
-from ._bands import in_bands, plan_bands
+from ._bands import Plan, Workload, in_bands, plan_bands
 from ._config import shipped_config
 from ._constants import QUALITIES
 from ._disparity_range import DisparityRange, checked_ends
@@ -21,8 +22,9 @@ from ._ensemble import match_ensemble
 from ._frames import LARGE_FRAME, match_frame, workload
 from ._matching.census import LARGEST_BLOCK
 from ._matching.model import census_mrf, describe_views, predict_potentials, whole_range
-from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver
+from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver, warn_of_ignored_options
 from ._matching.sun import match_sun, sun_mrf
+from ._no_data import mark_no_data
 from ._pair_analysis.alignment import align, fit_alignment
 from ._pair_analysis.corners import match_corners
 from ._pair_analysis.diagnostics import warn_of_bad_pair
@@ -40,7 +42,8 @@ class StereoResult:
     disparity : float32 array, shape (H, W)
         In pixels, and finite everywhere. The pixel at x matches x − disparity in the right view.
     confidence : float32 array, shape (H, W)
-        The probability that the disparity is within one pixel of the ground truth.
+        The probability that the disparity is within one pixel of the ground truth. It is
+        exactly 0 where the pixel, or its match in the right view, has no data.
     valid : bool array, shape (H, W)
         False where the disparity was filled in from the neighbours instead of matched.
     min_disparity, max_disparity : int
@@ -72,7 +75,8 @@ def match_stereo(
     Parameters
     ----------
     left, right : array, shape (H, W) or (H, W, C)
-        Grey or RGB views of any real type and units. Alpha is ignored; NaN marks missing pixels.
+        Grey or RGB views of any real type and units. Alpha is ignored. NaN, masked pixels and
+        black rectification borders count as no data, and take no part in the match.
     min_disparity, max_disparity : int, optional
         The range to search, in pixels, of any size and sign; both ends are included. It is found
         if left out. With only a maximum, the minimum is 0.
@@ -106,7 +110,8 @@ def match_stereo(
     Warns
     -----
     StereoWarning
-        If the views look swapped, blank or not rectified, or the range looks too short.
+        If the views look swapped, blank or not rectified, the range looks too short, or an option
+        has no effect.
 
     See Also
     --------
@@ -136,7 +141,9 @@ def match_stereo(
     >>> bool(np.mean(abs(result.disparity - truth)[sure] <= 1) > 0.9)
     True
     """
-    solver, workers = choose_solver(model, solver, quality, seed), resolve_workers(workers)
+    given, solver = solver, choose_solver(model, solver, quality, seed)
+    warn_of_ignored_options(model, given, quality, seed)
+    workers = resolve_workers(workers)
     pair, is_census = checked_pair(left, right), model == "census"
     shape = _, width = pair[0].shape[:2]
     low, high = checked_ends(min_disparity, max_disparity, width)
@@ -152,7 +159,9 @@ def match_stereo(
     )
     plan_for(workload(shape, known, chosen, solver))  # refuses before any work
 
-    views, search, epipolar_error = _views_and_range(pair, (low, high), is_census, workers)
+    views, search, epipolar_error = _views_and_range(
+        pair, (low, high), is_census, workers, plan_for
+    )
     if is_census:
         config = shipped_config(quality, solver, workers, epipolar_error)
         uses_ensemble = config.quality.ensemble and math.prod(shape) <= LARGE_FRAME
@@ -162,6 +171,7 @@ def match_stereo(
         maps = in_bands(
             lambda rows: match_sun(views.rows(rows), search, solver, plan.workers), shape, plan
         )
+    mark_no_data(maps, views)
     return StereoResult(*maps, *search)
 
 
@@ -244,6 +254,7 @@ def _views_and_range(
     ends: tuple[int | None, int | None],
     is_census: bool,
     workers: int,
+    plan_for: Callable[[Workload], Plan],
 ) -> tuple[Views, DisparityRange, float]:
     """Prepare the views, warn of bad input, and find the range and the epipolar error."""
     views = prepare_views(pair, True, workers)
@@ -253,7 +264,7 @@ def _views_and_range(
     views = Views(views.left, align(views.right, alignment, workers))
     low, high = ends
     if low is None or high is None:
-        low, high = estimate_range(views, low, matches.disparity[alignment.inliers], workers)
+        low, high = estimate_range(views, low, matches.disparity[alignment.inliers], plan_for)
     if not is_census:  # the paper's model takes the views as they are
         del views
         views = prepare_views(pair, False, workers)

@@ -13,6 +13,7 @@ from ._maps import DisparityMaps
 from ._matching.model import solve_views
 from ._matching.results import SolvedViews
 from ._matching.windows import CoarseResult
+from ._no_data import lacks_data
 from ._planes.choice import choose_planes, plane_features
 from ._planes.merge import merge_features, merged, planar_surface
 from ._planes.proposals import propose_planes
@@ -39,6 +40,8 @@ from ._views import Views
 #: Logit below which a node of a large frame may give way to the coarse result.
 _FALLBACK_LOGIT = 1.0
 
+_NO_DATA_LOGIT = -8.0
+
 _PADDING, _SHORT_RANGE = 8, 56  # labels
 
 
@@ -56,12 +59,15 @@ def match_census(
     """Match a band. On a large frame the `coarse` result stands in for the rounds of planes."""
     estimate = initial_estimate(solve_views(views, padded_range(search), config, coarse), config)
     for stage in config.quality.rounds:
+        config.release_memory()
         if coarse is None or isinstance(stage, MedianRound):
             estimate = refine_estimate(estimate, stage, config)
         if coarse is not None and stage is config.quality.rounds[0]:
             estimate = estimate._replace(surface=_with_coarse_fallback(estimate.surface, coarse))
     maps = finish(estimate, config)
     np.clip(maps.disparity, *search, out=maps.disparity)
+    del estimate
+    config.release_memory()
     return maps
 
 
@@ -85,12 +91,19 @@ def _with_coarse_fallback(surface: Surface, coarse: CoarseResult) -> Surface:
     return Surface(np.where(taken, disparity, surface.disparity), *rest)
 
 
+def _discount_no_data(surface: Surface, solved: SolvedViews) -> Surface:
+    """Take the confidence from nodes with no data, so that they sway no neighbour and no plane."""
+    if any(view.missing is not None for view in solved.views):
+        surface.logit[lacks_data(solved.views, surface.disparity, solved.block)] = _NO_DATA_LOGIT
+    return surface
+
+
 def initial_estimate(solved: SolvedViews, config: MatcherConfig) -> DisparityEstimate:
     """Give each node a confidence and a slant, and fill uncertain nodes from the background."""
     features = confidence_features(solved)
     (logit,) = evaluate(config.networks["trust"], features, config.workers)
     level = np.zeros_like(logit)
-    surface = Surface(solved.left.disparity, logit, level, level)
+    surface = _discount_no_data(Surface(solved.left.disparity, logit, level, level), solved)
     surface = fit_slopes(surface, solved.block, config.workers)
     fill_background(surface)
     surface = refine_subpixel(surface, solved.high_pass, solved.block, config.workers)
@@ -103,13 +116,17 @@ def refine_estimate(
     if isinstance(stage, PlaneRound):
         planar, features = planes_for(estimate, stage, config)
         outputs = evaluate(config.networks[f"{stage.name}.merge"], features, config.workers)
-        return estimate._replace(surface=merged(estimate.surface, planar, outputs))
+        return estimate._replace(
+            surface=_discount_no_data(merged(estimate.surface, planar, outputs), estimate.solved)
+        )
     sites = uncertain_nodes(estimate, stage)
     median, log_odds = median_with_confidence(estimate, sites, stage.name, config)
     disparity, logit = estimate.surface.disparity.copy(), estimate.surface.logit.copy()
     nodes = sites.rows * np.intp(logit.shape[1]) + sites.columns
     disparity.ravel()[nodes], logit.ravel()[nodes] = median.disparity, log_odds
-    surface = estimate.surface._replace(disparity=disparity, logit=logit)
+    surface = _discount_no_data(
+        estimate.surface._replace(disparity=disparity, logit=logit), estimate.solved
+    )
     surface = fit_slopes(surface, estimate.solved.block, config.workers)
     if stage.refines_subpixel:
         surface = refine_subpixel(
@@ -194,6 +211,4 @@ def finish(estimate: DisparityEstimate, config: MatcherConfig) -> DisparityMaps:
     filtered = median.disparity, confidence(log_odds, config.epipolar_error), valid
     for whole, part in zip(maps, filtered, strict=True):
         whole.ravel()[pixels] = part
-    if solved.views.left.missing is not None:
-        maps.valid[solved.views.left.missing] = False
     return maps

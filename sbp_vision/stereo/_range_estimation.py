@@ -1,17 +1,21 @@
 """Estimate the disparity range by matching downsampled copies of the views."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ._bands import WHOLE_BYTES, Plan, Workload
 from ._config import shipped_config
 from ._disparity_range import DisparityRange
+from ._frames import match_frame
 from ._matching.solvers import ONE_SWEEP
-from ._pipeline import match_census
-from ._scaling import shrink
+from ._scaling import resize, shrink
 from ._views import Views
 
 _COARSE_PIXELS = 25_000
+#: Pixels. The cost volume grows with the square of the width, so a wider copy is squeezed.
+_COARSE_WIDTH = 1024
 _WIDEST = 0.6  # the share of the width that is searched on each side of zero
 _MIN_CONFIDENCE = 0.5  # confidence
 _OUTLIERS = 12  # confident pixels that are ignored at each end
@@ -21,19 +25,24 @@ _MARGINS = 0.1, 0.25
 
 
 def estimate_range(
-    views: Views, low: int | None, corners: np.ndarray, workers: int
+    views: Views, low: int | None, corners: np.ndarray, plan_for: Callable[[Workload], Plan]
 ) -> DisparityRange:
     """Return a range that starts at `low`, if given. `corners` are disparities known already."""
     height, width = views.shape
     factor = max(1, min(math.ceil(math.sqrt(height * width / _COARSE_PIXELS)), height // 16))
     small = Views(*(shrink(view, factor) for view in views))
-    reach = max(_WIDEST * width, 1.1 * abs(corners).max(initial=0)) / factor
-    first = -int(reach) if low is None else low // factor
+    scale: float = factor  # pixels of disparity in one of the copy's
+    if small.shape[1] > _COARSE_WIDTH:
+        scale *= small.shape[1] / _COARSE_WIDTH
+        small = Views(*(resize(view, (_COARSE_WIDTH, small.shape[0])) for view in small))
+    reach = max(_WIDEST * width, 1.1 * abs(corners).max(initial=0)) / scale
+    first = -int(reach) if low is None else int(low // scale)
     search = DisparityRange(first, max(first, 0) + int(reach)).within(small.shape[1] + 1)
-    maps = match_census(small, search, shipped_config("accurate", ONE_SWEEP, workers), None)
-    confident = np.sort(maps.disparity[maps.valid & (maps.confidence > _MIN_CONFIDENCE)]) * factor
+    config, held = shipped_config("accurate", ONE_SWEEP, 1), WHOLE_BYTES * height * width
+    maps = match_frame(small, search, config, lambda part: plan_for(part._replace(held=held)))
+    confident = np.sort(maps.disparity[maps.valid & (maps.confidence > _MIN_CONFIDENCE)]) * scale
     found = np.concatenate([confident[_OUTLIERS:-_OUTLIERS], np.sort(corners)[1:-1]])
     lowest, highest = (found.min(), found.max()) if found.size else (0, width / 8)
-    below, above = (share * (highest - lowest) + factor + 1 for share in _MARGINS)
+    below, above = (share * (highest - lowest) + scale + 1 for share in _MARGINS)
     low = math.floor(lowest - below) if low is None else low
     return DisparityRange(low, max(low, math.ceil(highest + above)))

@@ -3,12 +3,14 @@
 import cv2
 import numpy as np
 
+from ._no_data import missing_blocks
 from ._views import View, block_means, shrink_colour
 
 
 def shrink(view: View, factor: int) -> View:
     """Return the means of blocks of `factor` × `factor` pixels."""
-    return View(block_means(view.grey, factor), shrink_colour(view.colour, factor), None)
+    missing = None if view.missing is None else missing_blocks(view.missing, factor)
+    return View(block_means(view.grey, factor), shrink_colour(view.colour, factor), missing)
 
 
 def resize(view: View, size: tuple[int, int]) -> View:

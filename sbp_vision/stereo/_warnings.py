@@ -2,4 +2,4 @@
 
 
 class StereoWarning(UserWarning):
-    """The views look swapped, blank or not rectified, or the disparity range looks too short."""
+    """The pair or its disparity range looks wrong, or an option has no effect."""

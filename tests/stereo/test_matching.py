@@ -23,6 +23,7 @@ def share_wrong(result, truth=TRUTH):
     return np.mean(abs(result.disparity - truth) > 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect on the sun model")
 @pytest.mark.parametrize("solver", ["bp", "sbp"])
 @pytest.mark.parametrize("quality", ["accurate", "fast", "best"])
 @pytest.mark.parametrize(("model", "most"), [("census", 0.02), ("sun", 0.12)])
@@ -141,6 +142,32 @@ def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
     tracemalloc.stop()
     assert peak < megabytes * 1e6
     assert share_wrong(banded, whole.disparity) < 0.03
+
+
+def test_range_estimation_keeps_to_the_budget_on_a_wide_strip():
+    wall = naive.texture((32, 8212))
+    left, right = wall[:, :-20], wall[:, 20:]
+    sv.match_stereo(left[:, :300], right[:, :300], quality="fast")
+    tracemalloc.start()
+    found = sv.match_stereo(left, right, quality="fast", max_memory=60e6)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60e6
+    assert share_wrong(found, 20) < 0.02
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"seed": 1},
+        {"model": "sun", "quality": "best"},
+        {"model": "sun", "quality": "fast", "solver": ONE_SWEEP},
+    ],
+)
+def test_an_option_with_no_effect_warns(options):
+    with pytest.warns(sv.stereo.StereoWarning, match="no effect") as caught:
+        sv.match_stereo(LEFT, RIGHT, max_disparity=20, **options)
+    assert caught[0].filename == __file__
 
 
 @given(

@@ -11,12 +11,21 @@ from ...mrf import GridMRF, TwoStepPotts
 from .._config import MatcherConfig
 from .._constants import COST_UNIT, DISCONTINUITY_COST
 from .._disparity_range import DisparityRange
+from .._no_data import mask_cost_volume, missing_blocks
 from .._views import Views
 from .census import Descriptors, LabelWindows, census_cost_volume, compute_descriptors
 from .embeddings import add_embedding_costs, learned_embeddings
 from .potentials import potential_features
 from .readout import read_out
-from .results import ACROSS, DOWN, LEARNED, NodeMaps, PredictedPotentials, SolvedViews
+from .results import (
+    ACROSS,
+    DOWN,
+    LEARNED,
+    OUT_OF_VIEW_COST,
+    NodeMaps,
+    PredictedPotentials,
+    SolvedViews,
+)
 from .windows import CoarseResult, add_coarse_prior, find_windows
 
 _HIGH_PASS = 5, 5  # pixels; coarser structure varies with exposure and shading
@@ -27,7 +36,7 @@ def describe_views(views: Views, block: int, config: MatcherConfig) -> list[Desc
         census = compute_descriptors(views[side], block)
         if not config.quality.learned_embeddings:
             return census
-        network, workers = config.networks.embeddings, -(-config.workers // 2)
+        network, workers = config.networks.embeddings, config.workers_per_view
         return census._replace(embeddings=learned_embeddings(views[side], network, workers))
 
     return config.for_each_view(described)
@@ -44,7 +53,7 @@ def predict_potentials(
     features = potential_features(own, pair[1 - side], windows, side == 0)
     terms = evaluate(config.networks["guide"], features, probabilities=True)
     if own.missing is not None:  # such a node has no data term, so its neighbours decide
-        missing = own.missing[:: own.block, :: own.block]
+        missing = missing_blocks(own.missing, own.block)
         terms[:ACROSS, missing] = terms[LEARNED:, missing] = 0
     return PredictedPotentials(features, terms)
 
@@ -62,6 +71,9 @@ def census_mrf(
     if own.embeddings is not None and other.embeddings is not None:
         embeddings = own.embeddings, other.embeddings
         add_embedding_costs(costs, embeddings, origins, terms[LEARNED], side == 0, config.workers)
+    if other.missing is not None:
+        out_of_view = (255 * terms[OUT_OF_VIEW_COST]).astype(np.uint8)
+        mask_cost_volume(costs, origins, out_of_view, other.missing, own.block, side == 0)
     near = DISCONTINUITY_COST / (1 + np.exp(-config.networks.tables["step.near"].item()))
     shifts = None
     if origins.min() < origins.max():
@@ -80,6 +92,7 @@ def solve_views(
 ) -> SolvedViews:
     block, workers = config.quality.block, config.workers
     pair = describe_views(views, block, config)
+    config.release_memory()
     windows = [
         find_windows(pair, side, coarse, search, workers) if coarse else whole_range(view, search)
         for side, view in enumerate(pair)
@@ -97,14 +110,15 @@ def solve_views(
         solution = solve(mrf, config.solver, workers=workers, copy=False)
         return read_out(solution, mrf.costs, windows[side].origins, workers), mrf.costs, potentials
 
-    if config.quality.views_at_once == 2:
-        each = -(-workers // 2)
+    if config.quality.views_at_once == 2 and not config.saves_memory:
+        each = config.workers_per_view
         (left, costs, potentials), (right, *_) = config.for_each_view(
             lambda side: solved(side, predicted(side), each)
         )
     else:
         predictions = config.for_each_view(predicted)
         right = solved(1, predictions[1], workers)[0]
+        config.release_memory()
         left, costs, potentials = solved(0, predictions[0], workers)
     first, second = (view.grey - cv2.blur(view.grey, _HIGH_PASS) for view in views)
     return SolvedViews(

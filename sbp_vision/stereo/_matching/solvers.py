@@ -1,11 +1,13 @@
 """The solver that each name stands for."""
 
+import warnings
 from collections.abc import Collection
 from dataclasses import replace
 
 from ...inference import BP, SBP
 from ...inference._solvers import Solver
 from .._constants import QUALITIES
+from .._warnings import StereoWarning
 
 #: A second iteration counts the evidence twice around the grid's loops, and matches worse.
 ONE_SWEEP = BP(iterations=1, tolerance=0, schedule="sweep")
@@ -41,6 +43,20 @@ def choose_solver(
     if model == "sun" and quality == "fast":
         chosen = replace(chosen, iterations=2)
     return replace(chosen, seed=seed) if isinstance(chosen, SBP) else chosen
+
+
+def warn_of_ignored_options(
+    model: str, solver: Solver | str | None, quality: str, seed: int
+) -> None:
+    messages = []
+    if seed and solver != "sbp":
+        messages.append("seed has no effect unless solver is 'sbp'; an SBP(...) has its own seed")
+    if model == "sun" and quality == "best":
+        messages.append("quality 'best' has no effect on the sun model; use the census model")
+    if model == "sun" and quality == "fast" and isinstance(solver, Solver):
+        messages.append("quality 'fast' has no effect on the sun model with a solver object")
+    for message in messages:
+        warnings.warn(message, StereoWarning, stacklevel=3)
 
 
 def check_name(argument: str, value: object, names: Collection[str]) -> None:

@@ -13,6 +13,7 @@ from ...inference._solvers import Solver
 from ...mrf import GridMRF, RobustLinear
 from .._disparity_range import DisparityRange
 from .._maps import DisparityMaps
+from .._no_data import mask_cost_volume
 from .._views import GREY_STEPS, View, Views
 
 
@@ -41,8 +42,6 @@ def match_sun(views: Views, search: DisparityRange, solver: Solver, workers: int
     disparity = labels + search.low
     match = np.arange(views.shape[1]) - disparity
     valid = (match >= 0) & (match < views.shape[1])
-    if views.left.missing is not None:
-        valid &= ~views.left.missing
     return DisparityMaps(disparity.astype(np.float32), confidence, valid)
 
 
@@ -57,6 +56,10 @@ def sun_mrf(views: Views, search: DisparityRange, workers: int) -> GridMRF:
         _match_rows(_intervals(left), np.ascontiguousarray(mirrored), search.low, costs[start:stop])
 
     run_split(job, len(costs), workers, -(-_GRAIN // costs[0].size))
+    if views.right.missing is not None:
+        origins = np.broadcast_to(search.low, views.shape)
+        out_of_view = np.broadcast_to(np.float32(-np.log(_FLOOR)), views.shape)
+        mask_cost_volume(costs, origins, out_of_view, views.right.missing, 1, True)
     if views.left.missing is not None:
         costs[views.left.missing] = 0
     return GridMRF(costs, RobustLinear(_MODEL.step_scale, _MODEL.step_floor))

@@ -56,7 +56,11 @@ def align(right: View, alignment: EpipolarAlignment, workers: int) -> View:
         _resample(right[:2], alignment.coefficients, start, stop, moved[:2])
 
     run_split(job, height, workers, -(-PIXEL_GRAIN // width))
-    return moved
+    if right.missing is None:
+        return moved
+    # The mask follows the nearest pixel, as the colours do.
+    mask = right._replace(colour=right.missing.astype(np.int32), missing=None)
+    return moved._replace(missing=align(mask, alignment, workers).colour > 0)
 
 
 @kernel

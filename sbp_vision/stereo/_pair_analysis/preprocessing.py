@@ -13,10 +13,12 @@ from ..._runtime.lanes import WIDTH
 from ..._runtime.threads import run_split
 from .._vectors import clamp, counting, floats
 from .._views import GREY_STEPS, PIXEL_GRAIN, View, Views
+from .borders import black_border
 
 _SAMPLES = 4096  # values from which a view's contrast is judged
 _TAIL = 0.005  # the share of them, at each end, that may be hot pixels or highlights
 _CONTRAST = 230  # grey levels between those two ends
+_WILD_ROWS = 2
 _LONGEST_SIDE = 65535
 
 
@@ -39,12 +41,14 @@ def prepare_views(pair: tuple[np.ndarray, np.ndarray], stretch: bool, workers: i
 
     With `stretch` each view gets the same contrast. Without it, white becomes 255 in both.
     """
-    filled = [_without_holes(image) for image in pair]
-    white = None if stretch else _white([image for image, _ in filled])
+    sources = [_data_and_mask(image) for image in pair]
+    white = None if stretch else _white(sources)
     views = []
-    for image, missing in filled:
-        black, span = _ends(image) if white is None else (0, white)
+    for image, missing in sources:
+        black, span = _ends(image, missing) if white is None else (0, white)
         grey, colour = _converted(image, black, (_CONTRAST if stretch else 255) / span, workers)
+        if missing is not None:
+            _fill(missing, grey, colour)
         views.append(View(grey, colour, missing))
     return Views(*views)
 
@@ -65,42 +69,59 @@ def _checked(side: str, view: ArrayLike) -> np.ndarray:
     return image if image.ndim == 3 else image[..., None]
 
 
-def _without_holes(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Drop alpha, and give each NaN, infinite or masked pixel its nearest neighbour's value."""
+def _data_and_mask(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Drop alpha, and find the pixels that are NaN, infinite, masked or a black border."""
     image = image[..., : 3 if image.shape[2] > 2 else 1]
     holes = np.asarray(np.ma.getmask(image))
     image = np.ma.getdata(image)
     if image.dtype.kind == "f":
         holes = holes | ~np.isfinite(image)
     if not holes.any():
-        return image, None
+        return image, black_border(image)
     missing = np.asarray(holes.any(2))
     if missing.all():
         raise ValueError("a view has no finite pixel; every one is NaN, infinite or masked")
+    border = black_border(image)
+    return image, missing if border is None or (missing | border).all() else missing | border
+
+
+def _fill(missing: np.ndarray, *planes: np.ndarray) -> None:
+    """Give each missing pixel its nearest neighbour's value, so that filters see no false edge."""
     from scipy.ndimage import distance_transform_edt
 
-    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-    return image[tuple(nearest)], missing
+    y, x = distance_transform_edt(missing, return_distances=False, return_indices=True)
+    for plane in planes:
+        plane[missing] = plane[y[missing], x[missing]]
 
 
-def _ends(image: np.ndarray) -> tuple[float, float]:
+def _ends(image: np.ndarray, missing: np.ndarray | None) -> tuple[float, float]:
     """Return the dark end of a view's values, and the distance to their bright end."""
     step = max(1, round((image.size / _SAMPLES) ** 0.5))
-    values = np.sort(
-        image[::step, ::step].astype(np.float32 if image.itemsize < 4 else float), None
-    )
-    tail = int(_TAIL * len(values))
+    sample = image[::step, ::step]
+    if missing is not None:
+        known = ~missing[::step, ::step]
+        sample = sample[known] if known.any() else image[~missing]
+    values = np.sort(sample.astype(np.float32 if image.itemsize < 4 else float), None)
+    tail = max(int(_TAIL * len(values)), min(image.shape[2], len(values) // 8))
     dark, bright = float(values[tail]), float(values[-1 - tail])
     if dark == bright:
-        dark, bright = float(image.min()), float(image.max())
+        dark, bright = _extremes(image, missing)
     return dark, bright - dark or 1.0
 
 
-def _white(images: list[np.ndarray]) -> float:
+def _extremes(image: np.ndarray, missing: np.ndarray | None) -> tuple[float, float]:
+    """Return the least and greatest values, but for the few rows that may hold a wild pixel."""
+    rows = image if missing is None else (r[~m] for r, m in zip(image, missing, strict=True))
+    lows, highs = np.sort([(row.min(), row.max()) for row in rows if row.size], 0).T
+    skipped = min(_WILD_ROWS, len(lows) // 4)
+    return float(lows[skipped]), float(highs[-1 - skipped])
+
+
+def _white(sources: list[tuple[np.ndarray, np.ndarray | None]]) -> float:
     """Return 255 for 8-bit views, and else the power of two that the data fill."""
-    if all(image.dtype == np.uint8 for image in images):
+    if all(image.dtype == np.uint8 for image, _ in sources):
         return 255.0
-    peak = max(max(float(image.max()), -float(image.min())) for image in images)
+    peak = max(abs(end) for source in sources for end in _extremes(*source))
     return float(2 ** np.ceil(np.log2(peak or 1.0)))
 
 
@@ -116,7 +137,9 @@ def _converted(
             rows = slice(top, min(top + rows_at_once, stop))
             part, scale = image[rows], (black, gain)
             if part.dtype != np.uint8:  # in float64, which holds any units
-                part = ((part.astype(float) - black) * gain).clip(-1e4, 1e4).astype(np.float32)
+                with np.errstate(over="ignore"):
+                    part = ((part.astype(float) - black) * gain).clip(-1e4, 1e4).astype(np.float32)
+                part[np.isnan(part)] = 0
                 scale = 0, 1
             values = np.ascontiguousarray(part).reshape(-1, channels)
             values.flags.writeable = False  # one compiled version then serves every input
