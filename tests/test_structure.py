@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import graphlib
 import inspect
+import os
 import re
 import subprocess
 import sys
@@ -142,6 +143,37 @@ def test_no_modules_import_each_other_in_a_circle():
         for name, path in modules.items()
     }
     assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(modules)
+
+
+def sibling_imports(imports):
+    """Count each import between the two files or folders at which the modules' paths part."""
+    graph = {}
+    for importer, modules in imports.items():
+        for module in modules:
+            ours, theirs = importer.split("."), module.split(".")
+            depth = len(os.path.commonprefix([ours, theirs])) + 1
+            if ours != theirs:
+                graph.setdefault(".".join(ours[:depth]), set()).add(".".join(theirs[:depth]))
+    return graph
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    modules = {module_name(path): path for path in PACKAGE.rglob("*.py")}
+
+    def home(name):
+        owner = name.rpartition(".")[0]
+        candidates = name, f"{name}.__init__", owner, f"{owner}.__init__"
+        return next(each for each in candidates if each in modules)
+
+    imports = {name: set(map(home, imported_names(path))) for name, path in modules.items()}
+    order = list(graphlib.TopologicalSorter(sibling_imports(imports)).static_order())
+    assert order.index("sbp_vision.mrf") < order.index("sbp_vision.inference")
+
+
+def test_a_circle_of_folders_is_found_where_the_modules_form_none():
+    graph = sibling_imports({"p.a.one": {"p.b.two"}, "p.b.three": {"p.a.four"}})
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_no_two_classes_share_a_name():
