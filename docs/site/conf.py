@@ -11,7 +11,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sp
 myst_heading_anchors = 4
 myst_enable_extensions = ["html_image"]
 highlight_language = "text"
-smartquotes = False  # they would turn --option into a dash
 
 default_role = "py:obj"  # `solve` in a docstring links to solve
 autodoc_typehints = "none"  # the docstrings give the types, with shapes and units

@@ -39,8 +39,8 @@ def pages() -> Iterator[Page]:
     sections: dict[str, list[str]] = {}
     plumbing = []
     for module in _modules(sv):
-        for member in module.__all__:
-            value = getattr(module, member)
+        members = [(member, getattr(module, member)) for member in module.__all__]
+        for member, value in sorted(members, key=lambda pair: inspect.isclass(pair[1])):
             if inspect.ismodule(value):
                 continue
             is_at_top = member in sv.__all__ and getattr(sv, member) is value

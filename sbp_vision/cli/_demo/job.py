@@ -1,5 +1,6 @@
 """What ``demo`` does, on scikit-image's bundled images."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,9 @@ from .._paths import make_folder
 
 _SIGMA = 25.5  # grey levels: the paper's 0.1 of full scale
 _RACE_CROP = np.s_[60:260, 150:350]  # the paper's 200 × 200, around the face and the camera
-_RACE_BYTES = 450 * 10**6  # ten rows of 256 floats for each pixel, and the model
+# A finished solution and a running solver hold 17 rows of 256 floats for each pixel between them.
+_RACE_BYTES_PER_PIXEL, _RACE_SCRATCH_BYTES = 17 * 256 * 4, 50 * 10**6
+_RACE_MIN_SIDE = 16  # pixels
 _TIMED_RUNS = 3  # the first run also pays for touching fresh memory
 # The figures in the documentation of skimage.data.stereo_motorcycle.
 _CALIBRATION = """cam0=[994.978 0 311.193; 0 994.978 254.877; 0 0 1]
@@ -68,6 +71,16 @@ def _match(folder: Path, scene: Path, resources: Resources) -> None:
     _console.say(f"{path}  bad pixels {rate:.2f}% (off by more than 2, occlusions included)")
 
 
+def _race_side(wanted: int, max_memory: int | None) -> int:
+    """Return the side of the largest square, up to `wanted`, whose race fits in memory."""
+    if max_memory is None:
+        return wanted
+    least = _RACE_SCRATCH_BYTES + _RACE_MIN_SIDE**2 * _RACE_BYTES_PER_PIXEL
+    if max_memory < least:
+        raise ValueError(f"the race of BP and SBP needs --max-memory {math.ceil(least / 10**6)}MB")
+    return min(wanted, math.isqrt((max_memory - _RACE_SCRATCH_BYTES) // _RACE_BYTES_PER_PIXEL))
+
+
 def _race(
     folder: Path, clean: np.ndarray, noisy: np.ndarray, seed: int, resources: Resources
 ) -> None:
@@ -76,8 +89,8 @@ def _race(
     Our BP uses the Potts term's O(L) update. Given the term as a table, it does the O(L²) update
     of the paper's BP, as matrix products.
     """
-    if resources.max_memory and resources.max_memory < _RACE_BYTES:
-        raise ValueError(f"the race of BP and SBP needs --max-memory {_RACE_BYTES // 10**6}MB")
+    side = _race_side(len(clean), resources.max_memory)
+    clean, noisy = clean[:side, :side], noisy[:side, :side]
     mrf = sv.denoising.build_mrf(noisy, _SIGMA, model="potts")
 
     def error(solution: sv.Solution) -> float:
@@ -103,7 +116,7 @@ def _race(
         curves,
         xlabel=f"time (s), best of {_TIMED_RUNS} runs",
         ylabel="mean squared error (full scale 1)",
-        title="The paper's Potts model: 200 × 200 pixels, 256 levels",
+        title=f"The paper's Potts model: {side} × {side} pixels, 256 levels",
     )
     path = folder / "mse_vs_time.png"
     sv.io.write_csv(path.with_suffix(".csv"), ("solver", "iteration", "seconds", "mse"), rows)
