@@ -4,7 +4,6 @@ import ast
 import dataclasses
 import graphlib
 import inspect
-import os
 import re
 import subprocess
 import sys
@@ -151,8 +150,8 @@ def sibling_imports(imports):
     for importer, modules in imports.items():
         for module in modules:
             ours, theirs = importer.split("."), module.split(".")
-            depth = len(os.path.commonprefix([ours, theirs])) + 1
             if ours != theirs:
+                depth = next(n for n in range(len(ours) + 1) if ours[:n] != theirs[:n])
                 graph.setdefault(".".join(ours[:depth]), set()).add(".".join(theirs[:depth]))
     return graph
 
