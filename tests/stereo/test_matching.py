@@ -23,10 +23,15 @@ def share_wrong(result, truth=TRUTH):
     return np.mean(abs(result.disparity - truth) > 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*no effect on the sun model")
 @pytest.mark.parametrize("solver", ["bp", "sbp"])
-@pytest.mark.parametrize("quality", ["accurate", "fast", "best"])
-@pytest.mark.parametrize(("model", "most"), [("census", 0.02), ("sun", 0.12)])
+@pytest.mark.parametrize(
+    ("model", "quality", "most"),
+    [
+        *(("census", name, 0.02) for name in QUALITIES),
+        ("sun", "accurate", 0.12),
+        ("sun", "fast", 0.12),
+    ],
+)
 def test_every_setting_finds_a_square_before_a_wall(model, most, quality, solver):
     result = sv.match_stereo(LEFT, RIGHT, model=model, quality=quality, solver=solver)
     assert share_wrong(result) < most
