@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from ._config import shipped_config
 from ._constants import QUALITIES
 from ._disparity_range import DisparityRange, checked_ends
 from ._ensemble import match_ensemble
+from ._error_bound import bound_from_confidence
 from ._frames import LARGE_FRAME, match_frame, workload
 from ._matching.census import LARGEST_BLOCK
 from ._matching.model import census_mrf, describe_views, predict_potentials, whole_range
@@ -48,6 +50,10 @@ class StereoResult:
         False where the disparity was filled in from the neighbours instead of matched.
     min_disparity, max_disparity : int
         The range that was searched, with both ends included.
+    error : float32 array, shape (H, W)
+        In pixels: the true disparity is within it nine times in ten, so ``error / disparity`` is
+        the depth's relative error. It is infinite where there is no data. If a result is built
+        without it, it is derived from `confidence`.
     """
 
     disparity: np.ndarray = field(repr=False)
@@ -55,6 +61,11 @@ class StereoResult:
     valid: np.ndarray = field(repr=False)
     min_disparity: int
     max_disparity: int
+    error: np.ndarray = field(default=cast(np.ndarray, None), repr=False)
+
+    def __post_init__(self) -> None:
+        if self.error is None:
+            object.__setattr__(self, "error", bound_from_confidence(self.confidence))
 
 
 def match_stereo(
