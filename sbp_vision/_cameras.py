@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 Size = tuple[int, int]  # width and height, in pixels
 
-_PINHOLE_LENGTHS = 4, 5, 8, 12, 14  # the numbers of distortion coefficients that OpenCV knows
+PINHOLE_LENGTHS = 4, 5, 8, 12, 14  # the numbers of distortion coefficients that OpenCV knows
 _ROUNDING = 0.01  # what a rotation that was typed with few digits may lack of being one
 
 
@@ -48,7 +48,18 @@ class Calibration:
     skew: float = 0.0
 
     def max_disparity(self, width: int) -> int | None:
-        """Return the bound that `ndisp` sets, unless it is for another width or is the whole."""
+        """Return the largest disparity that `ndisp` allows.
+
+        Parameters
+        ----------
+        width : int
+            That of the views, in pixels.
+
+        Returns
+        -------
+        int or None
+            None if there is no `ndisp`, or it is for another width, or is the whole width.
+        """
         is_bound = self.ndisp and self.width in (None, width) and self.ndisp < width
         return self.ndisp - 1 if self.ndisp and is_bound else None
 
@@ -66,7 +77,7 @@ class Camera:
     fisheye : bool
         Whether the lens follows the equidistant model of ``cv2.fisheye``.
     size : (int, int) or None
-        The width and height of the pictures that the figures are for, if known.
+        The width and height of the images that the figures are for, if known.
     """
 
     matrix: np.ndarray
@@ -82,7 +93,7 @@ class Camera:
                 f"a camera matrix is [fx s cx; 0 fy cy; 0 0 1] with positive fx and fy{hint}"
             )
         given = _numbers("the distortion", self.distortion)
-        lengths = (4,) if self.fisheye else _PINHOLE_LENGTHS
+        lengths = (4,) if self.fisheye else PINHOLE_LENGTHS
         if given[lengths[-1] :].any():
             lens = "fisheye" if self.fisheye else "pinhole"
             raise ValueError(
@@ -91,10 +102,13 @@ class Camera:
         length = next((n for n in lengths if n >= len(given)), lengths[-1])
         _set(self, matrix=matrix, distortion=np.r_[given, np.zeros(length)][:length])
         if self.size is not None:
-            size = _numbers("a picture's size", self.size, 2)
+            size = _numbers("an image's size", self.size, 2)
             if size.min() < 1 or (size % 1).any():
-                raise ValueError(f"a picture's size is two positive whole numbers, not {size}")
+                raise ValueError(f"an image's size is two positive whole numbers, not {size}")
             _set(self, size=tuple(map(int, size)))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        _set(self, **state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +150,9 @@ class Rig:
         if not translation.any():
             raise ValueError("the translation is zero: both cameras would be in one place")
         _set(self, rotation=nearest_rotation(self.rotation), translation=translation)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        _set(self, **state)
 
     @property
     def baseline(self) -> float:

@@ -1,11 +1,12 @@
 """Scores against ground truth: for images, for disparity maps, and for their confidence."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._runtime.units import full_scale
+from ._runtime.units import USUAL_SCALES, full_scale
 
 __all__ = [
     "bad_pixel_rate",
@@ -33,10 +34,31 @@ def psnr(
     estimate, truth : array, shape [H, W] or [H, W, C]
         In the same units. Neither is clipped.
     peak : float, optional
-        The value of white. By default the largest value of `truth`'s type if that has 8 or 16
-        bits; else 1, 255 or 65535, whichever suits its values.
+        The value of white. By default the largest value of `truth`'s type, if that has 8 or 16
+        bits. For other types it is 1 if no value of `truth` is above 2, and 255 or 65535 if the
+        largest is from an eighth of that to twice that. Between those ranges it is interpolated
+        geometrically, with a warning.
     mask : array of bool, shape [H, W], optional
         The pixels that count.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ValueError
+        If the shapes differ, or a value is not finite.
+
+    See Also
+    --------
+    ssim
+    skimage.metrics.peak_signal_noise_ratio : Takes the ground truth first.
+
+    Examples
+    --------
+    >>> round(psnr(np.full((4, 4), 0.6), np.full((4, 4), 0.5)), 1)
+    20.0
     """
     estimate, truth, peak = _images(estimate, truth, peak)
     if mask is not None:
@@ -60,6 +82,15 @@ def ssim(
     ----------
     estimate, truth, peak, mask
         As in `psnr`. Pixels within 5 of the border do not count.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Z. Wang, A. Bovik, H. Sheikh and E. Simoncelli, "Image quality assessment: from error
+    visibility to structural similarity", IEEE Transactions on Image Processing 13(4), 2004.
     """
     from skimage.metrics import structural_similarity
 
@@ -94,12 +125,26 @@ def bad_pixel_rate(
     Parameters
     ----------
     estimate, truth : array, shape [H, W]
-        Disparities in pixels. An unknown (not finite) estimate is wrong; an unknown truth does
-        not count.
+        The estimated disparities and the ground truth, in pixels. An unknown (not finite) estimate
+        is wrong; a pixel of unknown ground truth does not count.
     threshold : float
         An error is bad if it is strictly above this many pixels.
     mask : array of bool, shape [H, W], optional
         The pixels that count, such as the non-occluded ones.
+
+    Returns
+    -------
+    float
+        From 0 to 100.
+
+    See Also
+    --------
+    disparity_scores
+
+    Examples
+    --------
+    >>> bad_pixel_rate([[10.5, 13, np.inf, 10]], [[10, 10, 10, 10]], threshold=2)
+    50.0
     """
     return 100 * float(np.mean(_errors(estimate, truth, mask)[0] > threshold))
 
@@ -159,6 +204,11 @@ def sparsification_area(
         As in `bad_pixel_rate`.
     confidence : array, shape [H, W]
         Higher is surer. Pixels that tie share their errors equally.
+
+    Returns
+    -------
+    float
+        The area under the sparsification curve (AUC), from 0 to 1.
     """
     stated, wrong = _outcomes(estimate, truth, confidence, mask)
     _, rank, counts = np.unique(-stated, return_inverse=True, return_counts=True)
@@ -179,6 +229,11 @@ def calibration_error(
         As in `bad_pixel_rate`.
     confidence : array, shape [H, W]
         The probability, from 0 to 1, that the estimate is within one pixel of the truth.
+
+    Returns
+    -------
+    float
+        The expected calibration error (ECE), from 0 to 1.
     """
     stated, wrong = _outcomes(estimate, truth, confidence, mask)
     if stated.min() < 0 or stated.max() > 1:
@@ -190,7 +245,9 @@ def calibration_error(
 def _alike(name: str, values: ArrayLike, truth: np.ndarray) -> np.ndarray:
     array = np.asarray(values)
     if array.shape != truth.shape:
-        raise ValueError(f"the {name} has shape {array.shape}, but the truth has {truth.shape}")
+        raise ValueError(
+            f"the {name} has shape {array.shape}, but the ground truth has {truth.shape}"
+        )
     return array
 
 
@@ -205,7 +262,15 @@ def _images(
         raise ValueError("images with NaN or infinite values cannot be scored")
     if peak is not None and not 0 < peak < math.inf:
         raise ValueError(f"peak must be a positive number, not {peak!r}")
-    return estimate, truth, float(peak or full_scale(truth))
+    if peak is None:
+        peak = full_scale(truth)
+        if peak not in USUAL_SCALES and truth.dtype.kind + str(truth.itemsize) not in ("i1", "i2"):
+            warnings.warn(
+                f"the ground truth runs to none of 1, 255 and 65535, so the peak is taken as "
+                f"{peak:.4g}; give peak, the value of white",
+                stacklevel=3,
+            )
+    return estimate, truth, float(peak)
 
 
 def _counted(mask: ArrayLike | None, usable: np.ndarray) -> np.ndarray:
@@ -215,7 +280,7 @@ def _counted(mask: ArrayLike | None, usable: np.ndarray) -> np.ndarray:
             raise TypeError("the mask must be boolean; for Middlebury's, pass mask == 255")
         usable = usable & mask
     if not usable.any():
-        raise ValueError("no pixel is left to score: the mask or the known truth is empty")
+        raise ValueError("no pixel is left to score: the mask or the known ground truth is empty")
     return usable
 
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 __all__ = ["curves", "disparity_errors", "disparity_map", "side_by_side"]
 
 _DPI = 100
-_MARGIN, _TITLE, _KEY = 12, 30, 90  # pixels around a picture, above it, and for its colour bar
-_SMALLEST, _LARGEST = 320, 1600  # pixels along a drawn picture's longer side
+_MARGIN, _TITLE, _KEY = 12, 30, 90  # pixels around an image, above it, and for its colour bar
+_SMALLEST, _LARGEST = 320, 1600  # pixels along a drawn image's longer side
 _NOT_SCORED = "#303030"
 _MOST_NAMES_INSIDE = 4  # a longer legend would hide curves, and goes beside the axes
 
@@ -45,6 +45,10 @@ def curves(
     xlabel, ylabel, title : str
     logx, logy : bool
         Whether that axis is logarithmic.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     is_crowded = len(series) > _MOST_NAMES_INSIDE
     figure = _figure(900 if is_crowded else 700, 450, layout="constrained")
@@ -80,6 +84,10 @@ def disparity_map(
     title : str
     limits : (float, float), optional
         The disparities at the ends of the bar. By default, all but the extreme 0.5% at each end.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     from matplotlib import colormaps
 
@@ -104,15 +112,19 @@ def disparity_errors(
     estimate, truth : array, shape [H, W]
         In pixels. An unknown estimate is drawn as the largest error.
     mask : array of bool, shape [H, W], optional
-        The pixels that count. The rest, and those of unknown truth, are drawn dark grey.
+        The pixels that count. The rest, and those of unknown ground truth, are drawn dark grey.
     title : str
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     from matplotlib.colors import ListedColormap
 
     estimate, truth = _plane("estimate", estimate), _plane("truth", truth)
     counted = np.ones(truth.shape, bool) if mask is None else np.asarray(mask, bool)
     if not estimate.shape == truth.shape == counted.shape:
-        raise ValueError("the estimate, the truth and the mask must have the same shape")
+        raise ValueError("the estimate, the ground truth and the mask must have the same shape")
     counted = counted & np.isfinite(truth)
     edges = 0.5, 1, 2, 4
     steps = np.digitize(abs(estimate - np.where(counted, truth, 0)), edges, right=True)
@@ -138,7 +150,11 @@ def side_by_side(images: Mapping[str, ArrayLike], *, white: float | None = None)
     images : mapping of str to array
         Each image's title, and its pixels: ``[H, W]`` or ``[H, W, C]``. Alpha is ignored.
     white : float, optional
-        The value drawn as white. By default, the full scale of the first image.
+        The value drawn as white. By default, one that suits the first image.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     arrays = [np.atleast_3d(np.asarray(image)) for image in images.values()]
     if len({array.shape[:2] for array in arrays}) != 1 or any(a.ndim > 3 for a in arrays):
@@ -169,7 +185,7 @@ def _plane(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _fitted(pixels: np.ndarray) -> np.ndarray:
-    """Repeat or skip whole pixels until the picture is of a size to look at."""
+    """Repeat or skip whole pixels until the image is of a size to look at."""
     longer = max(pixels.shape[:2])
     skip, repeat = math.ceil(longer / _LARGEST), math.ceil(_SMALLEST / longer)
     return pixels[::skip, ::skip].repeat(repeat, axis=0).repeat(repeat, axis=1)
@@ -185,7 +201,7 @@ def _figure(width: int, height: int, layout: Literal["constrained"] | None = Non
 def _panels(
     titles: list[str], shape: tuple[int, ...], key: int = 0
 ) -> tuple["Figure", list["Axes"]]:
-    """Return a row of axes, each exactly as many pixels as the picture that it will hold."""
+    """Return a row of axes, each exactly as many pixels as the image that it will hold."""
     rows, columns = shape[:2]
     width = len(titles) * (columns + _MARGIN) + _MARGIN + key
     height = rows + 2 * _MARGIN + (_TITLE - _MARGIN if any(titles) else 0)

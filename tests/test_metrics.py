@@ -79,3 +79,25 @@ def test_calibration_error_is_the_gap_between_promise_and_outcome():
 def test_what_cannot_be_scored_is_refused(call, error, cause):
     with pytest.raises(error, match=cause):
         call()
+
+
+@pytest.mark.filterwarnings("ignore:the ground truth runs to none")
+def test_the_guessed_peak_never_jumps():
+    tops = np.geomspace(1e-3, 1e7, 1000)
+    decibels = [metrics.psnr([[top, 1]], [[top, 0]]) for top in tops]
+    assert 0 <= np.diff(decibels).min() <= np.diff(decibels).max() < 0.5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("top", "peak"), [(0.01, 1), (1.9, 1), (40, 255), (300, 255), (9e3, 65535)]
+)
+def test_floats_on_a_usual_scale_get_its_peak(top, peak):
+    truth = np.tile(np.linspace(0, top, 12), (12, 1))
+    for score in metrics.psnr, metrics.ssim:
+        assert score(0.9 * truth, truth) == score(0.9 * truth, truth, peak)
+
+
+def test_a_peak_between_the_usual_scales_is_warned_of():
+    with pytest.warns(UserWarning, match="taken as 15.9.; give peak"):
+        metrics.psnr([[7.0]], [[7.98]])

@@ -66,7 +66,15 @@ Scale = Annotated[
     typer.Option(
         metavar="S",
         callback=_positive,
-        help="Stored units per pixel of disparity, for truth saved as integers.",
+        help="Stored units per pixel of disparity, for ground truth saved as integers.",
+    ),
+]
+Peak = Annotated[
+    float | None,
+    typer.Option(
+        metavar="P",
+        callback=_positive,
+        help="The value of white, for PSNR and SSIM. By default from the ground truth.",
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the stochastic solver.")]

@@ -13,11 +13,10 @@ from ._images.metadata import Metadata
 from ._images.planes import Stack
 from ._images.stacks import read_stack, write_stack
 from ._outputs import check_output
-from ._pairs import holds_pair, read_pair
+from ._pairs import holds_pair, read_pair, read_view
 from ._recordings import Recording, find_recording
 from ._reports import write_csv, write_figure, write_points
-from ._rigs.calibration import read_calibration
-from ._rigs.rigs import read_rig, write_rig
+from ._rigs.rigs import read_calibration, read_rig, write_rig
 from ._scenes import Scene, find_scene, read_scene
 from ._uai import read_uai
 
@@ -45,6 +44,7 @@ __all__ = [
     "read_scene",
     "read_stack",
     "read_uai",
+    "read_view",
     "write_csv",
     "write_disparity",
     "write_figure",

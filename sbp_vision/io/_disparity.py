@@ -40,7 +40,7 @@ def read_disparity(path: PathLike, scale: float | None = None) -> np.ndarray:
     OSError
         If the file cannot be opened.
     ValueError
-        If it is damaged or is a colour picture, or if its scale is not known.
+        If it is damaged or is a colour image, or if its scale is not known.
     """
     check_scale(scale)
     stored, usual = read_stored(path)
@@ -137,7 +137,7 @@ def read_stored(path: PathLike) -> tuple[np.ndarray, float | None]:
             stored[missing] = np.nan if stored.dtype.kind == "f" else 0
         if not is_grey(stored):
             raise ValueError(
-                "it is a colour picture, such as a preview, and not a disparity map; "
+                "it is a colour image, such as a preview, and not a disparity map; "
                 "give the PFM or 16-bit PNG that holds the values"
             )
     stored = without_alpha(stored)[..., 0]

@@ -1,4 +1,4 @@
-"""Both views in one file: MPO, JPS, and pictures side by side."""
+"""The views of a pair: each in a file of its own, or both in an MPO, a JPS or side by side."""
 
 import warnings
 from contextlib import suppress
@@ -19,8 +19,47 @@ _JPEG = b"\xff\xd8\xff"
 _JPS_MARK = b"_JPSJPS_"
 _INTERLEAVED, _SIDE_BY_SIDE, _OVER_UNDER = 1, 2, 3  # a JPS descriptor's layouts
 _HALF_HEIGHT, _HALF_WIDTH, _LEFT_FIRST = 1, 2, 4  # and its flags
-_MP_ENTRIES = 0xB002
-_ALIKE = 0.55  # the correlation from which a picture's halves are two views of one scene
+_MP_ENTRIES = 0xB002  # the tag that lists an MPO's images
+_THUMBNAIL = 32  # pixels on a side, of the copies in which two halves are compared
+_ALIKE = 0.55  # the correlation from which an image's halves are two views of one scene
+
+
+def read_view(path: PathLike) -> np.ndarray:
+    """Read one camera's image for stereo, with the pixels that hold no data masked.
+
+    Parameters
+    ----------
+    path : str or path
+        Any file that `read_image` reads.
+
+    Returns
+    -------
+    ndarray
+        As `read_image` gives it. It is a masked array if some pixels have the file's no-data
+        value, lie outside its validity mask, or are fully transparent. `match_stereo` and
+        `rectify` leave those out.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is damaged, or is not one image.
+    """
+    pixels, metadata = read_image(path, return_metadata=True)
+    samples, absent = np.atleast_3d(pixels), np.zeros(pixels.shape[:2], bool)
+    if (missing := metadata.missing(pixels)) is not None:
+        # With unsigned types the value is usually 0, which one channel of a real colour may be.
+        combine = np.all if pixels.dtype.kind == "u" else np.any
+        absent |= combine(np.atleast_3d(missing)[..., : 3 if samples.shape[2] > 2 else 1], axis=2)
+    if metadata.bands == "RGBL":  # padding or infrared, which would pass for alpha
+        pixels = np.ascontiguousarray(pixels[..., :3])
+    elif samples.shape[2] in (2, 4) and (metadata.bands or "A")[-1] in "Aa":
+        absent |= (samples[..., -1] == 0) & samples[..., -1].any()
+    if not absent.any():
+        return pixels
+    mask = np.broadcast_to(absent if pixels.ndim == 2 else absent[..., None], pixels.shape)
+    return np.ma.MaskedArray(pixels, mask.copy())
 
 
 def read_pair(path: PathLike, *, side_by_side: bool = False) -> Pair:
@@ -32,12 +71,12 @@ def read_pair(path: PathLike, *, side_by_side: bool = False) -> Pair:
         An MPO or a JPS file, whatever its name. A JPS has the right view first, unless its
         descriptor says otherwise.
     side_by_side : bool
-        Take any other picture as the left view beside the right.
+        Take any other image as the left view beside the right.
 
     Returns
     -------
     left, right : ndarray
-        As `read_image` gives them. Their rows seldom agree: see `sbp_vision.stereo.rectify`.
+        As `read_view` gives them. They are seldom rectified: see `sbp_vision.stereo.rectify`.
 
     Raises
     ------
@@ -53,15 +92,15 @@ def read_pair(path: PathLike, *, side_by_side: bool = False) -> Pair:
         if stack.axes[0] == "Y":
             raise ValueError(f"cannot read {printable(path)}: the MPO's second view is missing")
         return stack.pixels[0], stack.pixels[1]
-    image = read_image(path)
+    image = read_view(path)
     if descriptor:
         return _jps_views(path, image, *descriptor)
     if Path(path).suffix.lower() in (".jps", ".pns"):
         return halves(image)[::-1]
     if side_by_side:
         return halves(image)
-    # Many programs write a JPS without its descriptor, so that only the picture shows it.
-    if data.startswith(_JPEG) and _likeness(*halves(image)) > _ALIKE:
+    # Many programs write a JPS without its descriptor, so that only the image shows it.
+    if data.startswith(_JPEG) and _correlation(*halves(image)) > _ALIKE:
         warnings.warn(
             f"{printable(path)} shows two views, and is read as a JPS, with the right view first; "
             "if the left view is first, give --side-by-side",
@@ -75,7 +114,17 @@ def read_pair(path: PathLike, *, side_by_side: bool = False) -> Pair:
 
 
 def holds_pair(path: PathLike) -> bool:
-    """Return whether a file's name or its header says that it holds both views of a pair."""
+    """Return whether a file's name or its header says that it holds both views of a pair.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    bool
+        True for an MPO or a JPS; false for any other file, and for one that cannot be read.
+    """
     with suppress(OSError, ValueError), open(path, "rb") as file:
         head = file.read(len(_JPEG))
         is_mpo, descriptor = _marks(head + file.read()) if head == _JPEG else (False, None)
@@ -84,7 +133,7 @@ def holds_pair(path: PathLike) -> bool:
 
 
 def halves(image: np.ndarray) -> Pair:
-    """Return the left and right halves of a picture, without an odd column between them."""
+    """Return the left and right halves of an image, without an odd column between them."""
     half = image.shape[1] // 2
     return image[:, :half].copy(), image[:, image.shape[1] - half :].copy()
 
@@ -104,7 +153,7 @@ def _marks(data: bytes) -> tuple[bool, tuple[int, int] | None]:
         return True, descriptor
     # Some writers state no type. Previews and gain maps are stored alike, but are less.
     first = image.size, image.mode
-    with suppress(Exception):  # there is no second picture, or an editor cut it off
+    with suppress(Exception):  # there is no second image, or an editor cut it off
         image.seek(1)
         return (image.size, image.mode) == first, descriptor
     return False, descriptor
@@ -130,15 +179,14 @@ def _stretched(view: np.ndarray, flags: int) -> np.ndarray:
     return cv2.resize(view, None, fx=across, fy=down, interpolation=cv2.INTER_CUBIC)
 
 
-def _likeness(first: np.ndarray, second: np.ndarray) -> float:
-    """Return how well the detail in the middle of one picture is found near that of the other."""
+def _correlation(first: np.ndarray, second: np.ndarray) -> float:
+    """Return how well the detail in the middle of one image is found near that of the other."""
     import cv2
 
-    if min(first.shape[:2]) < 32:
+    if min(first.shape[:2]) < _THUMBNAIL:
         return 0.0
-    small = (
-        cv2.resize(np.float32(v), (32, 32), interpolation=cv2.INTER_AREA) for v in (first, second)
-    )
+    size = _THUMBNAIL, _THUMBNAIL
+    small = (cv2.resize(np.float32(v), size, interpolation=cv2.INTER_AREA) for v in (first, second))
     one, other = (view - cv2.GaussianBlur(view, (0, 0), 2) for view in small)
     if one.std() < 1:
         return 0.0

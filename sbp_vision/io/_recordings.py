@@ -2,18 +2,21 @@
 
 import os
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+
+import numpy as np
 
 from .._runtime.text import printable
 from ._files import PathLike, naming
 from ._images.dispatch import identify
 from ._images.formats import FORMATS, SUFFIXES
-from ._images.images import read_image
+from ._images.planes import Stack
 from ._images.stacks import read_stack
-from ._pairs import Pair, halves, read_pair
+from ._pairing import SIDE, nearest_in_time, pair_frames, warn_of_unpaired
+from ._pairs import Pair, halves, read_pair, read_view
 from ._rigs.rigs import find_rig
 
 # The two cameras' folders, and where they are KITTI's, the cameras' numbers.
@@ -26,19 +29,20 @@ _LAYOUTS = {
     ("left", "right"): None,
 }
 _STILLS = SUFFIXES.difference(*(format.suffixes for format in FORMATS if format.is_video))
-_SIDE = re.compile(r"left|right|(?<![a-z])[lr](?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Pairs of views, which are read when they are asked for: ``first, second = recording[n]``.
 
+    The views are as `read_view` gives them. A recording pickles as its paths.
+
     Attributes
     ----------
     names : tuple of str
         A different name for each pair: its first file's, without the extension, or its number.
     files : tuple of Path
-        Every picture or video that it is made of.
+        Every image or video that it is made of.
     rig_files : tuple of Path
         The calibration that lies beside them under its usual names, if any.
     cameras : (int, int) or None
@@ -61,6 +65,38 @@ class Recording:
         return map(self._read, range(len(self)))
 
 
+@dataclass(frozen=True)
+class ImageFrames:
+    """Reads a pair from its two files, or from one that shows both views."""
+
+    paths: Sequence[tuple[Path, ...]]
+
+    def __call__(self, index: int) -> Pair:
+        first, *second = self.paths[index]
+        if not second:
+            return read_pair(first, side_by_side=True)
+        return read_view(first), read_view(second[0])
+
+
+@dataclass
+class VideoFrames:
+    """Reads a pair from two videos, or from one that shows both views."""
+
+    paths: Sequence[Path]
+    numbers: Sequence[tuple[int, ...]] = ()  # of each pair's frame in each video
+
+    @cached_property
+    def videos(self) -> list[Stack]:
+        return [read_stack(path)[0] for path in self.paths]
+
+    def __call__(self, index: int) -> Pair:
+        frames = [v.pixels[n] for v, n in zip(self.videos, self.numbers[index], strict=True)]
+        return halves(frames[0]) if len(frames) == 1 else (frames[0], frames[1])
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"paths": self.paths, "numbers": self.numbers}
+
+
 def find_recording(
     first: PathLike, second: PathLike | None = None, *, side_by_side: bool = False
 ) -> Recording | None:
@@ -70,15 +106,16 @@ def find_recording(
     ----------
     first, second : str or path
         Two folders of frames, or two videos. Or one folder: an EuRoC or KITTI recording, or one
-        with the folders ``left`` and ``right``, or with pictures named ``left…`` and ``right…``.
+        with the folders ``left`` and ``right``, or with images named ``left…`` and ``right…``.
     side_by_side : bool
         `first` is a video or a folder of frames, which each show the left view beside the right.
 
     Returns
     -------
     Recording or None
-        Frames are paired by their names or else their numbers, and by their order if those have
-        nothing in common. A warning counts the frames that have no partner.
+        Frames are paired by their names, or else by the nearest timestamp or number in the names,
+        within half a frame interval. A warning names the frames that have no partner. If the
+        names have nothing in common, frames are paired in order, with a warning.
 
     Raises
     ------
@@ -93,8 +130,8 @@ def find_recording(
     if not all(map(os.path.isdir, paths)):
         return None
     if side_by_side:
-        frames = _pictures(paths[0])
-        read = lambda n: read_pair(frames[n], side_by_side=True)  # noqa: E731
+        frames = _images_in(paths[0])
+        read = ImageFrames([(path,) for path in frames])
         return (
             Recording(_names(frames), tuple(frames), read, find_rig(paths[0])) if frames else None
         )
@@ -105,27 +142,27 @@ def find_recording(
             if (root / one).is_dir() and (root / other).is_dir():
                 return _of_folders(root / one, root / other)
     sides: dict[str, list[Path]] = {"l": [], "r": []}
-    for path in _pictures(paths[0]):
-        if marks := _SIDE.findall(path.stem):
+    for path in _images_in(paths[0]):
+        if marks := SIDE.findall(path.stem):
             sides[max(marks, key=len)[0].lower()].append(path)
-    return _of_pictures(sides["l"], sides["r"], find_rig(paths[0]))
+    return _of_images(sides["l"], sides["r"], find_rig(paths[0]))
 
 
 def _of_folders(first: Path, second: Path) -> Recording | None:
-    frames = [_pictures(folder) or _pictures(folder / "data") for folder in (first, second)]
+    frames = [_images_in(folder) or _images_in(folder / "data") for folder in (first, second)]
     # KITTI keeps one calibration for all the drives of a day, and EuRoC its frames in mav0.
     one, other = (Path(os.path.abspath(folder)) for folder in (first, second))
     one, other = (each.parent if each.name == "data" else each for each in (one, other))
     layout = one.name, other.name
     if one.parent != other.parent or layout not in _LAYOUTS:
-        return _of_pictures(frames[0], frames[1])
+        return _of_images(frames[0], frames[1])
     is_nested = layout[0] in ("image_00", "image_02") or one.parent.name == "mav0"
     rig_files = find_rig(*one.parents[: 1 + is_nested])
     is_kitti = any(path.name.startswith("calib") for path in rig_files) or not rig_files
-    return _of_pictures(frames[0], frames[1], rig_files, _LAYOUTS[layout] if is_kitti else None)
+    return _of_images(frames[0], frames[1], rig_files, _LAYOUTS[layout] if is_kitti else None)
 
 
-def _of_pictures(
+def _of_images(
     first: Sequence[Path],
     second: Sequence[Path],
     rig_files: tuple[Path, ...] = (),
@@ -133,54 +170,27 @@ def _of_pictures(
 ) -> Recording | None:
     if not first or not second:
         return None
-    pairs = _paired(first, second)
-    if alone := sorted({*first, *second}.difference(*pairs)):
-        warnings.warn(
-            f"{len(alone)} of the frames have no partner from the other camera and are left out, "
-            f"such as {printable(alone[0])}",
-            stacklevel=2,
-        )
-
-    def read(n: int) -> Pair:
-        return read_image(pairs[n][0]), read_image(pairs[n][1])
-
+    pairs = pair_frames(first, second)
     names = _names([path for path, _ in pairs])
-    return Recording(names, (*first, *second), read, rig_files, cameras)
-
-
-def _paired(first: Sequence[Path], second: Sequence[Path]) -> list[tuple[Path, Path]]:
-    keys: list[Callable[[str], object]] = [
-        lambda stem: _SIDE.sub("", stem).lower(),
-        lambda stem: tuple(map(int, re.findall(r"\d+", stem)[-1:])),
-    ]
-    for key in keys:
-        one, other = ({key(path.stem): path for path in paths} for paths in (first, second))
-        pairs = [(path, other[name]) for name, path in one.items() if name in other]
-        is_unique = len(one) == len(first) and len(other) == len(second)
-        if is_unique and 2 * len(pairs) >= min(len(first), len(second)):
-            return pairs
-    if len(first) != len(second):
-        raise ValueError(
-            f"the {len(first)} frames like {printable(first[0])} cannot be paired with the "
-            f"{len(second)} like {printable(second[0])}; give each pair the same name or number"
-        )
-    return list(zip(first, second, strict=True))
+    return Recording(names, (*first, *second), ImageFrames(pairs), rig_files, cameras)
 
 
 def _of_videos(paths: Sequence[Path]) -> Recording:
-    clips = [read_stack(path)[0].pixels for path in paths]
-    count = min(map(len, clips))
-    if len(clips[0]) != len(clips[-1]):
-        warnings.warn(
-            f"the videos have {len(clips[0])} and {len(clips[1])} frames, so only the first "
-            f"{count} are paired; they must start at the same moment and have the same rate",
-            stacklevel=3,
-        )
-
-    def read(n: int) -> Pair:
-        return halves(clips[0][n]) if len(clips) == 1 else (clips[0][n], clips[1][n])
-
-    return Recording(tuple(f"{n:06}" for n in range(count)), tuple(paths), read)
+    """Videos of one length are paired frame by frame, and others by the time from their start."""
+    frames = VideoFrames(paths)
+    counts = [len(video.pixels) for video in frames.videos]
+    frames.numbers = [(n,) * len(paths) for n in range(min(counts))]
+    if counts[0] != counts[-1]:
+        times = [np.array(video.metadata.times or ())[:-1] for video in frames.videos]
+        if list(map(len, times)) == counts:
+            frames.numbers = nearest_in_time(*(own - own[0] for own in times)).pairs
+        alone = [
+            f"frame {n} of {printable(path)}"
+            for side, path in enumerate(paths)
+            for n in sorted(set(range(counts[side])) - {pair[side] for pair in frames.numbers})
+        ]
+        warn_of_unpaired(alone)
+    return Recording(tuple(f"{pair[0]:06}" for pair in frames.numbers), tuple(paths), frames)
 
 
 def _is_video(path: Path) -> bool:
@@ -188,8 +198,8 @@ def _is_video(path: Path) -> bool:
     return bool(kind and kind.is_video)
 
 
-def _pictures(folder: Path) -> list[Path]:
-    """Return a folder's pictures, with their numbers in order: 9 comes before 10."""
+def _images_in(folder: Path) -> list[Path]:
+    """Return a folder's images, with their numbers in order: 9 comes before 10."""
     if not os.path.isdir(folder):
         return []
     with naming("read", folder):

@@ -1,4 +1,4 @@
-"""Folders that hold a stereo pair, as the public data sets lay them out."""
+"""Folders that hold a stereo pair, as the public datasets lay them out."""
 
 import os
 import warnings
@@ -12,9 +12,8 @@ from .._runtime.text import printable
 from ._disparity import check_scale, folder_info, in_pixels, read_mask, read_stored
 from ._files import PathLike, naming
 from ._images.formats import SUFFIXES
-from ._images.images import read_image
-from ._rigs.calibration import read_calibration
-from ._rigs.rigs import find_rig
+from ._pairs import read_view
+from ._rigs.rigs import find_rig, read_calibration
 
 # The left and right views, then their truths. A folder of all nine or seven views of a
 # Middlebury scene has an im0 and an im1 too, but its truth is for the pairs that come first.
@@ -26,7 +25,7 @@ _LAYOUTS = (
     ("left", "right", "disp_left", "disp_right"),
 )
 _TRUTHS = "disp0gt", "groundtruth", "disp_occ", "disp_noc", "truth"
-_MASKS = "mask0nocc", "nonocc"
+_MASKS = "mask0nocc", "nonocc", "disp_noc"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Scene:
     name : str
         The folder's name.
     left, right : ndarray
-        The views, as `read_image` gives them.
+        The views, as `read_view` gives them.
     truth : ndarray of float32 or None
         The left view's true disparities, in pixels, with ``inf`` where unknown.
     visible : ndarray of bool or None
@@ -95,7 +94,7 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
     """
     check_scale(scale)
     files = find_scene(folder)
-    left, right = read_image(files.left), read_image(files.right)
+    left, right = read_view(files.left), read_view(files.right)
     check_same_size(files.left, left, files.right, right)
     truth = _truth(files.truth, scale) if files.truth else None
     visible = None
@@ -112,9 +111,24 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
 def find_scene(folder: PathLike) -> SceneFiles:
     """Return the files that `read_scene` would read, without opening them.
 
-    The result has the paths `left` and `right`, and `truth`, `right_truth`, `mask` and
-    `calibration`, each of which may be None. A folder with neither truth nor a ``calib.txt`` may
-    hold a rig's files under their usual names, which `rig` lists for `read_rig`.
+    Parameters
+    ----------
+    folder : str or path
+        As for `read_scene`.
+
+    Returns
+    -------
+    SceneFiles
+        The paths `left` and `right`, and `truth`, `right_truth`, `mask` and `calibration`, each of
+        which may be None. A folder with neither ground truth nor a ``calib.txt`` may hold a rig's
+        files under their usual names, which `rig` lists for `read_rig`.
+
+    Raises
+    ------
+    OSError
+        If the folder cannot be opened.
+    ValueError
+        If it holds no pair.
     """
     folder = Path(folder)
     with naming("read", folder):
@@ -150,7 +164,7 @@ def _truth(path: Path, scale: float | None) -> np.ndarray | None:
     if scale := stated or scale:
         return in_pixels(stored, scale)
     warnings.warn(
-        f"{printable(path)} is not used as truth, because its scale is not known; "
+        f"{printable(path)} is not used as ground truth, because its scale is not known; "
         "give the scale (--scale)",
         stacklevel=3,
     )
@@ -160,15 +174,16 @@ def _truth(path: Path, scale: float | None) -> np.ndarray | None:
 def _visible(files: SceneFiles, truth: np.ndarray, scale: float | None) -> np.ndarray | None:
     known = np.isfinite(truth)
     if files.mask:
-        mask = read_mask(files.mask)
+        # KITTI has no mask, but a second ground truth that leaves the occlusions out.
+        is_map = files.mask.stem.lower() == "disp_noc"
+        mask = np.isfinite(in_pixels(read_stored(files.mask)[0], 1)) if is_map else None
+        mask = read_mask(files.mask) if mask is None else mask
         check_same_size(files.left, truth, files.mask, mask)
         return known & mask
-    if files.truth and files.truth.stem.lower() == "disp_noc":
-        return known
     other = _truth(files.right_truth, scale) if files.right_truth else None
     if not files.right_truth or other is None:
         return None
-    # A point is seen twice if the right view's truth, at its match, leads back to it.
+    # The left-right check: the right view's ground truth, at a point's match, leads back to it.
     check_same_size(files.left, truth, files.right_truth, other)
     disparity = np.where(known, truth, 0)
     match = np.rint(np.arange(truth.shape[1]) - disparity).astype(int)

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -91,7 +92,7 @@ def test_resized_views_get_the_right_depth_and_a_note(cli, scene):
 
 
 def test_a_rig_in_metres_is_noted(cli, scene):
-    Path("m.txt").write_text("cam0=[100 0 48; 0 100 32; 0 0 1]\nbaseline=0.12")
+    Path("m.txt").write_text("cam0=[100 0 48; 0 100 32; 0 0 1]\nbaseline=0.12\n")
     ran = cli("stereo", scene("wall"), "--calib", "m.txt", "--depth", "z.npy", *FAST)
     assert "probably metres" in ran.err
     assert np.median(np.load("z.npy")) == pytest.approx(2.4, 0.02)
@@ -147,7 +148,7 @@ def test_two_videos_or_one_side_by_side_give_a_map_for_each_frame(cli, recording
         ("calibrate walk --board 9x6 --square 0", 2, "positive"),
         ("calibrate walk --board 9x6 --square 25 -o rig.txt", 1, "must end in .yml"),
         ("calibrate walk --board 9x6 --square 25", 1, "board of 9 × 6"),
-        ("calibrate walk/left --board 9x6 --square 25", 1, "no pairs of pictures"),
+        ("calibrate walk/left --board 9x6 --square 25", 1, "no pairs of images"),
         ("calibrate nowhere --board 9x6 --square 25", 1, "nowhere: no such file"),
     ],
 )
@@ -160,3 +161,40 @@ def test_a_mistake_is_named_and_nothing_is_written(cli, put, recording, argument
     ran = cli(*arguments.split())
     assert (ran.code, ran.out, sorted(Path().rglob("*"))) == (code, "", before)
     assert cause in ran.err
+
+
+def test_a_degenerate_calibration_is_not_written(cli, put):
+    for n, panel in enumerate(boards(RIG, 4)):
+        pair = photograph(RIG, [replace(panel, turn=(0, 0, 0))])
+        for side, view in zip(("left", "right"), pair, strict=True):
+            put(f"boards/{side}{n}.png", view)
+    ran = cli("calibrate", "boards", "--board", "9x6", "--square", 25, "--lens", "pinhole")
+    assert (ran.code, os.listdir()) == (1, ["boards"])
+    assert "tilted in different ways" in ran.err
+    assert "degenerate" in ran.err
+
+
+@pytest.mark.parametrize("inputs", ["s/left.tif s/right.tif", "s", "s/left s/right"])
+def test_declared_no_data_gets_no_depth_through_a_rig(cli, put, inputs):
+    for side, view in zip(("left", "right"), views(), strict=True):
+        filled = np.where(np.arange(240)[:, None] < 60, -3.4e38, view).astype(np.float32)
+        for name in f"s/{side}.tif", f"s/{side}/0.tif":
+            put(name, filled, sv.io.Metadata(no_data=float(filled[0, 0])))
+    sv.io.write_rig("rig.yml", RIG)
+    ran = cli(
+        "stereo", *inputs.split(), "--calib", "rig.yml", "--depth", "z/", "--points", "p/", *FAST
+    )
+    assert (ran.code, ran.err) == (0, "")
+    (depth,), (cloud,) = map(read_image, Path("z").iterdir()), Path("p").iterdir()
+    assert np.isinf(depth[:45]).all()
+    assert np.median(depth[75:]) == pytest.approx(1000, 0.02)
+    assert vertices(cloud) == np.isfinite(depth).sum()
+
+
+@pytest.mark.parametrize(
+    "flags", ["--cameras 0,1 --rectify", "--rectify --calib walk/rig.yml", "--scale 4 --rectify"]
+)
+def test_a_flag_without_effect_is_warned_of(cli, put, recording, flags):
+    ran = cli("stereo", "walk/left/0.png", "walk/right/0.png", *FAST, *flags.split())
+    assert ran.code == 0
+    assert f"{flags.split()[0]} has no effect" in ran.err

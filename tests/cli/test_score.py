@@ -38,18 +38,18 @@ def test_the_scale_goes_to_the_file_that_needs_it(cli, put):
 def test_a_missing_scale_is_an_error_and_a_wrong_one_a_warning(cli, put):
     files = put("e.pfm", RAMP), put("t.png", (RAMP * 8).astype(np.uint8))
     assert "give the scale" in cli("score", *files).err
-    assert "the truth is 2 times the estimate" in cli("score", *files, "--scale", 4).err
+    assert "the ground truth is 2 times the estimate" in cli("score", *files, "--scale", 4).err
     assert cli("score", *files, "--scale", 8).err == ""
 
 
 def test_images_get_psnr_and_ssim_at_any_depth(cli, put, clean):
     truth = put("t.png", clean)
     found = scores(cli("score", put("e.png", (clean ^ 1) * np.uint16(257)), truth, "--json"))
-    counted = {"pixels": 64 * 96, "mask": None}
+    counted = {"peak": 255, "pixels": 64 * 96, "mask": None}
     assert found == pytest.approx({"psnr": 48.13, "ssim": 1, **counted}, abs=0.01)
     assert scores(cli("score", truth, truth, "--json")) == {"psnr": None, "ssim": 1, **counted}
     printed = " ".join(cli("score", truth, truth).out.split())
-    assert printed == "PSNR inf dB SSIM 1.0000 pixels 6144 mask none"
+    assert printed == "PSNR inf dB SSIM 1.0000 peak 255 pixels 6144 mask none"
 
 
 def test_clipping_is_an_option_and_the_mask_is_named(cli, put):
@@ -84,3 +84,14 @@ def test_pixels_without_data_in_a_true_picture_do_not_count(cli, put):
     files = put("e.tif", (RAMP + 1).astype("i2")), put("t.tif", truth, Metadata(no_data=-9999))
     found = scores(cli("score", *files, "--json"))
     assert (found["pixels"], found["psnr"]) == (300, pytest.approx(20 * np.log10(32767)))
+
+
+def test_the_mask_is_named_in_the_plain_report(cli, put):
+    ran = cli("score", put("disp.pfm", RAMP), put("t.pfm", RAMP), "--mask", put("m.png", RAMP > 10))
+    assert (ran.code, ran.out.split()[-4:]) == (0, ["pixels", "200", "mask", "m.png"])
+
+
+def test_the_peak_can_be_given_and_only_other_units_are_rescaled(cli, put):
+    files = put("e.tif", 10 * RAMP + 1), put("t.tif", np.uint16(10 * RAMP))
+    found = scores(cli("score", *files, "--json", "--peak", 1000))
+    assert (found["peak"], found["psnr"]) == (1000, pytest.approx(60))

@@ -54,7 +54,7 @@ def test_the_scale_is_only_for_truth_that_states_none(cli, scene, put):
     put("bytes/disp0.png", np.full((64, 96), 5 * 8, np.uint8))
     arguments = "stereo", scene("floats"), "bytes", "-o", "out", "--no-preview", "--scale"
     assert float(cli(*arguments, 8).out.split()[-3]) < 5
-    assert cli(*arguments, 4).err.startswith("warning: bytes: the truth is 2")
+    assert cli(*arguments, 4).err.startswith("warning: bytes: the ground truth is 2")
 
 
 def test_the_librarys_warnings_name_the_pair(cli, scene):
@@ -86,3 +86,18 @@ def test_a_mistake_is_named_before_any_work(cli, scene, put, arguments, code, ca
     ran = cli("stereo", *arguments.split())
     assert (ran.code, ran.out, sorted(Path().rglob("*"))) == (code, "", before)
     assert cause in ran.err
+
+
+def test_a_figure_for_non_occluded_pixels_never_stands_under_all(cli, scene, put):
+    truth = np.where(np.arange(96) < 5, 40, 5) * np.full((64, 1), 256)
+    for name in "noc", "both":
+        folder = scene(f"set/{name}")
+        for file in "disp0GT.pfm", "mask0nocc.png":
+            (folder / file).unlink()
+        put(f"set/{name}/disp_noc.png", np.uint16(truth * (truth < 40 * 256)))
+    put("set/both/disp_occ.png", np.uint16(truth))
+    cli("stereo", "set", "-o", "out", "--no-preview", "--scores", "scores.csv")
+    both, noc, mean = csv.DictReader(Path("scores.csv").read_text().splitlines())
+    assert {row["mask"] for row in (both, noc, mean)} == {"non-occluded"}
+    assert float(both["all: bad 2 %"]) > 5 > float(both["bad 2 %"])
+    assert noc["all: bad 2 %"] == mean["all: bad 2 %"] == ""

@@ -52,7 +52,7 @@ def test_grey_saved_as_rgb_is_a_map_but_a_colour_preview_is_not(tmp_path):
     write_image(tmp_path / "d.png", np.uint8([[[8, 8, 8]]]))
     assert read_disparity(tmp_path / "d.png", 4).tolist() == [[2]]
     write_image(tmp_path / "d.png", random_image("u1", 3))
-    with pytest.raises(ValueError, match="colour picture, such as a preview"):
+    with pytest.raises(ValueError, match="colour image, such as a preview"):
         read_disparity(tmp_path / "d.png", 4)
 
 

@@ -1,11 +1,22 @@
 import io
+import pickle
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from PIL import Image
 from skimage import data
 
-from sbp_vision.io import find_recording, holds_pair, read_pair, write_image
+from sbp_vision.io import (
+    Metadata,
+    Stack,
+    find_recording,
+    holds_pair,
+    read_pair,
+    read_view,
+    write_image,
+    write_stack,
+)
 
 LEFT, RIGHT = np.full((2, 32, 48, 3), np.reshape([60, 200], (2, 1, 1, 1)), np.uint8)
 
@@ -101,3 +112,100 @@ def test_a_kitti_drive_has_its_days_calibration_and_its_cameras(tmp_path):
     grey = find_recording(tmp_path / "drive/image_00/data", tmp_path / "drive/image_01/data")
     assert (values(colour), colour.cameras, colour.rig_files) == ([(2, 3)], (2, 3), (calibration,))
     assert (values(grey), grey.cameras, grey.rig_files) == ([(0, 1)], (0, 1), (calibration,))
+
+
+def clock(microseconds):
+    return datetime(2023, 12, 31, 23, 59, 59, 900_000) + timedelta(microseconds=microseconds)
+
+
+START = 1_700_000_000_900_000  # microseconds; the frames run into the next second
+STAMPS = {
+    "nanoseconds": lambda t, n: f"{1000 * (START + t)}",
+    "milliseconds from the start": lambda t, n: f"{t // 1000}",
+    "seconds": lambda t, n: f"{(START + t) / 1e6:.6f}",
+    "printed floats": lambda t, n: f"{round(11.9 + t / 1e6, 3)}",
+    "seconds and nanoseconds": lambda t, n: "{}_{:09}".format(*divmod(1000 * (START + t), 10**9)),
+    "the same without zeros": lambda t, n: "{}.{}".format(*divmod(1000 * (START + t), 10**9)),
+    "few seconds": lambda t, n: "{}_{:06}".format(*divmod(2_900_000 + t, 10**6)),
+    "after a counter": lambda t, n: f"frame{n:04}_{START + t}",
+    "before a counter": lambda t, n: f"{START + t}-{n}",
+    "a date": lambda t, n: f"{clock(t):%Y-%m-%dT%H-%M-%S.%f}Z",
+    "a compact date": lambda t, n: f"IMG_{clock(t):%Y%m%d%H%M%S%f}"[:-3],
+    "a date with milliseconds": lambda t, n: f"{clock(t):%Y%m%d_%H%M%S_%f}"[:-3],
+    "the time of day": lambda t, n: f"{clock(t - 60_000_000):%H-%M-%S,%f}",
+}
+
+
+@pytest.mark.parametrize("prefix", ["", "cam{}_"])
+@pytest.mark.parametrize("stamp", STAMPS.values(), ids=STAMPS)
+def test_frames_are_paired_by_the_nearest_timestamp(tmp_path, stamp, prefix):
+    alone = []
+    for side, lag, dropped in (0, 3000, 5), (1, 0, 1):
+        (tmp_path / "ab"[side]).mkdir()
+        for n, frame in enumerate(frame for frame in range(7) if frame != dropped):
+            name = prefix.format(side) + stamp(33_333 * frame + lag, n) + ".png"
+            write_image(tmp_path / "ab"[side] / name, np.full((2, 4), frame, np.uint8))
+            alone += [name] if frame in (1, 5) else []
+    with pytest.warns(UserWarning, match="2 of the frames have no partner") as heard:
+        recording = find_recording(tmp_path / "a", tmp_path / "b")
+    assert values(recording) == [(frame, frame) for frame in (0, 2, 3, 4, 6)]
+    (message,) = (str(each.message) for each in heard)
+    assert all(name in message for name in alone)
+
+
+def test_a_camera_that_starts_late_shares_the_rest(tmp_path):
+    names = [f"a/{5000 + 40 * n}.png" for n in range(6)] + [
+        f"b/{5161 + 40 * n}.png" for n in range(6)
+    ]
+    lay_out(tmp_path, *names)
+    with pytest.warns(UserWarning, match="8 of the frames"):
+        assert values(find_recording(tmp_path / "a", tmp_path / "b")) == [(4, 6), (5, 7)]
+
+
+@pytest.mark.parametrize(
+    ("names", "doubt"),
+    [
+        ("a/DSC_101.png b/DSC_507.png a/DSC_102.png b/DSC_508.png", "paired in order"),
+        ("a/1000.png b/1040.png a/1100.png b/1140.png", "40% of a frame interval"),
+    ],
+)
+def test_a_doubtful_pairing_is_warned_of(tmp_path, names, doubt):
+    lay_out(tmp_path, *names.split())
+    with pytest.warns(UserWarning, match=doubt):
+        assert values(find_recording(tmp_path / "a", tmp_path / "b")) == [(0, 1), (2, 3)]
+
+
+def test_videos_of_two_rates_are_paired_by_time_and_pickle(tmp_path):
+    pytest.importorskip("imageio_ffmpeg")
+    for name, step in ("a.mkv", 1), ("b.mkv", 2):
+        frames = np.full((16, 16, 6), 40 * np.arange(6), np.uint8).T[::step]
+        metadata = Metadata(spacing={"T": (step / 10, "s")})
+        write_stack(tmp_path / name, Stack(frames, "TYX", metadata))
+    with pytest.warns(UserWarning, match="3 of the frames .*frame 1 of"):
+        recording = find_recording(tmp_path / "a.mkv", tmp_path / "b.mkv")
+    for each in recording, pickle.loads(pickle.dumps(recording)):
+        assert np.ravel(values(each)) == pytest.approx([0, 0, 80, 80, 160, 160], abs=3)
+
+
+@pytest.mark.parametrize("side_by_side", [False, True])
+def test_a_recording_of_images_pickles(tmp_path, side_by_side):
+    lay_out(tmp_path, "left1.png", "right1.png")
+    recording = find_recording(tmp_path, side_by_side=side_by_side)
+    assert values(pickle.loads(pickle.dumps(recording))) == values(recording)
+
+
+@pytest.mark.parametrize(
+    ("pixels", "no_data", "masked"),
+    [
+        (np.float32([[-9999, 5]]), -9999, [True, False]),
+        (np.uint8([[[0, 0, 0], [0, 9, 9]]]), 0, [True, False]),
+        (np.uint8([[[7, 7, 7, 0], [7, 7, 7, 1]]]), None, [True, False]),
+        (np.uint8([[[7, 7, 7, 0], [7, 7, 7, 0]]]), None, [False, False]),
+        (np.uint8([[0, 5]]), None, [False, False]),
+    ],
+)
+def test_a_view_is_masked_where_its_file_declares_no_data(tmp_path, pixels, no_data, masked):
+    write_image(tmp_path / "view.tif", pixels, Metadata(no_data=no_data))
+    view = read_view(tmp_path / "view.tif")
+    assert np.atleast_3d(np.ma.getmaskarray(view))[0, :, 0].tolist() == masked
+    assert np.array_equal(np.ma.getdata(view), pixels)

@@ -30,7 +30,7 @@ def calibrate(
         typer.Argument(
             metavar="FOLDER...",
             callback=refuse_empty,
-            help="One folder of left* and right* pictures, or two folders, or two videos.",
+            help="One folder of left* and right* images, or two folders, or two videos.",
         ),
     ],
     board: Annotated[
@@ -55,12 +55,12 @@ def calibrate(
     ] = None,
     side_by_side: Annotated[
         bool,
-        typer.Option("--side-by-side", help="Each picture shows the left view beside the right."),
+        typer.Option("--side-by-side", help="Each image shows the left view beside the right."),
     ] = False,
     workers: Workers = None,
     quiet: Quiet = False,
 ) -> None:
-    """Calibrate two cameras from pairs of pictures of a chessboard.
+    """Calibrate two cameras from pairs of images of a chessboard.
 
     Take ten or more pairs, with the board tilted in various ways and in all parts of the view.
     """

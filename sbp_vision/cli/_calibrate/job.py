@@ -31,18 +31,20 @@ def calibrate_folders(
 ) -> None:
     recording = _recording(paths, side_by_side)
     output = output or beside(Path(os.path.relpath(os.path.abspath(paths[0]) + "_rig.yml")), ".yml")
-    picture = beside(output, "_coverage.png")
-    check_clashes(recording.files, [output, picture])
+    image = beside(output, "_coverage.png")
+    check_clashes(recording.files, [output, image])
     sv.io.check_output(output, (".yml", ".yaml", ".xml", ".json"))
-    sv.io.check_output(picture)
+    sv.io.check_output(image)
 
     chosen = np.unique(np.linspace(0, len(recording) - 1, _MOST_PAIRS).round().astype(int)).tolist()
     names = [recording.names[index] for index in chosen]
     pairs = _pairs(recording, chosen)
     rig = sv.stereo.calibrate(pairs, board=board, square=square, lens=lens, names=names)
+    if rig.fault:  # the warning has said why, and what to do
+        raise ValueError(f"the calibration is degenerate, so {output} is not written")
     sv.io.write_rig(output, rig)
-    sv.io.write_figure(picture, draw_coverage(rig, board))
-    _report(rig, len(recording), f"{paths[0]} -> {output}, {picture.name}")
+    sv.io.write_figure(image, draw_coverage(rig, board))
+    _report(rig, len(recording), f"{paths[0]} -> {output}, {image.name}")
 
 
 def _recording(paths: Sequence[Path], side_by_side: bool) -> Recording:
@@ -51,8 +53,8 @@ def _recording(paths: Sequence[Path], side_by_side: bool) -> Recording:
     for path in paths:
         listing(path)  # says so if it is no folder
     raise ValueError(
-        f"there are no pairs of pictures in {' and '.join(map(str, paths))}; give one folder of "
-        "left* and right* pictures, or a folder for each camera"
+        f"there are no pairs of images in {' and '.join(map(str, paths))}; give one folder of "
+        "left* and right* images, or a folder for each camera"
     )
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import _console
-from .._options import Scale
+from .._options import Peak, Scale
 
 EXAMPLES = """\b
 Examples:
@@ -20,6 +20,7 @@ Examples:
 _LINES = {
     "psnr": "PSNR        {:8.2f} dB",
     "ssim": "SSIM        {:8.4f}",
+    "peak": "peak        {:8.5g}",
     "mean_error": "mean error  {:8.3f} pixels",
     "rms_error": "RMS error   {:8.3f} pixels",
     "d1": "KITTI D1    {:8.2f} %",
@@ -34,7 +35,7 @@ class Kind(str, Enum):
 
 def score(
     estimate: Annotated[Path, typer.Argument(metavar="ESTIMATE", help="The result to score.")],
-    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="What it should have been.")],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="The ground truth.")],
     mask: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Only its white pixels count, as in mask0nocc.png."),
@@ -48,6 +49,7 @@ def score(
             help="Clip the estimate to 0..MAX first, as Middlebury does with the scene's ndisp.",
         ),
     ] = None,
+    peak: Peak = None,
     kind: Annotated[
         Kind | None, typer.Option(help="What the files hold. By default, judged from them.")
     ] = None,
@@ -56,7 +58,7 @@ def score(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Score a disparity map or an image against the truth.
+    """Score a disparity map or an image against the ground truth.
 
     Disparities get Middlebury's bad-pixel rates: the per cent that are off by more than 0.5, 1,
     2, 3 and 4 pixels; and KITTI's D1: off by more than 3 pixels and 5%. Images get PSNR and SSIM.
@@ -65,9 +67,11 @@ def score(
         raise typer.BadParameter(
             "--clip, --scale and --errors are for disparity maps, not for images"
         )
+    if peak and (kind is Kind.disparity or scale or errors or clip is not None):
+        raise typer.BadParameter("--peak is for images, not for disparity maps")
     from .job import Comparison
 
-    comparison = Comparison(estimate, truth, mask, scale, errors, clip)
+    comparison = Comparison(estimate, truth, mask, scale, errors, clip, peak)
     scores = comparison.scores(kind.value if kind else None)
     if as_json:
         finite = {name: value if math.isfinite(value) else None for name, value in scores.items()}
@@ -75,4 +79,4 @@ def score(
         return
     for name, value in scores.items():
         _console.say(_LINES.get(name, f"{name.replace('_', ' '):12}{{:8.2f}} %").format(value))
-    _console.say(f"mask        {mask or 'none':>8}")
+    _console.say(f"mask        {mask or 'none'!s:>8}")

@@ -13,6 +13,7 @@ from .. import _console
 from .._paths import FIGURE_SUFFIXES, check_clashes, check_same_size
 
 _DISPARITY_NAME = re.compile(r"disp(?!lay)", re.IGNORECASE)
+_OTHER_UNIT = 1.9  # the least ratio of two full scales, as of int16 to uint16
 _SUSPECT_FACTOR = 1.25
 _STEADY_SPREAD = 0.25  # of the factor's logarithm, between the quartiles
 
@@ -25,6 +26,7 @@ class Comparison:
     scale: float | None
     errors: Path | None
     clip: float | None
+    peak: float | None
 
     def scores(self, kind: str | None) -> dict[str, float]:
         """Return the scores for that kind of file, or for both where it cannot be told."""
@@ -40,7 +42,7 @@ class Comparison:
         if self.mask and mask is not None:
             check_same_size(self.truth, truth, self.mask, mask)
 
-        scores = _image_scores(estimated, true, mask) if kind != "disparity" else {}
+        scores = _image_scores(estimated, true, mask, self.peak) if kind != "disparity" else {}
         if maps:
             clip = None if self.clip is None else (0, self.clip)
             scores |= sv.metrics.disparity_scores(*maps, mask, clip=clip)
@@ -53,6 +55,8 @@ class Comparison:
         return scores
 
     def _kind(self, estimate: np.ndarray, truth: np.ndarray) -> str | None:
+        if self.peak:
+            return "image"
         if self.clip is not None:
             return "disparity"
         if self.scale or self.errors or np.isinf(truth).any() or np.isinf(estimate).any():
@@ -61,22 +65,22 @@ class Comparison:
         if not any(colourless):
             return "image"
         names = self.estimate.name + self.truth.name
-        stated = self.truth.stem == "groundtruth" and _has_scale(self.truth)
+        stated = self.truth.stem == "groundtruth" and has_scale(self.truth)
         if _DISPARITY_NAME.search(names) or stated:
             return "disparity"
         if (estimate.dtype.kind == "f") != (truth.dtype.kind == "f"):
             return "disparity"
-        has_scale = all(image.dtype.kind == "f" for image in (estimate, truth)) or all(
+        are_maps = all(image.dtype.kind == "f" for image in (estimate, truth)) or all(
             image.dtype == np.uint16 and path.suffix.lower() == ".png"
             for image, path in ((estimate, self.estimate), (truth, self.truth))
         )
-        if not (has_scale and all(colourless)):
+        if not (are_maps and all(colourless)):
             return "image"
         return "disparity" if np.isnan(truth).any() or np.isnan(estimate).any() else None
 
     def _maps(self) -> tuple[np.ndarray, np.ndarray]:
         """Read both maps. The scale is for those that state none, or else for the truth."""
-        estimate_has, truth_has = _has_scale(self.estimate), _has_scale(self.truth)
+        estimate_has, truth_has = has_scale(self.estimate), has_scale(self.truth)
         truth_needs = not truth_has or estimate_has
         return (
             sv.io.read_disparity(self.estimate, None if estimate_has else self.scale),
@@ -85,7 +89,7 @@ class Comparison:
 
 
 def _without_alpha(path: Path) -> "sv.io.Stack":
-    """Return a picture as ``[H, W, C]``."""
+    """Return an image as ``[H, W, C]``."""
     pixels, metadata = sv.io.read_image(path, return_metadata=True)
     stack = sv.io.Stack(np.atleast_3d(pixels), "YXS", metadata)
     kept = [n for n, band in enumerate(stack.bands) if band not in "Aa"] or [0]
@@ -96,7 +100,7 @@ def _is_grey(image: np.ndarray) -> bool:
     return np.array_equal(image, np.broadcast_to(image[..., :1], image.shape), equal_nan=True)
 
 
-def _has_scale(path: Path) -> bool:
+def has_scale(path: Path) -> bool:
     """Say whether a map's format or its folder states how to read its values as pixels."""
     try:
         sv.io.read_disparity(path)
@@ -106,7 +110,7 @@ def _has_scale(path: Path) -> bool:
 
 
 def _image_scores(
-    estimated: "sv.io.Stack", true: "sv.io.Stack", mask: np.ndarray | None
+    estimated: "sv.io.Stack", true: "sv.io.Stack", mask: np.ndarray | None, peak: float | None
 ) -> dict[str, float]:
     estimate, truth = estimated.pixels, true.pixels
     if estimate.shape != truth.shape:
@@ -116,26 +120,39 @@ def _image_scores(
                 f"one image is grey and the other is in colour, or their bands differ: {counts}"
             )
         estimate, truth = estimate[..., :1], truth[..., :1]
-    peak = true.full_scale()
+    white = true.full_scale()
+    peak = peak or white
     if (gaps := _gaps(true)).any():
-        _console.note(f"{gaps.sum()} pixels of the truth hold no data, and do not count")
+        _console.note(f"{gaps.sum()} pixels of the ground truth hold no data, and do not count")
         mask = ~gaps if mask is None else mask & ~gaps
         estimate, truth = (np.where(gaps[..., None], 0, each) for each in (estimate, truth))
-    if estimate.dtype != truth.dtype and (own := estimated.full_scale()) != peak:
-        _console.note(f"the estimate's scale of 0 to {own:g} is taken as the truth's 0 to {peak:g}")
-        estimate = estimate * np.float32(peak / own)
+    if estimate.dtype != truth.dtype and _is_rescaled(
+        estimate, truth, white / (own := estimated.full_scale())
+    ):
+        _console.note(f"the estimate is scaled from 0–{own:g} to the ground truth's 0–{white:g}")
+        estimate = estimate * np.float32(white / own)
     scores = {"psnr": sv.metrics.psnr(estimate, truth, peak, mask)}
     try:
         scores["ssim"] = sv.metrics.ssim(estimate, truth, peak, mask)
     except ValueError as error:  # too small
         warnings.warn(str(error), stacklevel=2)
-    return {**scores, "pixels": truth[..., 0].size if mask is None else int(mask.sum())}
+    pixels = truth[..., 0].size if mask is None else int(mask.sum())
+    return {**scores, "peak": peak, "pixels": pixels}
 
 
-def _gaps(picture: "sv.io.Stack") -> np.ndarray:
-    missing = picture.metadata.missing(picture.pixels)
+def _is_rescaled(estimate: np.ndarray, truth: np.ndarray, ratio: float) -> bool:
+    """Say whether both the types and the values show two images to be in different units."""
+    if 1 / _OTHER_UNIT < ratio < _OTHER_UNIT:
+        return False
+    own, wanted = (np.abs(image, dtype=float).mean() for image in (estimate, truth))
+    with np.errstate(all="ignore"):
+        return bool(abs(np.log(ratio * own / wanted)) < abs(np.log(own / wanted)))
+
+
+def _gaps(image: "sv.io.Stack") -> np.ndarray:
+    missing = image.metadata.missing(image.pixels)
     if missing is None:
-        return np.zeros(picture.pixels.shape[:2], bool)
+        return np.zeros(image.pixels.shape[:2], bool)
     return np.asarray(missing.any(axis=2))
 
 
@@ -148,7 +165,7 @@ def warn_of_factor(estimate: np.ndarray, truth: np.ndarray) -> None:
         return
     lower, middle, upper = np.percentile(logarithms, (25, 50, 75))
     if abs(middle) > np.log(_SUSPECT_FACTOR) and upper - lower < _STEADY_SPREAD:
-        larger, smaller = ("estimate", "truth") if middle > 0 else ("truth", "estimate")
+        larger, smaller = ("estimate", "ground truth")[:: 1 if middle > 0 else -1]
         warnings.warn(
             f"the {larger} is {np.exp(abs(middle)):.3g} times the {smaller} nearly everywhere; "
             "a constant factor suggests a wrong scale (--scale)",

@@ -132,7 +132,7 @@ def stereo(
     scale: Scale = None,
     scores: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write the scores of scenes with truth (.csv)."),
+        typer.Option(metavar="FILE", help="Write the scores of scenes with ground truth (.csv)."),
     ] = None,
     skip_existing: SkipExisting = False,
     scheduler: Scheduler = None,

@@ -60,8 +60,10 @@ class StereoJob:
             f"{self.source} -> {written}  disparities {result.min_disparity} to "
             f"{result.max_disparity}, {result.valid.mean():.0%} matched"
         )
-        if scene.truth is not None and not np.array_equal(pair.left, scene.left):
-            warnings.warn("it is not scored, because its truth is not rectified", stacklevel=1)
+        if scene.truth is not None and not np.array_equal(pair.left, scene.left, True):
+            warnings.warn(
+                "it is not scored, because its ground truth is not rectified", stacklevel=1
+            )
             return Report(line)
         return Report(line, _scores(scene, result.disparity))
 
@@ -74,7 +76,7 @@ class StereoJob:
         if not self.second:
             views = sv.io.read_pair(self.source, side_by_side=self.settings.side_by_side)
             return Scene(self.source.name, *views)
-        first, second = sv.io.read_image(self.source), sv.io.read_image(self.second)
+        first, second = sv.io.read_view(self.source), sv.io.read_view(self.second)
         if not self.settings.rig_files:  # a rig's cameras may differ
             check_same_size(self.source, first, self.second, second)
         return Scene(self.source.name, first, second)
@@ -93,11 +95,13 @@ def _scores(scene: Scene, disparity: np.ndarray) -> tuple[object, ...]:
         return ()
     warn_of_factor(disparity, scene.truth)
     scores = sv.metrics.disparity_scores(disparity, scene.truth, scene.visible)
+    # Ground truth that leaves the occlusions out, as KITTI's disp_noc does, has no figure for all.
+    has_all = scene.visible is None or (np.isfinite(scene.truth) & ~scene.visible).any()
     return (
         scene.name,
         "all" if scene.visible is None else "non-occluded",
         *(scores[name] for name in ("bad_0.5", "bad_1", "bad_2", "mean_error")),
-        sv.metrics.bad_pixel_rate(disparity, scene.truth, 2),
+        sv.metrics.bad_pixel_rate(disparity, scene.truth, 2) if has_all else None,
         scores["d1"],
         int(scores["pixels"]),
     )

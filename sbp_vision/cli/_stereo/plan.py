@@ -20,6 +20,7 @@ from .. import _console
 from .._batch.batch import Batch
 from .._batch.jobs import Job, Outcome
 from .._paths import Planner, beside, listing, unique
+from .._score.job import has_scale
 from .job import SCORE_COLUMNS, StereoJob
 from .steps import PairOutputs, StereoSettings
 
@@ -63,22 +64,25 @@ def plan(
             jobs += _sequence_jobs(each, subfolder, planner, outputs, settings, batch)
     if outputs.scores and outputs.scores.parent not in planner.folders:
         check_output(outputs.scores, (".csv",))
+    if settings.scale and not any(map(_has_integer_truth, (each.path for each in pairs))):
+        _console.warn("--scale has no effect: no scene has ground truth that lacks a scale")
     return jobs, planner.folders
 
 
 def report_scores(outcomes: Sequence[Outcome], csv: Path | None) -> None:
-    """Print the scores of the scenes that have truth, with their mean and all their pixels."""
+    """Print the scores of the scenes that have ground truth, and their mean."""
     rows = [outcome.report.scores for outcome in outcomes if outcome.report.scores]
     if len(rows) > 1:
-        _, _, *figures, pixels = zip(*rows, strict=True)
-        means = (sum(column) / len(rows) for column in figures)
-        rows.append((f"mean of {len(rows)}", "", *means, sum(pixels)))
+        _, masks, *figures, pixels = zip(*rows, strict=True)
+        means = (None if None in column else sum(column) / len(rows) for column in figures)
+        mask = masks[0] if len(set(masks)) == 1 else "mixed"
+        rows.append((f"mean of {len(rows)}", mask, *means, sum(pixels)))
     if rows:
-        _console.table(SCORE_COLUMNS, rows)
+        _console.table(SCORE_COLUMNS, [["n/a" if v is None else v for v in row] for row in rows])
     if rows and csv:
         write_csv(csv, SCORE_COLUMNS, rows)
     elif csv:
-        _console.warn(f"no scene has truth to score against, so {csv} is not written")
+        _console.warn(f"no scene has ground truth to score against, so {csv} is not written")
 
 
 def _inputs(paths: list[Path], side_by_side: bool) -> list[StereoInput]:
@@ -123,6 +127,15 @@ def _left_view(folder: Path) -> Path | None:
         return find_scene(folder).left
     except (OSError, ValueError):  # its job will say why
         return None
+
+
+def _has_integer_truth(folder: Path) -> bool:
+    """Say whether a scene has ground truth that needs ``--scale``."""
+    try:
+        truth = find_scene(folder).truth
+    except (OSError, ValueError):
+        return False
+    return truth is not None and not has_scale(truth)
 
 
 def _pair_jobs(

@@ -70,18 +70,17 @@ class PairOutputs(NamedTuple):
 
     def write(self, name: str, pair: RectifiedPair, result: "StereoResult", least: float) -> None:
         """Depth and points are kept where the confidence is at `least` this."""
-        left = np.ma.getdata(pair.left)
-        disparity, confidence = result.disparity, result.confidence
-        if np.ma.is_masked(pair.left):
-            unseen = np.atleast_3d(np.ma.getmaskarray(pair.left))[..., 0]
-            disparity = np.where(unseen, np.float32(np.inf), disparity)
+        left = np.ma.filled(pair.left, np.nan if pair.left.dtype.kind == "f" else 0)
+        disparity = np.where(_no_data(pair.left), np.float32(np.inf), result.disparity)
+        confidence = result.confidence
         sv.io.write_disparity(self.disparity, disparity)
         if self.confidence:
             is_png = self.confidence.suffix.lower() == ".png"
             values = np.rint(confidence * 65535).astype(np.uint16) if is_png else confidence
             sv.io.write_image(self.confidence, values)
         if pair.calibration and (self.depth or self.points):
-            trusted = np.where(confidence >= least, disparity, np.float32(np.inf))
+            is_sure = (confidence >= least) & (confidence > 0)  # a black border has none
+            trusted = np.where(is_sure, disparity, np.float32(np.inf))
             if self.depth:
                 sv.io.write_image(self.depth, sv.stereo.depth(trusted, pair.calibration))
             if self.points:
@@ -121,6 +120,10 @@ class Cameras:
             negative = "keep" if is_fixed else "slide" if is_one_file else "swap"
             self._by_pair = sv.stereo.Rectifier(negative=negative)
         self._stated = _stated_calibration(files) if only_states_depth else None
+        if settings.cameras and not rig:
+            warnings.warn("--cameras has no effect without a calibration", stacklevel=1)
+        if settings.rectify and not self._by_pair:
+            warnings.warn("--rectify has no effect: the calibration rectifies", stacklevel=1)
 
     def rectify(self, first: np.ndarray, second: np.ndarray) -> RectifiedPair:
         pair = RectifiedPair(first, second, None)
@@ -156,6 +159,12 @@ def match(pair: RectifiedPair, settings: StereoSettings, resources: Resources) -
         max_memory=resources.max_memory,
         workers=resources.workers,
     )
+
+
+def _no_data(view: np.ndarray) -> np.ndarray:
+    """Return the pixels that are masked or not finite."""
+    absent = np.ma.getmaskarray(view) | ~np.isfinite(np.ma.getdata(view))
+    return np.asarray(np.atleast_3d(absent)[..., :3].any(axis=2))
 
 
 def _stated_calibration(files: Sequence[Path]) -> Calibration | None:

@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 
 from ..._cameras import Calibration
-from .._files import PathLike, naming
+from .._files import PathLike
 from .._text import decode_text
 from .documents import numbers, plain_lines
+from .truncation import cut_short
 
 _ENTRY = re.compile(r"[\s\"']*(\w+)[\s\"']*[=:\s](.*)")
 _TELLING = re.compile(
@@ -22,31 +23,7 @@ _COUNTS = {
     **{f"s_rect_0{camera}": 2 for camera in range(4)},
 }
 _LONGEST = 2**21  # bytes
-
-
-def read_calibration(path: PathLike) -> Calibration:
-    """Read a rectified pair's ``calib.txt``, in any encoding, line ending, case and spacing.
-
-    Parameters
-    ----------
-    path : str or path
-        Middlebury's format, of which only ``cam0`` and ``baseline`` are required, or KITTI's,
-        with the projections ``P2`` and ``P3`` or ``P_rect_02`` and ``P_rect_03``, or else those of
-        the grey cameras 0 and 1. For cameras whose views are not rectified, see `read_rig`.
-
-    Returns
-    -------
-    Calibration
-
-    Raises
-    ------
-    OSError
-        If the file cannot be opened.
-    ValueError
-        If an entry is missing or is not what it should be; the message names the line.
-    """
-    with naming("read", path):
-        return parse_calibration(read_text(path))
+_METRE = 1000.0
 
 
 def read_text(path: PathLike) -> str:
@@ -87,30 +64,29 @@ def parse_calibration(text: str, cameras: Sequence[int] | None = None) -> Calibr
         raise ValueError("its cam0 must have the form [f 0 cx; 0 f cy; 0 0 1]")
     (doffs,) = entries.get("doffs", [entries.get("cam1", camera)[2] - cx])
     width, height, ndisp = (_count(name, entries) for name in ("width", "height", "ndisp"))
+    if width and not height:
+        raise cut_short("it has a width and no height")
     other = None if focal_y == focal else focal_y
     return Calibration(focal, baseline, doffs, cx, cy, width, height, ndisp, other, skew)
 
 
 def _convert_projections(entries: dict[str, list[float]], cameras: Sequence[int] | None) -> None:
-    """Add Middlebury's entries for two of KITTI's projections, which are in metres."""
-    names = [
-        (f"{prefix}{left}", f"{prefix}{right}")
-        for left, right in ([cameras] if cameras else _KITTI_PAIRS)
-        for prefix in ("p_rect_0", "p")
-    ]
-    for left, right in names:
-        if left in entries and right in entries and entries[left][0] > 0:
+    """Add Middlebury's entries for two projections: KITTI's, in metres, or OpenCV's P1 and P2."""
+    unit, pairs = _METRE, [cameras] if cameras else _KITTI_PAIRS
+    if not cameras and entries.keys() & {"p0", "p1", "p2", "p3"} == {"p1", "p2"}:
+        unit, pairs = 1, [(1, 2)]
+    for left, right in ((f"{key}{a}", f"{key}{b}") for a, b in pairs for key in ("p_rect_0", "p")):
+        lacking = [name.capitalize() for name in (left, right) if name not in entries]
+        if len(lacking) == 1 and "cam0" not in entries:
+            raise ValueError(f"half of the rig is missing: the projection {lacking[0]}")
+        if not lacking and entries[left][0] > 0:
             first, second = entries[left], entries[right]
             entries.setdefault("cam0", first[0:3] + first[4:7] + first[8:11])
             entries.setdefault("doffs", [second[2] - first[2]])
-            entries.setdefault("baseline", [1000 * (first[3] - second[3]) / first[0]])
+            entries.setdefault("baseline", [unit * (first[3] - second[3]) / first[0]])
             size = entries.get(f"s_rect_0{left[-1]}", [])
             entries.update({k: [v] for k, v in zip(("width", "height"), size, strict=False)})
             return
-    for pair in names:
-        lacking = [name.capitalize() for name in pair if name not in entries]
-        if len(lacking) == 1 and "cam0" not in entries:
-            raise ValueError(f"half of the rig is missing: the projection {lacking[0]}")
     if cameras:
         raise ValueError(f"it has no projections for the cameras {cameras[0]} and {cameras[1]}")
 

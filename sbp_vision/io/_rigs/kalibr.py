@@ -9,6 +9,7 @@ import numpy as np
 from ..._cameras import Camera, Rig
 from .documents import Tree, numbers, word
 from .parts import Part, inverse, pose, rig_of_poses
+from .truncation import cut_short
 
 _METRE = 1000.0
 _EXTRA_INTRINSICS = {"pinhole": 0, "omni": 1, "ds": 2, "eucm": 2}  # before fu, fv, pu, pv
@@ -19,6 +20,7 @@ _DISTORTIONS = {
     "fov": "fov",
 }
 _WIDEST = np.radians(70)  # from the axis; rectified views show no more
+_ANGLES = 100  # at which another lens model is compared with the fisheye
 _CLOSE_ENOUGH = 0.3  # pixels
 
 
@@ -40,6 +42,13 @@ def parse_chain(document: dict[str, Tree], cameras: Sequence[int] | None) -> Rig
             f"its cameras are {sorted(chain)}, and do not include {first} and {second}"
         )
     lenses = [_camera(chain[index], f"cam{index}") for index in (first, second)]
+    last = list(chain)[-1]
+    if (
+        last in (first, second)
+        and not chain[last].get("resolution")
+        and any(c.size for c in lenses)
+    ):
+        raise cut_short(f"cam{last} has no resolution")
     return rig_of_poses(lenses[0], lenses[1], _poses(chain, first, second))
 
 
@@ -111,17 +120,19 @@ def _camera(entry: dict[str, Tree], name: str) -> Camera:
     coefficients = numbers(f"{name}'s distortion_coeffs", node or (None if counts else []), counts)
     if not stated and coefficients.any():
         raise ValueError(f"{name} has distortion coefficients, but no distortion_model")
+    if not stated and node is None and model == "pinhole":
+        raise cut_short(f"{name} has no distortion_model (which is none, for a lens without any)")
     size: Tree = entry.get("resolution") and numbers(
         f"{name}'s resolution", entry["resolution"], [2]
     )
     matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
     if model == "pinhole" and kind != "fov":
         return Camera(matrix, coefficients * (kind != "none"), kind == "equidistant", size)
-    angles = np.linspace(0.01, _WIDEST, 100)
+    angles = np.linspace(0.01, _WIDEST, _ANGLES)
     with np.errstate(all="ignore"):
         radii = _radii(angles, model, extra, kind, coefficients)
     seen = np.cumprod((np.gradient(radii) > 0) & (radii < np.hypot(cx / fx, cy / fy))) > 0
-    if seen.sum() < 10:
+    if seen.sum() < _ANGLES / 10:
         raise ValueError(f"{name}'s intrinsics describe no lens")
     # OpenCV lacks these models, but its fisheye polynomial follows any of them closely.
     powers = angles[seen, None] ** np.arange(1, 10, 2)

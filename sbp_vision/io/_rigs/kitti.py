@@ -1,6 +1,7 @@
 """KITTI raw's ``calib_cam_to_cam.txt``: four cameras, in metres, before and after rectifying."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from ..._cameras import Camera, Rig, rectified_rig
 from .calibration import parse_calibration
 from .documents import Tree, numbers, plain_lines
 from .parts import pose, rig_of_poses
+from .truncation import cut_short
 
 _METRE = 1000.0
 _ENTRY = re.compile(r"[\s\"']*([skdrt]|p_rect)_0(\d)[\s\"']*[=:\s](.*)")
@@ -33,6 +35,13 @@ def parse(text: str, cameras: Sequence[int] | None) -> Rig:
         nearest = max(wanted, key=lambda pair: len(present.intersection(pair)))
         lacking = " and ".join(f"K_0{index}" for index in nearest if index not in present)
         raise ValueError(f"half of the rig is missing: the camera with {lacking}")
+    _check_whole(entries)
+    if not cameras and present == {0, 1} and "corner_dist" in text.lower():  # KITTI's own header
+        warnings.warn(
+            "the calibration has KITTI's cameras 0 and 1 but not 2 and 3, so it may be cut short; "
+            "if the views are from 0 and 1, say so with --cameras, or read_rig's cameras",
+            stacklevel=2,
+        )
     rigs = []
     for pair in pairs:
         name = f"KITTI's {_PAIRS.get(pair, f'cameras {pair[0]} and {pair[1]}')}"
@@ -42,6 +51,14 @@ def parse(text: str, cameras: Sequence[int] | None) -> Rig:
             own.append(rectified_rig(parse_calibration(text, pair), f"{name}, rectified"))
         rigs += [replace(rig, grey=pair == (0, 1)) for rig in own]
     return replace(rigs[0], alternatives=tuple(rigs[1:]))
+
+
+def _check_whole(entries: dict[tuple[str, int], str]) -> None:
+    """A file that has lost the end of its colour cameras would pass for one of the grey ones."""
+    first, last = (pick(index for _, index in entries) for pick in (min, max))
+    for key in (key for key, index in entries if index == first):
+        if (key, partner := last | 1) not in entries:  # cameras come in pairs, even and odd
+            raise cut_short(f"it has no {key.capitalize()}_0{partner}")
 
 
 def _camera(entries: dict[tuple[str, int], str], index: int) -> tuple[Camera, np.ndarray]:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._cameras import Calibration, Camera, Rig, nearest_rotation, rectified_rig
+from ..._cameras import PINHOLE_LENGTHS, Calibration, Camera, Rig, nearest_rotation, rectified_rig
 from .documents import Tree, number, numbers, word
+from .truncation import cut_short
 
 Side = int | None  # 0 for the first camera, 1 for the second, None where the file does not say
 
@@ -56,6 +57,8 @@ def assemble(parts: Sequence[Part]) -> Rig:
     whole = _merged(parts)
     absent = [s for s in (0, 1) if not (whole.first("matrix", s) or whole.first("camera", s))]
     if len(absent) == 2:
+        if rig := _of_projections(whole):
+            return rig
         raise ValueError(
             "half of the rig is missing: the intrinsics, which are each camera's matrix and "
             "distortion (M1, D1, M2, D2); give their file too, such as intrinsics.yml"
@@ -64,7 +67,9 @@ def assemble(parts: Sequence[Part]) -> Rig:
         raise ValueError(
             f"half of the rig is missing: the {_SIDES[absent[0]]} camera; give its file too"
         )
-    first, second = (_readings(whole, side) for side in (0, 1))
+    first, second = (_lens_candidates(whole, side) for side in (0, 1))
+    if whole.first("camera", 0) and bool(first[0].size) != bool(second[0].size):
+        raise cut_short("only one of the cameras has a resolution")
     rotation, translation = _pose(whole)
     error = whole.numbers("error", None)
     rms = float(error[0]) if error is not None and len(error) == 1 else None
@@ -102,6 +107,25 @@ def pose(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
 def inverse(transform: np.ndarray) -> np.ndarray:
     rotation = transform[:3, :3].T
     return pose(rotation, -rotation @ transform[:3, 3])
+
+
+def _of_projections(whole: Part) -> Rig | None:
+    """Return the rig of rectified views, from a file of ``P1`` and ``P2`` with no real cameras.
+
+    One with R and T is half of a calibration for raw views, which must not pass for rectified.
+    """
+    offset = _offset(whole)
+    if offset is None or whole.first("rotation") or whole.first("translation"):
+        return None
+    if not offset.any():
+        raise ValueError("its projections P1 and P2 hold no baseline")
+    cameras = []
+    for side in 0, 1:
+        projection = whole.numbers("projection", side, 12)
+        assert projection is not None
+        matrix = projection.reshape(3, 4)[:, :3]
+        cameras.append(Camera(matrix, size=_size(whole, side, matrix.ravel())))
+    return Rig(cameras[0], cameras[1], np.eye(3), offset)
 
 
 def _merged(parts: Sequence[Part]) -> Part:
@@ -158,7 +182,7 @@ def _rightwards(cameras: Sequence[Part]) -> np.ndarray:
     return sum((part.first("to_body")[:3, 0] for part in placed), np.zeros(3))
 
 
-def _readings(whole: Part, side: int) -> list[Camera]:
+def _lens_candidates(whole: Part, side: int) -> list[Camera]:
     """Return the camera; or with four coefficients and no model named, both that it may be."""
     if camera := whole.first("camera", side):
         return [camera]
@@ -169,6 +193,13 @@ def _readings(whole: Part, side: int) -> list[Camera]:
             f"the {_SIDES[side]} camera has no distortion coefficients (D{side + 1}); "
             "for a lens without distortion, give zeros"
         )
+    other = whole.numbers("distortion", 1 - side)
+    if (
+        other is not None
+        and len(distortion) < len(other)
+        and len(distortion) not in PINHOLE_LENGTHS
+    ):
+        raise cut_short(f"the {_SIDES[side]} camera has {len(distortion)} distortion coefficients")
     lens = word(whole.first("lens", side) or whole.first("lens"))
     if lens and lens not in _FISHEYES + _PINHOLES and distortion.any():
         raise ValueError(f"the lens model {lens[:40]!r} is neither pinhole nor fisheye")
@@ -191,6 +222,8 @@ def _size(whole: Part, side: int, matrix: np.ndarray) -> Tree:
     for where in side, None:
         if whole.first("width", where) and whole.first("height", where):
             return [number(role, whole.first(role, where)) for role in ("width", "height")]
+        if bool(whole.first("width", where)) != bool(whole.first("height", where)):
+            raise cut_short("it has only one of the images' width and height")
         size = whole.numbers("size", where)
         if size is not None and len(size) == 2 and size.max() > matrix[[2, 5]].max():
             # Python programs often save an array's shape, in which the height comes first.

@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral
 from pathlib import Path
 
-from ..._cameras import Rig, rectified_rig
+from ..._cameras import Calibration, Rig, rectified_rig
 from ..._runtime.text import printable
 from .._files import PathLike, naming, writing
 from . import kalibr, kitti, luxonis, opencv, ros, zed
 from .calibration import is_calibration, parse_calibration, read_text
 from .documents import parse_documents
 from .parts import Part, assemble
+from .truncation import check_ending
 
 RIG_SUFFIXES = ".yml", ".yaml", ".xml", ".json"
 
@@ -37,7 +39,7 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
     *paths : str or path
         One file or several, in any order: OpenCV's (YAML, XML or JSON), ROS's (``camera_info`` or
         ``ost.txt``), Kalibr's, EuRoC's, KITTI's, Middlebury's, Luxonis's or ZED's. Their content
-        decides the format.
+        decides the format. OpenCV's ``P1`` and ``P2`` alone describe views that are rectified.
     cameras : (int, int), optional
         Which two of a Kalibr chain or an OpenCV multi-view file, of KITTI's four cameras or of a
         Luxonis's sockets. By default the first two, KITTI's colour cameras, or the Luxonis's pair.
@@ -52,7 +54,11 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
     OSError
         If a file cannot be opened.
     ValueError
-        If it is no calibration or is damaged, or if half of the rig is missing.
+        If it is no calibration, is damaged or cut short, or if half of the rig is missing.
+
+    See Also
+    --------
+    write_rig, read_calibration, sbp_vision.stereo.rectify
     """
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError("read_rig takes the path of each file as an argument of its own")
@@ -60,22 +66,52 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
         len(cameras) == len(set(cameras)) == 2 and all(isinstance(n, Integral) for n in cameras)
     ):
         raise ValueError(f"cameras must be the numbers of two cameras, like (0, 1), not {cameras}")
-    files = list({os.path.realpath(path): Path(path) for path in paths}.values())
-    parts = []
-    for path in files:
+    texts = {}
+    for path in {os.path.realpath(path): Path(path) for path in paths}.values():
         with naming("read", path):
-            found = _parse(read_text(path), cameras)
-            if isinstance(found, Rig):
-                if len(files) > 1:
-                    raise ValueError("it holds a whole rig, so give it without the other files")
-                return found
-        for part in found:
-            part.path = path
-            parts.append(part)
-    with naming("read", " and ".join(map(printable, files))):
-        if cameras:
-            raise ValueError("there are no cameras to choose from: it describes two at most")
-        return assemble(parts)
+            texts[path] = read_text(path)
+    rig = _rig_of_texts(texts, cameras)
+    for path, text in texts.items():
+
+        def meaning(changed: str, path: Path = path) -> list[object]:
+            return _figures(_rig_of_texts(texts | {path: changed}, cameras))
+
+        with naming("read", path):
+            check_ending(text, meaning, printable(path))
+    return rig
+
+
+def read_calibration(path: PathLike) -> Calibration:
+    """Read a rectified pair's ``calib.txt``, in any encoding, line ending, case and spacing.
+
+    Parameters
+    ----------
+    path : str or path
+        Middlebury's format, of which only ``cam0`` and ``baseline`` are required, or KITTI's,
+        with the projections ``P2`` and ``P3`` or ``P_rect_02`` and ``P_rect_03``, or else those of
+        the grey cameras 0 and 1; or OpenCV's file of only ``P1`` and ``P2``. For cameras whose
+        views are not rectified, see `read_rig`.
+
+    Returns
+    -------
+    Calibration
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is cut short, or an entry is missing or is not what it should be.
+    """
+    with naming("read", path):
+        text = read_text(path)
+        if not is_calibration(text):
+            with suppress(ValueError):
+                if calibration := read_rig(path).calibration:
+                    return calibration
+        calibration = parse_calibration(text)
+        check_ending(text, parse_calibration, printable(path))
+        return calibration
 
 
 def write_rig(path: PathLike, rig: Rig) -> None:
@@ -86,7 +122,7 @@ def write_rig(path: PathLike, rig: Rig) -> None:
     path : str or path
         Ends in ``.yml``, ``.yaml``, ``.xml`` or ``.json``.
     rig : Rig
-        Its picture size, lens model and error are written too, and its alternatives are not.
+        Its image size, lens model and error are written too, and its alternatives are not.
     """
     if not isinstance(rig, Rig):
         raise TypeError(f"write_rig takes a path and a Rig, not {type(rig).__name__}")
@@ -107,6 +143,31 @@ def find_rig(*folders: Path) -> tuple[Path, ...]:
     return ()
 
 
+def _rig_of_texts(texts: dict[Path, str], cameras: Sequence[int] | None) -> Rig:
+    parts = []
+    for path, text in texts.items():
+        with naming("read", path):
+            found = _parse(text, cameras)
+            if isinstance(found, Rig):
+                if len(texts) > 1:
+                    raise ValueError("it holds a whole rig, so give it without the other files")
+                return found
+        for part in found:
+            part.path = path
+            parts.append(part)
+    with naming("read", " and ".join(map(printable, texts))):
+        if cameras:
+            raise ValueError("there are no cameras to choose from: it describes two at most")
+        return assemble(parts)
+
+
+def _figures(rig: Rig) -> list[object]:
+    """Return all that the geometry of a rig and its alternatives depends on."""
+    lenses = [(c.matrix.tolist(), c.distortion.tolist(), c.size) for c in (rig.first, rig.second)]
+    pose = rig.rotation.tolist(), rig.translation.tolist()
+    return [*lenses, *pose, *map(_figures, rig.alternatives)]
+
+
 def _parse(text: str, cameras: Sequence[int] | None) -> Rig | list[Part]:
     if zed.is_zed(text) and not cameras:
         return zed.parse(text)
@@ -119,7 +180,9 @@ def _parse(text: str, cameras: Sequence[int] | None) -> Rig | list[Part]:
     try:
         documents = parse_documents(text)
     except SyntaxError as error:
-        raise ValueError(f"it is damaged, or is no calibration of {_FORMATS} ({error})") from None
+        raise ValueError(
+            f"it is damaged or cut short, or is no calibration of {_FORMATS} ({error})"
+        ) from None
     # A recording of messages repeats one camera; a file that was appended to goes on with others.
     parts: list[Part] = []
     for document in documents:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._cameras import Camera, Rig
 from .documents import number, plain_lines
 from .parts import pose
+from .truncation import cut_short
 
 Sections = dict[str, dict[str, tuple[int, str]]]  # each value with its line's number
 
@@ -25,6 +26,7 @@ _SECTION = re.compile(r"\[\s*(\w+)\s*\]")
 _ENTRY = re.compile(r"[\"']?(\w+)[\s\"']*[=:]([^;]*)")
 _PINHOLE = "k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"
 _FISHEYE = "k1", "k2", "k3", "k4"
+_ANGLES = "rx", "cv", "rz"  # the Rodrigues vector; CV stands for convergence
 
 
 def is_zed(text: str) -> bool:
@@ -41,8 +43,26 @@ def parse(text: str) -> Rig:
         raise ValueError(f"half of the rig is missing: the {side} camera, [{side.upper()}_CAM_…]")
     if "stereo" not in sections:
         raise ValueError("half of the rig is missing: the pose between the cameras, [STEREO]")
+    _check_whole(sections)
     rigs = [_rig(sections, mode) for mode in modes]
     return replace(rigs[0], alternatives=tuple(rigs[1:]))
+
+
+def _check_whole(sections: Sections) -> None:
+    """Most entries have a default, so only their counterparts show that some are lost."""
+    name, entries = list(sections.items())[-1]
+    side, _, rest = name.partition("_")
+    if side in ("left", "right"):
+        twin = f"{'right' if side == 'left' else 'left'}_{rest}"
+        if twin not in sections:
+            raise cut_short(f"it has no [{twin.upper()}]")
+        if lacking := sorted(sections[twin].keys() - entries.keys()):
+            raise cut_short(f"[{name.upper()}] has no {lacking[0]}")
+    stereo = sections["stereo"]
+    endings = {key[2:] for key in stereo if key[:2] in _ANGLES and key[3:] in ("", *_SIZES)}
+    wanted = (angle + ending for ending in sorted(endings) or [""] for angle in _ANGLES)
+    if lacking := [key for key in wanted if key not in stereo]:
+        raise cut_short(f"[STEREO] has no {lacking[0].upper()}")
 
 
 def _sections(text: str) -> Sections:
@@ -74,8 +94,8 @@ def _rig(sections: Sections, mode: str) -> Rig:
         keys = (f"{key}_{each}" for each in (mode, *_SIZES))
         return _value(sections, "stereo", key, *keys, default=default)
 
-    # CV, the convergence, is the Rodrigues vector's y. Baseline is the length of OpenCV's −T[0].
-    rotation = np.array([stereo("rx"), stereo("cv"), stereo("rz")])
+    # Baseline is the length of OpenCV's −T[0].
+    rotation = np.array([stereo(angle) for angle in _ANGLES])
     translation = np.array([-abs(stereo("baseline", None)), stereo("ty"), stereo("tz")])
     left, right = (_camera(sections, side, mode) for side in ("left", "right"))
     name = f"ZED {mode.upper()}"

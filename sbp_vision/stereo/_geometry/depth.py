@@ -29,7 +29,7 @@ def depth(disparity: ArrayLike, calibration: RectifiedGeometry) -> np.ndarray:
     Parameters
     ----------
     disparity : array, shape (H, W)
-        In pixels; ``inf`` or NaN where unknown.
+        In pixels; ``inf``, NaN or masked where unknown.
     calibration : object
         With `focal`, `doffs`, `cx` and `cy` in pixels, and `baseline` in any unit of length.
 
@@ -40,12 +40,12 @@ def depth(disparity: ArrayLike, calibration: RectifiedGeometry) -> np.ndarray:
         point at or beyond infinity.
     """
     _check_calibration(calibration)
-    values = np.asarray(disparity)
+    values = np.asanyarray(disparity)
     if values.dtype.kind not in "iuf":
         raise TypeError(f"disparity must be an array of pixels, not {type(disparity).__name__}")
     if values.ndim != 2:
         raise ValueError(f"disparity must have the shape [H, W], not {values.shape}")
-    shifted = values.astype(np.float32) + np.float32(calibration.doffs)
+    shifted = np.ma.filled(values.astype(np.float32), np.inf) + np.float32(calibration.doffs)
     depths = np.full(values.shape, np.inf, np.float32)
     product = np.float32(calibration.baseline * calibration.focal)
     with np.errstate(over="ignore"):

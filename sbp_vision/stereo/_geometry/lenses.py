@@ -1,7 +1,7 @@
 """Between rays and pixels, for pinhole and fisheye lenses.
 
 OpenCV's own functions drop a pinhole's skew, and follow a distortion polynomial past the angle at
-which it turns back, where it shows the picture a second time. These do neither.
+which it turns back, where it shows the image a second time. These do neither.
 """
 
 from functools import lru_cache

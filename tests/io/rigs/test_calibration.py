@@ -33,7 +33,7 @@ def test_however_it_is_saved_it_reads_the_same(file_of, encoding, newline, equal
 
 @given(POSITIVE, POSITIVE, ANY, ANY, ANY)
 def test_the_numbers_round_trip(file_of, focal, baseline, doffs, cx, cy):
-    text = f"baseline={baseline}\ncam0=[{focal} 0 {cx}; 0 {focal} {cy}; 0 0 1]\ndoffs={doffs}"
+    text = f"baseline={baseline}\ncam0=[{focal} 0 {cx}; 0 {focal} {cy}; 0 0 1]\ndoffs={doffs}\n"
     assert read_calibration(file_of(text.encode())) == Calibration(focal, baseline, doffs, cx, cy)
 
 
@@ -63,6 +63,7 @@ def test_a_fault_is_named(file_of, old, new, cause):
         read_calibration(file_of(CALIBRATION.replace(old, new).encode(), "calib.txt"))
 
 
+@pytest.mark.filterwarnings("ignore:.*may be cut short")
 @given(st.integers(0, len(CALIBRATION)), st.integers(0, 200), st.binary(min_size=1))
 def test_any_bytes_give_a_calibration_or_our_error(file_of, start, length, noise):
     content = CALIBRATION[:start].encode() + noise + CALIBRATION[start + length :].encode()

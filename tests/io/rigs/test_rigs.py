@@ -1,10 +1,13 @@
+import pickle
+import warnings
+
 import cv2
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sbp_vision.io import Calibration, Camera, Rig, read_rig, write_rig
+from sbp_vision.io import Calibration, Camera, Rig, read_calibration, read_rig, write_rig
 from sbp_vision.stereo import StereoWarning, rectify
 from tests.io.rigs import samples
 from tests.io.rigs.samples import EXTRINSICS, FORMATS, INTRINSICS, D, K, R, T
@@ -136,10 +139,8 @@ def test_the_views_choose_among_kittis_cameras(read):
 
 
 def test_a_zed_has_each_resolution_and_its_finer_lens_model(read):
-    finer = (
-        "[LEFT_DISTO]\nk1=1\nk2=2\nk3=3\nk4=4\nk5=5\nk6=6\np1=7\np2=8\n[RIGHT_DISTO]\nk1=.1\nk4=.4"
-    )
-    (vga,) = read(samples.zed() + finer).alternatives
+    finer = "[LEFT_DISTO]\nk1=1\nk2=2\nk3=3\nk4=4\nk5=5\nk6=6\np1=7\np2=8\n"
+    (vga,) = read(finer + "[RIGHT_DISTO]\nk1=.1\nk4=.4\n" + samples.zed()).alternatives
     assert (vga.first.size, vga.first.matrix[0, 0]) == ((672, 376), 350.25)
     assert vga.rotation == pytest.approx(R)  # which the file gives for HD only
     assert vga.first.distortion.tolist() == [1, 2, 7, 8, 3, 4, 5, 6]
@@ -159,7 +160,7 @@ def test_a_luxonis_has_its_cropped_mode(read):
 
 
 def test_a_rectified_pairs_file_is_a_rig_too(read):
-    rig = read("cam0=[100 2 30; 0 90 20; 0 0 1]\ndoffs=4\nbaseline=50")
+    rig = read("cam0=[100 2 30; 0 90 20; 0 0 1]\ndoffs=4\nbaseline=50\n")
     assert rig.calibration == Calibration(100, 50, 4, 30, 20, focal_y=90, skew=2)
 
 
@@ -228,6 +229,7 @@ def test_a_fault_is_named(read, texts, cause):
         read(*texts)
 
 
+@pytest.mark.filterwarnings("ignore:.*may be cut short")
 @pytest.mark.parametrize("name", FORMATS)
 @given(st.floats(0, 1), st.integers(0, 60), st.text(' \n:-[]{}&*!,.0159e"<>=\0é', max_size=4))
 def test_any_damage_gives_a_rig_or_our_error(read, name, where, length, noise):
@@ -262,3 +264,97 @@ def test_opencv_and_we_read_what_we_write(tmp_path, suffix):
 def test_the_makers_own_files_give_their_baselines(data, name, baseline):
     rig = read_rig(*(data / "rigs" / "files" / name).iterdir())
     assert rig.translation[0] == pytest.approx(-baseline, abs=0.2)
+
+
+def geometry(rig):
+    cameras = [(c.matrix.tolist(), c.distortion.tolist(), c.size) for c in (rig.first, rig.second)]
+    return cameras, rig.rotation.tolist(), rig.translation.tolist()
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_file_that_is_cut_short_never_gives_another_rig_in_silence(read, name):
+    *others, text = FORMATS[name]
+    whole = geometry(read(*others, text))
+    line_ends = [n + 1 for n, character in enumerate(text) if character == "\n"]
+    for end in sorted({*line_ends[-25:], *range(len(text) - 25, len(text))}):
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            try:
+                found = geometry(read(*others, text[:end]))
+            except (ValueError, UserWarning):
+                continue
+        assert found == whole, text[:end][-40:]
+
+
+ZED = samples.zed() + "RX_FHD=0.01\nCV_FHD=-0.02\nRZ_FHD=0.005\n"
+_FIRST, _SECOND = samples.kalibr().split("cam1:\n")
+CHAIN = _FIRST + "cam1:\n  T_cn" + "".join(_SECOND.split("  T_cn")[::-1])  # the pose comes first
+KITTI = samples.kitti(0) + samples.kitti()
+
+
+@pytest.mark.parametrize(
+    ("text", "sign"),
+    [
+        (ZED[: ZED.index("Baseline=12") + 11], r"\[STEREO\] has no RX"),
+        (ZED[: ZED.index("RZ_FHD")], "no RZ_FHD"),
+        (ZED + "[LEFT_DISTO]\nk1=1\nk2=2\n[RIGHT_DISTO]\nk1=1\n", "no k2"),
+        (KITTI[: KITTI.index("K_02")], "no S_03"),
+        (KITTI[: KITTI.index("P_rect_03")], "no P_rect_03"),
+        (KITTI[: KITTI.index("S_02") + 3], "ends at 'S_0'"),
+        (CHAIN.rsplit("  resolution", 1)[0], "cam1 has no resolution"),
+        (samples.euroc(0).split("distortion_model")[0], "no distortion_model"),
+        ("cam0=[9 0 4; 0 9 3; 0 0 1]\nbaseline=50\nwidth=8\n", "no height"),
+        (
+            "cam0=[9 0 4; 0 9 3; 0 0 1]\nvmin=1.25000\nvmax=2.50000\nbaseline=50.1",
+            "within a number",
+        ),
+    ],
+    ids=range(10),
+)
+def test_a_cut_is_refused_with_its_sign(read, text, sign):
+    with pytest.raises(ValueError, match=f"cut short.*{sign}"):
+        read(text)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_last_line_with_no_break_is_doubted_only_if_its_number_counts(read):
+    text = "cam0=[9 0 4; 0 9 3; 0 0 1]\nbaseline=50"
+    assert read(text + "\nvmin=3").baseline == 50
+    with pytest.warns(UserWarning, match="'baseline=50' with no line break"):
+        assert read(text).baseline == 50
+
+
+PROJECTIONS = {
+    f"P{n + 1}": np.array([[700.0, 0, 600 + 8 * n, -700 * 120 * n], [0, 700, 350, 0], [0, 0, 1, 0]])
+    for n in (0, 1)
+}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(samples.opencv(suffix, **PROJECTIONS) for suffix in (".yml", ".xml", ".json")),
+        samples.opencv(R1=R, R2=R, **PROJECTIONS, Q=np.eye(4)),
+        "".join(f"{key}: {matrix.tolist()}\n" for key, matrix in PROJECTIONS.items()),
+        "".join(f"{key}: {samples.words(matrix)}\n" for key, matrix in PROJECTIONS.items()),
+    ],
+    ids=range(6),
+)
+def test_two_projections_alone_describe_rectified_views(tmp_path, text):
+    (path := tmp_path / "file").write_text(text)
+    assert (
+        read_rig(path).calibration == read_calibration(path) == Calibration(700, 120, 8, 600, 350)
+    )
+
+
+def test_a_rig_pickles_and_stays_read_only(read):
+    rig = read(samples.zed())
+    copy = pickle.loads(pickle.dumps(rig))
+    assert geometry(copy.alternatives[0]) == geometry(rig.alternatives[0])
+    assert not copy.first.matrix.flags.writeable
+    assert not copy.rotation.flags.writeable
+
+
+def test_kittis_file_without_its_colour_cameras_is_doubted(read):
+    with pytest.warns(UserWarning, match="not 2 and 3, so it may be cut short"):
+        read("corner_dist: 9.95e-02\n" + samples.kitti(0))

@@ -36,6 +36,7 @@ def test_the_rig_and_its_lens_model_are_found(rig, board, lens):
     found = calibrate(iter(shoot(rig, board)), board=board, square=25)
     assert (found.name, found.first.size) == (lens, SIZE)
     assert found.error < 0.15
+    assert not found.fault
     assert found.baseline == pytest.approx(rig.baseline, rel=0.005)
     assert found.rotation == pytest.approx(rig.rotation, abs=0.01)
     assert found.second.matrix == pytest.approx(rig.second.matrix, abs=2.5)
@@ -57,7 +58,15 @@ def test_bad_pairs_are_left_out_and_named():
 def test_boards_that_all_face_one_way_are_warned_of():
     flat = [photograph(RIG, [replace(panel, turn=(0, 0, 0))]) for panel in boards(RIG, 4)]
     with pytest.warns(StereoWarning, match="do not fix the focal length"):
-        calibrate(flat, board=(9, 6), square=25, lens="pinhole")
+        assert calibrate(flat, board=(9, 6), square=25, lens="pinhole").fault
+
+
+def test_pairs_that_are_out_of_step_give_a_degenerate_rig():
+    firsts, seconds = zip(*pairs()[:6], strict=True)
+    with pytest.warns(StereoWarning):
+        assert calibrate(
+            zip(firsts, seconds[1:], strict=False), board=(9, 6), square=25, lens="pinhole"
+        ).fault
 
 
 @pytest.mark.parametrize("board", [(10, 7), (8, 6)])
@@ -72,7 +81,7 @@ def test_a_miscounted_board_is_refused_with_the_right_count(board):
     [
         (lambda p: p[:2], {}, ValueError, "2 of the 2 pairs, and 3 are needed"),
         (lambda p: [], {}, ValueError, "0 of the 0 pairs"),
-        (lambda p: [(a, a) for a, _ in p[:3]], {}, ValueError, "same picture"),
+        (lambda p: [(a, a) for a, _ in p[:3]], {}, ValueError, "same image"),
         (lambda p: [p[0], (p[1][0][1:], p[1][1])], {}, ValueError, "400 × 299 .* 400 × 300"),
         (lambda p: p[0], {}, ValueError, "first view, second view"),
         (list, {"board": "9x6"}, TypeError, r"like \(9, 6\)"),

@@ -1,3 +1,4 @@
+import pickle
 import warnings
 from dataclasses import replace
 from functools import cache
@@ -233,3 +234,39 @@ def test_public_rigs_work_from_their_own_files(data, name, files, most):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the views look swapped")
         assert row_error(*rectify(*views)[:2]) < most
+
+
+def zed_modes():
+    """A ZED's modes: two crops of the whole sensor, and one of the binned sensor."""
+    modes = {"2K": (2208, 1242, 1400), "FHD": (1920, 1080, 1400), "HD": (1280, 720, 700)}
+    rigs = []
+    for name, (width, height, focal) in modes.items():
+        camera = Camera([focal, 0, width / 2, 0, focal, height / 2, 0, 0, 1], size=(width, height))
+        rigs.append(Rig(camera, camera, np.eye(3), (-120, 0, 0), name=name))
+    return replace(rigs[0], alternatives=tuple(rigs[1:]))
+
+
+@pytest.mark.parametrize(
+    ("size", "focal", "is_doubtful"),
+    [((1104, 621), 700, False), ((960, 540), 700, False), ((640, 360), 350, True)],
+)
+def test_shrunken_views_get_the_mode_that_is_a_whole_multiple(size, focal, is_doubtful):
+    view = np.zeros(size[::-1], np.uint8)
+    with pytest.warns(StereoWarning) as heard:
+        assert rectify(view, view, zed_modes())[2].focal == focal
+    doubts = [each for each in heard if "(HD, FHD), and HD is taken" in str(each.message)]
+    assert (len(heard), len(doubts)) == (1 + is_doubtful, is_doubtful)
+
+
+def test_a_rectifier_pickles_with_its_maps():
+    rectifier = Rectifier(RIG)
+    expected = rectifier(*room())
+    blank = np.zeros_like(room()[0])
+    left, _, calibration = pickle.loads(pickle.dumps(rectifier))(room()[0], blank)
+    assert np.array_equal(left, expected[0])
+    assert calibration == expected[2]
+
+
+def test_masked_disparities_get_no_depth():
+    disparity = np.ma.array([[10, 10]], mask=[[True, False]])
+    assert sv.stereo.depth(disparity, Calibration(100, 50, 0, 3, 2)).tolist() == [[np.inf, 500]]

@@ -1,1 +1,1 @@
-"""Finding a rig from pictures of a chessboard."""
+"""Finding a rig from images of a chessboard."""

@@ -1,7 +1,7 @@
-"""Fitting lenses and poses to a board's corners.
+"""Bundle adjustment: fitting lenses and poses to a board's corners.
 
 OpenCV projects the corners and gives the derivatives. The least squares are solved here, alike for
-every lens, because OpenCV's fisheye calibration fails on ordinary sets of pictures.
+every lens, because OpenCV's fisheye calibration fails on ordinary sets of images.
 """
 
 from typing import NamedTuple
@@ -68,8 +68,8 @@ def adjusted(bundle: Bundle, points: np.ndarray, corners: np.ndarray) -> Bundle:
 
 def board_errors(bundle: Bundle, points: np.ndarray, corners: np.ndarray) -> np.ndarray:
     """Return each board's RMS reprojection error, in pixels."""
-    misses = [_board(bundle, n, points, seen)[0] for n, seen in enumerate(corners)]
-    return np.sqrt(2 * np.mean(np.square(misses), axis=1))
+    residuals = [_board(bundle, n, points, seen)[0] for n, seen in enumerate(corners)]
+    return np.sqrt(2 * np.mean(np.square(residuals), axis=1))
 
 
 def focal_uncertainty(bundle: Bundle, points: np.ndarray, corners: np.ndarray) -> float:
@@ -105,22 +105,22 @@ def _linearised(
     count = shared + bundle.poses.size
     cost, normal, gradient = 0.0, np.zeros((count, count)), np.zeros(count)
     for n, seen in enumerate(corners):
-        misses, slopes = _board(bundle, n, points, seen)
+        residuals, jacobian = _board(bundle, n, points, seen)
         index = np.r_[:shared, shared + 6 * n : shared + 6 * n + 6]
-        normal[np.ix_(index, index)] += slopes.T @ slopes
-        gradient[index] += slopes.T @ misses
-        cost += misses @ misses
+        normal[np.ix_(index, index)] += jacobian.T @ jacobian
+        gradient[index] += jacobian.T @ residuals
+        cost += residuals @ residuals
     return cost, normal, gradient
 
 
 def _board(
     bundle: Bundle, n: int, points: np.ndarray, seen: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return one board's misses, and their derivatives by the intrinsics and the two poses."""
+    """Return one board's residuals, and their derivatives by the intrinsics and the two poses."""
     import cv2
 
     cameras, width = bundle.intrinsics.shape
-    misses, slopes = [], np.zeros((cameras, 2 * len(points), cameras * width + 12))
+    residuals, jacobian = [], np.zeros((cameras, 2 * len(points), cameras * width + 12))
     for index, values in enumerate(bundle.intrinsics):
         pose, chain = bundle.poses[n], np.eye(6, 12, 6)
         if index:
@@ -136,10 +136,10 @@ def _board(
         else:
             pixels, by = cv2.projectPoints(*arguments)
             by_pose, by_own = by[:, :6], by[:, 6:]
-        misses.append(pixels.ravel() - seen[index].ravel())
-        slopes[index, :, index * width : (index + 1) * width] = by_own
-        slopes[index, :, -12:] = by_pose @ chain
-    return np.concatenate(misses), slopes.reshape(-1, slopes.shape[2])
+        residuals.append(pixels.ravel() - seen[index].ravel())
+        jacobian[index, :, index * width : (index + 1) * width] = by_own
+        jacobian[index, :, -12:] = by_pose @ chain
+    return np.concatenate(residuals), jacobian.reshape(-1, jacobian.shape[2])
 
 
 def _matrix(values: np.ndarray) -> np.ndarray:

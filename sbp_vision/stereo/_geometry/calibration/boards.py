@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..pictures import grey_bytes, small_grey
+from ..images import grey_bytes, small_grey
 
 Board = tuple[int, int]  # inner corners across and down
 
-_SEARCH_SIDE = 1280  # pixels; the search is slow on larger pictures, and no surer
+_SEARCH_SIDE = 1280  # pixels; the search is slow on larger images, and no surer
 _SMALLEST = 16  # pixels on a side
 _WINDOW = 0.3  # of the distance to the nearest corner: how far around each one its edges are used
 
@@ -25,7 +25,7 @@ def find_corners(view: np.ndarray, board: Board) -> np.ndarray | None:
     if not is_found:
         return None
     scale = np.divide(view.shape[1::-1], small.shape[::-1])
-    return _sharpened(grey_bytes(view), (corners.reshape(-1, 2) + 0.5) * scale - 0.5)
+    return _subpixel_corners(grey_bytes(view), (corners.reshape(-1, 2) + 0.5) * scale - 0.5)
 
 
 def board_seen(view: np.ndarray) -> Board | None:
@@ -51,7 +51,7 @@ def numberings(board: Board) -> list[np.ndarray]:
     return [np.rot90(index, k).ravel() for k in range(0, 4, 1 if board[0] == board[1] else 2)]
 
 
-def _sharpened(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
+def _subpixel_corners(grey: np.ndarray, corners: np.ndarray) -> np.ndarray:
     import cv2
 
     gaps = np.linalg.norm(corners[:, None] - corners, axis=2) + np.diag(

@@ -1,4 +1,4 @@
-"""A rig from pairs of pictures of a chessboard."""
+"""A rig from pairs of images of a chessboard."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ...._cameras import Rig, Size
 from ....mrf._checks import check_number
 from ..._warnings import StereoWarning
+from ..images import checked_view
 from ..lenses import reach_in_pixels
-from ..pictures import checked_view
 from .adjustment import (
     LENSES,
     Bundle,
@@ -28,6 +28,11 @@ _OUTLIER = 3.0, 0.5  # a pair is bad beyond this many times the median error, an
 _CLEARLY_BETTER = 0.9  # of the pinhole's error, for a less usual lens model to be chosen
 _POOR_ERROR = 1.0  # pixels, for each 1000 of the longer side
 _POOR_FOCAL = 0.02  # the focal length's standard error, as a share of it
+_HOPELESS = 5  # times either of those, from which a rig is degenerate
+_LEAST_TILT = 5  # degrees between two boards; parallel ones leave the focal length open
+_LEAST_PARALLAX = 1.0  # pixels that the baseline gives the nearest board
+_GROSS = 4  # times the outliers' limit, beyond which a pair does not even join the first fit
+_BOARDS_COUNTED = 3  # the first pairs, in which the size of whatever board they show is found
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,10 +45,13 @@ class FittedRig(Rig):
         x and y of the board's corners in each view of each pair; NaN where it was not found.
     pair_errors : array, shape (pairs,)
         Each pair's RMS reprojection error in pixels; NaN for those that were left out.
+    fault : str
+        Why the rig is degenerate and gives no usable depth; empty for a sound one.
     """
 
     corners: np.ndarray = field(repr=False)
     pair_errors: np.ndarray = field(repr=False)
+    fault: str = ""
 
 
 def calibrate(
@@ -54,12 +62,12 @@ def calibrate(
     lens: str | None = None,
     names: Sequence[str] | None = None,
 ) -> FittedRig:
-    """Find two cameras' lenses and the pose between them, from pictures of a chessboard.
+    """Find two cameras' lenses and the pose between them, from images of a chessboard.
 
     Parameters
     ----------
     pairs : iterable of (array, array)
-        Both cameras' pictures of the whole board: ten or more pairs, with the board tilted in
+        Both cameras' images of the whole board: ten or more pairs, with the board tilted in
         various ways and in all parts of the view. Only one pair is held at a time.
     board : (int, int)
         The inner corners across and down: (9, 6) for a board of 10 × 7 squares.
@@ -84,7 +92,16 @@ def calibrate(
     Warns
     -----
     StereoWarning
-        For each pair that is left out, and if the pictures do not fix the rig well.
+        For each pair that is left out, and if the images do not fix the rig well. If it is
+        plainly degenerate, the result's `fault` says so too.
+
+    See Also
+    --------
+    rectify, sbp_vision.io.write_rig
+
+    References
+    ----------
+    Z. Zhang, "A flexible new technique for camera calibration", IEEE TPAMI 22(11), 2000.
     """
     _check(board, square, lens)
     corners, sizes = _find_boards(pairs, board)
@@ -102,7 +119,8 @@ def calibrate(
 
     reasons = _reasons(is_seen, dict(zip(found[~is_good], errors[~is_good], strict=True)), error)
     notes = [f"{names[n] if names else f'pair {n}'} is left out: {why}" for n, why in reasons]
-    for note in *notes, *_doubts(bundle, points, corners[used], error, sizes[0]):
+    doubt, is_degenerate = _diagnosis(bundle, points, corners[used], error, sizes)
+    for note in filter(None, (*notes, doubt)):
         warnings.warn(note, StereoWarning, stacklevel=2)
     first, second = (bundle.camera(index, size) for index, size in enumerate(sizes))
     pose = _transform(bundle.relative)
@@ -115,6 +133,7 @@ def calibrate(
         bundle.lens,
         corners=corners,
         pair_errors=pair_errors,
+        fault=doubt if is_degenerate else "",
     )
 
 
@@ -145,11 +164,11 @@ def _find_boards(
             if now != before:
                 raise ValueError(
                     "pair {} has a view of {} × {} pixels, but the first pair's is {} × {}; all of "
-                    "a camera's pictures must be the same size".format(n, *now, *before)
+                    "a camera's images must be the same size".format(n, *now, *before)
                 )
         found = [find_corners(view, board) for view in views]
         corners.append([nothing if each is None else each for each in found])
-        if n < 3:
+        if n < _BOARDS_COUNTED:
             seen.append(board_seen(views[0]))
     # Part of a larger board is found as well, but not the same part in both views.
     other = next((s for s in seen if s and seen.count(s) > 1 and sorted(s) != sorted(board)), None)
@@ -163,7 +182,7 @@ def _find_boards(
         )
         advice = "count the corners where four squares meet, and keep the whole board in both views"
         if other:
-            advice = "the pictures seem to show one of {} × {}".format(*other)
+            advice = "the images seem to show one of {} × {}".format(*other)
         raise ValueError(
             f"a board of {board[0]} × {board[1]} inner corners "
             f"{problem if whole < _LEAST_PAIRS else 'is only a part of the one in view'}; {advice}"
@@ -180,7 +199,7 @@ def _fit_cameras(
         fits[name] = [_fit_alone(name, points, corners[:, n], sizes[n]) for n in (0, 1)]
         each = [board_errors(fits[name][n], points, corners[:, n, None]) for n in (0, 1)]
         errors[name] = np.percentile(each, 70)
-        # A polynomial that turns back inside the picture leaves its corners without a ray.
+        # A polynomial that turns back inside the image leaves its corners without a ray.
         is_whole[name] = all(
             reach_in_pixels(fit.camera(0, size)) > 0.45 * np.hypot(*size)
             for fit, size in zip(fits[name], sizes, strict=True)
@@ -248,7 +267,7 @@ def _without_outliers(
 ) -> tuple[Bundle, np.ndarray, np.ndarray]:
     """Leave out the grossly wrong pairs at once, and then the worst one at a time."""
     errors = board_errors(bundle, points, corners)
-    is_good = errors <= max(4 * _limit(errors), np.sort(errors)[_LEAST_PAIRS - 1])
+    is_good = errors <= max(_GROSS * _limit(errors), np.sort(errors)[_LEAST_PAIRS - 1])
     poses = bundle.poses.copy()
     while True:
         bundle = adjusted(bundle._replace(poses=poses[is_good]), points, corners[is_good])
@@ -283,21 +302,33 @@ def _reasons(
             )
 
 
-def _doubts(
-    bundle: Bundle, points: np.ndarray, corners: np.ndarray, error: float, size: Size
-) -> Iterable[str]:
+def _diagnosis(
+    bundle: Bundle, points: np.ndarray, corners: np.ndarray, error: float, sizes: Sequence[Size]
+) -> tuple[str, bool]:
+    """Return what is wrong with a fit, if anything, and whether that makes it useless."""
     if np.allclose(corners[:, 0], corners[:, 1], atol=0.05):
-        raise ValueError("both views of each pair are the same picture; give one from each camera")
-    if not error < _POOR_ERROR * max(1, max(size) / 1000):
-        yield (
-            f"the reprojection error is {error:.1f} pixels, so the rig is not to be trusted; the "
-            "board must be flat and still, and each pair's pictures taken at the same moment"
-        )
-    elif not focal_uncertainty(bundle, points, corners) < _POOR_FOCAL or _tilts(bundle) < 5:
-        yield (
-            "the pictures do not fix the focal length, so depth may be wrong; add pairs with the "
-            "board nearer, and tilted in different ways"
-        )
+        raise ValueError("both views of each pair are the same image; give one from each camera")
+    poor_error = _POOR_ERROR * max(1, max(sizes[0]) / 1000)
+    inexact = (
+        f"the reprojection error is {error:.1f} pixels, so the rig is not to be trusted; the "
+        "board must be flat and still, and each pair's images taken at the same moment"
+    )
+    loose = (
+        "the images do not fix the focal length, so depth may be wrong; add pairs with the "
+        "board nearer, and tilted in different ways"
+    )
+    coincident = "the cameras come out in one place; give each pair one image from each camera"
+    uncertainty, centres = focal_uncertainty(bundle, points, corners), bundle.intrinsics[:, 2:4]
+    is_centred = ((centres > 0) & (centres < sizes)).all()
+    nearest = np.linalg.norm(bundle.poses[:, 3:], axis=1).min()
+    parallax = bundle.intrinsics[0, 0] * np.linalg.norm(bundle.relative[3:]) / nearest
+    if not error < _HOPELESS * poor_error:
+        return inexact, True
+    if not uncertainty < _HOPELESS * _POOR_FOCAL or _tilts(bundle) < _LEAST_TILT or not is_centred:
+        return loose, True
+    if parallax < _LEAST_PARALLAX:
+        return coincident, True
+    return inexact if error >= poor_error else loose if uncertainty >= _POOR_FOCAL else "", False
 
 
 def _tilts(bundle: Bundle) -> float:

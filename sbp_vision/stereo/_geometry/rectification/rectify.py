@@ -1,4 +1,4 @@
-"""From two cameras' own pictures to views whose rows agree."""
+"""From two cameras' own images to views whose epipolar lines are the rows."""
 
 import warnings
 from functools import lru_cache
@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ...._cameras import Calibration, Rig, Size
 from ..._warnings import StereoWarning
-from ..pictures import checked_view
+from ..images import checked_view
 from .calibrated import rectification
-from .features import SharedPoints, shared_points
-from .sizes import readings
+from .features import Correspondences, find_correspondences
+from .sizes import candidate_rigs
 from .uncalibrated import alignment
 from .warps import Rectification
 
@@ -55,6 +55,10 @@ def rectify(first: ArrayLike, second: ArrayLike, rig: Rig | None = None) -> Rect
     -----
     StereoWarning
         If the views were resized since calibrating, or their rows still disagree.
+
+    See Also
+    --------
+    Rectifier, calibrate, sbp_vision.io.read_rig
 
     Examples
     --------
@@ -127,10 +131,10 @@ class Rectifier:
                 "that needs a rig which states both sizes".format(*sizes[0], *sizes[1])
             )
         if self._rig is None:
-            return alignment(shared_points(*views), sizes[0], self._negative)
-        options = readings(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
+            return alignment(find_correspondences(*views), sizes[0], self._negative)
+        options = candidate_rigs(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
         looks = self._refine and not options[0].rig.calibration
-        return rectification(options, shared_points(*views) if looks else SharedPoints())
+        return rectification(options, find_correspondences(*views) if looks else Correspondences())
 
 
 _kept_rectifier = lru_cache(maxsize=4)(Rectifier)

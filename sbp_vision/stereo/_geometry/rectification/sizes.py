@@ -1,5 +1,6 @@
 """Which of a rig's alternatives fit views of a given size, and their intrinsics at that size."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from ...._cameras import Camera, Rig, Size
 
 _STRETCH = 0.005  # the change of aspect ratio that counts as none, besides a pixel of rounding
+_OFF_CENTRE = 0.2  # of each side: how far a principal point may lie from the middle
+_OFF_CENTRE_RECTIFIED = 0.5  # rectifying moves it
 
 # Usual factors of resizing, with how nearly the principal point must bear each out.
 _USUAL_SCALES = {
@@ -23,19 +26,20 @@ class SizedRig(NamedTuple):
     notes: list[str]
 
 
-def readings(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[SizedRig]:
+def candidate_rigs(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[SizedRig]:
     """Return the ways in which the rig may describe the views, the likeliest first."""
     rigs = [rig, *rig.alternatives]
     has_both = len({each.grey for each in rigs}) > 1
     rigs.sort(key=lambda each: (each.first.size != sizes[0], each.grey != is_grey))
-    found = [reading for each in rigs if (reading := _reading(each, sizes))]
-    if not found:
+    fitting = [(each, sized) for each in rigs if (sized := _at_size(each, sizes))]
+    if not fitting:
         stated = dict.fromkeys(_words(each.first.size, each.second.size) for each in rigs)
         raise ValueError(
             f"the calibration is for {' or '.join(stated)} pixels, but the views are "
-            f"{_words(*sizes)}, which is another aspect ratio; use the cameras' whole pictures, "
+            f"{_words(*sizes)}, which is another aspect ratio; use the cameras' whole images, "
             "or calibrate them in this mode"
         )
+    found = _likeliest_modes(fitting, sizes[0])
     for each, notes in found:
         if has_both and each.grey and each.calibration:
             notes.append(
@@ -45,7 +49,34 @@ def readings(rig: Rig, sizes: tuple[Size, Size], is_grey: bool) -> list[SizedRig
     return found
 
 
-def _reading(rig: Rig, sizes: tuple[Size, Size]) -> SizedRig | None:
+def _likeliest_modes(fitting: list[tuple[Rig, SizedRig]], size: Size) -> list[SizedRig]:
+    """Keep the modes of the views' own size, or else of a whole multiple of it, or else all.
+
+    A camera's modes crop its sensor differently, so their intrinsics differ by more than a scale.
+    """
+
+    def factor(rig: Rig) -> float:
+        stated = rig.first.size or size
+        ratio = max(stated[0] / size[0], size[0] / stated[0])
+        is_whole = abs(ratio - round(ratio)) * min(stated[0], size[0]) < round(ratio)
+        return round(ratio) if is_whole else math.inf
+
+    fitting = sorted(fitting, key=lambda each: factor(each[0]))
+    least = factor(fitting[0][0])
+    if least < math.inf:
+        fitting = [f for f in fitting if factor(f[0]) == 1 or 1 < least <= factor(f[0]) < math.inf]
+    modes = {rig.first.size: rig.name or _words(rig.first.size) for rig, _ in fitting}
+    if len(modes) > 1:
+        for rig, sized in fitting:
+            sized.notes.append(
+                f"several modes of the calibration fit views of {_words(size)} pixels "
+                f"({', '.join(modes.values())}), and {modes[rig.first.size]} is taken; if the "
+                "camera used another, depth is wrong, so give the views at the size it recorded"
+            )
+    return [sized for _, sized in fitting]
+
+
+def _at_size(rig: Rig, sizes: tuple[Size, Size]) -> SizedRig | None:
     notes, cameras = [], []
     guess = None if rig.first.size else _guessed_scale(rig.first, sizes[0])
     for camera, size in zip((rig.first, rig.second), sizes, strict=True):
@@ -63,7 +94,7 @@ def _reading(rig: Rig, sizes: tuple[Size, Size]) -> SizedRig | None:
     where = "the calibration states no size, and its principal point ({:.0f}, {:.0f})".format(
         *centre
     )
-    allowed = 0.5 if rig.calibration else 0.2  # rectifying moves it
+    allowed = _OFF_CENTRE_RECTIFIED if rig.calibration else _OFF_CENTRE
     if guess:
         notes.append(
             f"{where} suggests that the views were resized by {guess:.3g}: the intrinsics are "
@@ -78,14 +109,14 @@ def _reading(rig: Rig, sizes: tuple[Size, Size]) -> SizedRig | None:
 
 
 def _guessed_scale(camera: Camera, size: Size) -> float | None:
-    """A principal point lies near the middle of the picture that it was found in."""
+    """A principal point lies near the middle of the image that it was found in."""
     shares = 2 * camera.matrix[:2, 2] / size
     fitting = (s for s, slack in _USUAL_SCALES.items() if abs(shares * s - 1).max() < slack)
     return next(fitting, None)
 
 
 def _resized(camera: Camera, scale: np.ndarray, size: Size) -> Camera:
-    """Resizing keeps the picture's edge, which is half a pixel outside the first pixel's centre."""
+    """Resizing keeps the image's edge, which is half a pixel outside the first pixel's centre."""
     matrix = camera.matrix * np.r_[scale, 1][:, None]
     matrix[:2, 2] += (scale - 1) / 2
     return replace(camera, matrix=matrix, size=size)

@@ -1,4 +1,4 @@
-"""Rectifying from the pair alone, by the least warp that makes the rows agree.
+"""Rectifying from the pair alone, by the least warp that makes the epipolar lines rows.
 
 Each view may be rolled and keystoned, the second also zoomed and lifted, and both freed of a radial
 distortion. Nothing is moved sideways unasked, so disparities stay much as they were.
@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._cameras import Size
-from .features import LEAST_POINTS, SharedPoints
-from .rows import fit_rows, misfit, row_error
+from .epipolar import epipolar_error, fit_epipolar, truncated_error
+from .features import LEAST_POINTS, Correspondences
 from .warps import Rectification, Warp
 
 _ENOUGH = 1.1, 0.02  # a simpler warp will do within this factor of the best, plus these pixels
-#: Tolerances of misfit for each squared spread by which both views are warped. A flat scene hardly
-#: fixes those parameters, and would be bent far for a hundredth of a pixel.
-_STRAIN = 0.002
+#: The cost, in tolerances, of each squared prior by which both views are warped. A flat scene
+#: hardly fixes those parameters, and would be bent far for a hundredth of a pixel.
+_WARP_PENALTY = 0.002
 _TOLERANCE = 0.002  # of the longer side: a match that is further off is wrong
-_STRAYS = 0.08  # with a larger share of such matches, the cameras may not be side by side
+_MOST_OUTLIERS = 0.08  # with a larger share of such matches, the cameras may not be side by side
 _NEGATIVE = 0.95  # the share of negative disparities that shows the views to be swapped
 
 
@@ -69,31 +69,33 @@ class Warping(NamedTuple):
         return np.stack([u * shrink + cx, v * shrink + cy])
 
 
-_SPREADS = np.array(Warping(0.2, 0.1, 0.05, 0.03, 0.03, 0.03, 0.02, 0.1, 0.01, *[0.03] * 4))
+_PRIORS = np.array(Warping(0.2, 0.1, 0.05, 0.03, 0.03, 0.03, 0.02, 0.1, 0.01, *[0.03] * 4))
 _STAGES = 1, 3, 5, 7, 13  # how many of the parameters are free; up to 5, the first view is kept
 
 
-def alignment(shared: SharedPoints, size: Size, negative: str) -> Rectification | None:
-    """Return the warps that align the rows of the shared points, or None if none does."""
+def alignment(shared: Correspondences, size: Size, negative: str) -> Rectification | None:
+    """Return the warps that align the rows of the correspondences, or None if none does."""
     if shared.sure.shape[1] < LEAST_POINTS:
         return None
     half = max(size) / 2
     sure, likely = ((points - np.subtract(size, 1) / 2) / half for points in shared)
     tolerance = max(1.0, 2 * half * _TOLERANCE)
-    warping, drops = _least_warping(sure, half, tolerance)
+    warping, residuals = _least_warping(sure, half, tolerance)
     # One camera above the other: the views are turned on their sides, so that columns become rows.
     is_turned = False
-    if np.mean(abs(drops) > tolerance) > _STRAYS:
+    if np.mean(abs(residuals) > tolerance) > _MOST_OUTLIERS:
         turned = [places[..., ::-1] * (1, -1) for places in (sure, likely)]
         other, others = _least_warping(turned[0], half, tolerance)
-        if is_turned := misfit(others, tolerance) < 0.7 * misfit(drops, tolerance):
-            (sure, likely), warping, drops = turned, other, others
-    agreeing = abs(drops) < tolerance
-    if agreeing.sum() < max(LEAST_POINTS, 0.3 * len(drops)):
+        if is_turned := truncated_error(others, tolerance) < 0.7 * truncated_error(
+            residuals, tolerance
+        ):
+            (sure, likely), warping, residuals = turned, other, others
+    agreeing = abs(residuals) < tolerance
+    if agreeing.sum() < max(LEAST_POINTS, 0.3 * len(residuals)):
         return None
     first, second = (warping.forward(side, likely[side])[:, 1] * half for side in (0, 1))
-    more = SharedPoints(sure, likely).joined(abs(first - second) < 1.5 * tolerance)
-    warping, drops = _least_warping(more, half, tolerance)
+    more = Correspondences(sure, likely).joined(abs(first - second) < 1.5 * tolerance)
+    warping, residuals = _least_warping(more, half, tolerance)
     first, second = (warping.forward(side, sure[side, agreeing])[:, 0] * half for side in (0, 1))
     is_negative = np.mean(first - second < 0.5) > _NEGATIVE and np.median(first - second) < -1
     exchanged = bool(is_negative and (is_turned or negative == "swap"))
@@ -108,7 +110,7 @@ def alignment(shared: SharedPoints, size: Size, negative: str) -> Rectification 
             "taken as the left one; if the cameras converge, give a negative --min-disparity, or "
             'use Rectifier(negative="slide")'
         )
-    if (error := row_error(drops)) > tolerance / 2:
+    if (error := epipolar_error(residuals)) > tolerance / 2:
         notes.append(
             f"the rows still disagree by {error:.1f} pixels once rectified; the scene may have "
             "moved between the views, or the lenses need a calibration"
@@ -121,26 +123,30 @@ def _least_warping(places: np.ndarray, half: float, tolerance: float) -> tuple[W
     # Each point with a neighbour below, by which a warp that only shrinks the views gains nothing.
     probes = np.stack([places, places + np.array([0, 1e-4])], 1)
 
-    def drops(parameters: np.ndarray) -> np.ndarray:
+    def residuals(parameters: np.ndarray) -> np.ndarray:
         warping = Warping(*parameters)
         first, second = (warping.forward(side, probes[side])[..., 1] for side in (0, 1))
         stretch = (first[1] - first[0] + second[1] - second[0]) / 2e-4
         return half * (second[0] - first[0]) / stretch
 
-    fits = [np.zeros(len(_SPREADS))]
-    rough = _rough_start(places, 2 * tolerance / half)
+    fits = [np.zeros(len(_PRIORS))]
+    rough = _ransac_start(places, 2 * tolerance / half)
     for free in _STAGES:
-        is_free = np.arange(len(_SPREADS)) < free
-        start = min(fits[-1], rough * is_free, key=lambda p: misfit(drops(p), 4 * tolerance))
-        fits.append(fit_rows(drops, start, _SPREADS * is_free, 4 * tolerance))
-    strains = np.square(np.array(fits) / _SPREADS)[:, _STAGES[2] :].sum(1)
-    costs = [misfit(drops(fit), tolerance) for fit in fits] + _STRAIN * tolerance * strains
+        is_free = np.arange(len(_PRIORS)) < free
+        start = min(
+            fits[-1], rough * is_free, key=lambda p: truncated_error(residuals(p), 4 * tolerance)
+        )
+        fits.append(fit_epipolar(residuals, start, _PRIORS * is_free, 4 * tolerance))
+    warp_sizes = np.square(np.array(fits) / _PRIORS)[:, _STAGES[2] :].sum(1)
+    costs = [
+        truncated_error(residuals(fit), tolerance) for fit in fits
+    ] + _WARP_PENALTY * tolerance * warp_sizes
     enough = min(costs) * _ENOUGH[0] + _ENOUGH[1]
     best = next(fit for fit, cost in zip(fits, costs, strict=True) if cost <= enough)
-    return Warping(*best), drops(best)
+    return Warping(*best), residuals(best)
 
 
-def _rough_start(places: np.ndarray, tolerance: float) -> np.ndarray:
+def _ransac_start(places: np.ndarray, tolerance: float) -> np.ndarray:
     """Find by RANSAC how the first view's row follows from the second's place and the disparity."""
     (x, y), (u, v) = places.transpose(0, 2, 1)
     terms = np.stack([np.ones_like(x), u, v, u - x], 1)

@@ -28,7 +28,7 @@ class Warp:
         """Return the view rectified; as a masked array if any pixel of it was not seen."""
         import cv2
 
-        pixels = self._resampled(np.ma.getdata(view))
+        pixels = self._resampled(np.ma.filled(view, 0))  # a no-data value would leak into its rim
         unseen = self.unseen
         if np.ma.is_masked(view):
             holes = np.ma.getmaskarray(view).reshape(*view.shape[:2], -1).any(2)

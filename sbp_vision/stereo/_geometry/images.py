@@ -7,7 +7,7 @@ _LARGEST = 32766  # pixels on a side, which is as many as OpenCV resamples
 
 
 def checked_view(name: str, view: ArrayLike) -> np.ndarray:
-    """Return a picture as an array, without a copy."""
+    """Return an image as an array, without a copy."""
     image = view if isinstance(view, np.ma.MaskedArray) else np.asarray(view)
     if image.dtype.kind not in "biuf":
         hint = "; read files with sv.io.read_image" if image.ndim == 0 else ""
@@ -15,7 +15,7 @@ def checked_view(name: str, view: ArrayLike) -> np.ndarray:
     sides = image.shape[:2]
     if image.shape[2:] not in ((), (1,), (2,), (3,), (4,)) or len(sides) < 2 or min(sides) < 2:
         raise ValueError(
-            f"{name} has the shape {image.shape}; pass one picture as [H, W], or as [H, W, C] "
+            f"{name} has the shape {image.shape}; pass one image as [H, W], or as [H, W, C] "
             "with 1 to 4 channels last"
         )
     if max(sides) > _LARGEST:
