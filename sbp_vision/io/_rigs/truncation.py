@@ -27,9 +27,10 @@ def check_ending(text: str, meaning: Callable[[str], object], name: str) -> None
     ending = repr(line.strip()[-_SHOWN:])
     if _HALF_AN_ENTRY.fullmatch(line):
         raise cut_short(f"it ends at {ending}")
-    *earlier, last = list(_NUMBER.finditer(text))[-3:] or [None]
-    if not last or last.end() < len(text) or not _counts(text, meaning):
+    found = list(_NUMBER.finditer(text))[-3:]
+    if not found or found[-1].end() < len(text) or not _counts(text, meaning):
         return
+    *earlier, last = found
     before = [match[1] for match in earlier]
     if last[1] in before[-1:]:
         return
