@@ -34,13 +34,17 @@ class NoiseLevelFunction(NamedTuple):
         return np.sqrt(table.clip(_WEAKEST**2), dtype=np.float32).take(places.astype(np.int32))
 
 
+#: Noise that does not depend on brightness.
+FLAT = NoiseLevelFunction(np.arange(2.0), np.ones(2))
+
+
 def local_brightness(image: np.ndarray) -> np.ndarray:
     return np.stack([cv2.sepFilter2D(plane, -1, _SMOOTHING, _SMOOTHING) for plane in image])
 
 
 def knot_weights(brightness: np.ndarray) -> np.ndarray:
     """Return ``[KNOTS, n]`` weights, each row of which averages the values around one knot."""
-    knots = np.quantile(brightness, _KNOT_SHARES)
+    knots = np.sort(brightness)[(np.array(_KNOT_SHARES) * len(brightness)).astype(int)]
     # Halfway to even spacing, so that a few bright objects on a dark ground have knots too.
     knots = (knots + np.linspace(knots[0], knots[-1] + 1e-6, KNOTS)) / 2
     places = np.interp(brightness, knots, np.arange(KNOTS)).astype(np.float32)

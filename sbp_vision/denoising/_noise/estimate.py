@@ -6,9 +6,10 @@ import numpy as np
 
 from .._weights import estimator_layer
 from .blocks import EstimatorInput, block_statistics
-from .brightness import NoiseLevelFunction, curve_through
+from .brightness import FLAT, NoiseLevelFunction, curve_through
 from .colour import colour_axes, single_tint
 from .estimator import predict_noise
+from .photons import photon_noise
 from .spectrum import BLOCK, WHITE, floored, overall
 
 _MEDIAN_DEVIATION = 0.6745  # σ: the median absolute value of Gaussian noise
@@ -20,6 +21,8 @@ class NoiseEstimate(NamedTuple):
     spectra: np.ndarray | None = None
     curve: NoiseLevelFunction | None = None
     tint: np.ndarray | None = None
+    #: Whether the values count photons, so that none of them is clipped and their mean is right.
+    is_counted: bool = False
 
 
 def estimate(windows: list[np.ndarray], limits: tuple[float, float]) -> NoiseEstimate:
@@ -28,6 +31,9 @@ def estimate(windows: list[np.ndarray], limits: tuple[float, float]) -> NoiseEst
         return NoiseEstimate(_from_differences(windows))
     if (tint := single_tint(windows)) is not None:
         return _tinted(estimate([window[[tint.argmax()]] for window in windows], limits), tint)
+    if (photons := photon_noise(windows, limits)) is not None:
+        spectra = np.tile(photons.sigma * WHITE, (len(windows[0]), 1))
+        return NoiseEstimate(photons.sigma, spectra, photons.curve, is_counted=True)
     statistics = block_statistics(windows, limits)
     if statistics is None:
         return NoiseEstimate(0.0)
@@ -52,9 +58,7 @@ def _tinted(grey: NoiseEstimate, tint: np.ndarray) -> NoiseEstimate:
         return grey
     spectrum = grey.sigma * WHITE if grey.spectra is None else grey.spectra[0]
     spectra = floored(np.outer(np.abs(colour_axes(3) @ tint), spectrum))
-    return NoiseEstimate(
-        grey.sigma, spectra, grey.curve or NoiseLevelFunction(np.arange(2.0), np.ones(2)), tint
-    )
+    return grey._replace(spectra=spectra, curve=grey.curve or FLAT, tint=tint)
 
 
 def _from_differences(windows: list[np.ndarray]) -> float:

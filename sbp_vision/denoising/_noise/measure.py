@@ -56,12 +56,15 @@ def measure_windows(
                 else estimate(values, limits)
             )
 
+    if found.is_counted:
+        piles = [0, 0]
     scale, contrast = _choose_scale(found, plain, present, law)
     spectra, curve, bias = np.tile(WHITE, (len(values[0]), 1)), found.curve, None
     if found.spectra is not None and curve is not None:
         spectra = found.spectra * np.float32(contrast)
         curve = curve._replace(brightness=curve.brightness * contrast)
-        if found.tint is None:
+        # Only colour is sure to come from a camera. A scanner's skewed noise has the right mean.
+        if len(spectra) > 1 and found.tint is None and not found.is_counted:
             levels = [window * np.float32(contrast) for window in values]
             bias = tone_bias(levels, float(scale.levels(np.array(low))), curve)
     return Noise(

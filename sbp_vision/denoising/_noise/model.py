@@ -10,6 +10,7 @@ from .._regions import Region
 from .bias import ToneBias
 from .brightness import NoiseLevelFunction
 from .colour import SingleTint
+from .level_map import LevelMap
 
 LAWS = ("gaussian", "poisson", "impulse")
 
@@ -91,14 +92,21 @@ class Noise:
     tint: SingleTint | None = None
     #: Values beyond these two are extreme outliers. None if the image has none.
     fence: tuple[float, float] | None = None
+    #: Set if the level varies across the frame. There is then a `curve` too, if only a flat one.
+    level_map: LevelMap | None = None
+    #: σ by a second, simple method, in the image's units. Texture adds to it, and it sees only the
+    #: finest noise. Zero unless the noise was estimated.
+    cross_check: float = 0.0
 
-    def local_factors(self, levels: np.ndarray) -> np.ndarray:
-        """Return the factor on the spectra at each of ``[C, H, W]`` levels."""
+    def local_factors(self, levels: np.ndarray, corner: tuple[int, int] = (0, 0)) -> np.ndarray:
+        """Return the factor on the spectra at each of a tile's ``[C, H, W]`` levels."""
         if self.curve is None:
             return np.broadcast_to(np.float32(1), levels.shape)
-        if self.tint is None:
-            return self.curve.deviations(levels)
-        return self.curve.deviations(self.tint.to_grey(levels)).repeat(len(levels), 0)
+        tint = self.tint if len(levels) > 1 else None
+        factors = self.curve.deviations(levels if tint is None else tint.to_grey(levels))
+        if self.level_map is not None:
+            factors *= self.level_map.at(corner, levels.shape[1:])
+        return factors if tint is None else factors.repeat(len(levels), 0)
 
     def kept_outliers(self, region: Region) -> tuple[np.ndarray, ...] | None:
         """Return the indices of the extreme outliers that pass to the result unchanged."""

@@ -21,6 +21,7 @@ class Observation:
 
     def __init__(self, region: Region, corner: tuple[int, int], noise: Noise, workers: int) -> None:
         self._noise, self._workers, self._dtype = noise, workers, region.pixels.dtype
+        self._corner = corner
         self._pixels, self._kept = region.pixels, noise.kept_outliers(region)
         self._values = without_outliers(region, noise.fence).values()
         self._levels = noise.scale.levels(self._values)
@@ -64,8 +65,8 @@ class Observation:
             spectra = noise.spectra
             if noise.tint is not None:
                 levels, spectra = noise.tint.to_grey(levels), noise.tint.grey_spectra(spectra)
-
-            return NoisyLevels(levels, spectra, noise.curve.deviations(levels), (low, high))
+            factors = noise.local_factors(levels, self._corner)
+            return NoisyLevels(levels, spectra, factors, (low, high))
         likelihoods = []
         if noise.is_white and self._has_gaps:
             likelihoods.append(_likelihoods.missing(self._gaps))
@@ -105,7 +106,8 @@ class Observation:
             std = np.where(self._gaps, std, 0)
         if self._noise.curve is not None:
             usual = np.sqrt(np.mean(overall(self._noise.spectra) ** 2))
-            std = np.hypot(std, GUIDED.unseen_error * usual * self._noise.local_factors(levels))
+            factors = self._noise.local_factors(levels, self._corner)
+            std = np.hypot(std, GUIDED.unseen_error * usual * factors)
         if self._noise.tint is not None:
             std = std * np.abs(self._noise.tint.shares)[:, None, None]
         if self._has_gaps:
