@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks._report import ROOT, MissingData, data_folder
+from training import denoising
 from training._provenance import is_clean, run_commit
 
 PARTS = "denoising", "stereo"
@@ -18,6 +19,12 @@ PARTS = "denoising", "stereo"
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; default: all")
+    parser.add_argument(
+        "--stages",
+        nargs="+",
+        choices=denoising.STAGES,
+        help="train only these of the denoiser's networks",
+    )
     parser.add_argument("--checkpoints", type=Path, default=ROOT / "output" / "training")
     parser.add_argument(
         "--allow-dirty",
@@ -27,6 +34,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part {unknown.pop()!r}; there are {', '.join(PARTS)}")
+    if arguments.stages and arguments.parts != ["denoising"]:
+        parser.error("--stages goes with the part 'denoising' alone")
+    options = {"stages": tuple(arguments.stages)} if arguments.stages else {}
     if not (is_clean(run_commit()) or arguments.allow_dirty):
         sys.exit(
             f"the code is not that of a commit ({run_commit()}), so nobody could repeat this run; "
@@ -36,7 +46,7 @@ def main() -> None:
         for part in arguments.parts or PARTS:
             checkpoints = arguments.checkpoints / part
             checkpoints.mkdir(parents=True, exist_ok=True)
-            import_module(f"training.{part}").main(data_folder(), checkpoints)
+            import_module(f"training.{part}").main(data_folder(), checkpoints, **options)
     except MissingData as error:
         sys.exit(str(error))
 

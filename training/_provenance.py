@@ -15,7 +15,16 @@ import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
 
-_LIBRARIES = "torch", "numpy", "numba", "scipy", "scikit-image", "opencv-python-headless", "pillow"
+_LIBRARIES = (
+    "torch",
+    "numpy",
+    "numba",
+    "scipy",
+    "scikit-image",
+    "opencv-python-headless",
+    "pillow",
+    "av",
+)
 # The code that a run can execute. The weight files are its outputs, so they may differ.
 _CODE = "sbp_vision", "training", "benchmarks", ":(exclude)*.npz", ":(exclude)*.part"
 _MAX_COMMENT_BYTES = 2**16 - 1  # the zip format's limit

@@ -1,6 +1,5 @@
 """Train the noise estimator, on simulated sensors and clean images."""
 
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,17 +12,13 @@ from sbp_vision.denoising._noise.blocks import BLOCK_FEATURES, EstimatorInput, b
 from sbp_vision.denoising._noise.brightness import KNOTS
 from sbp_vision.denoising._noise.estimator import predict_noise
 from sbp_vision.denoising._noise.spectrum import BLOCK, RINGS, ring_powers
+from training._checkpoints import checkpoint_path
+from training.denoising.mixture import any_sensor
 from training.denoising.muon import Muon
-from training.denoising.samples import channels_first, true_noise
+from training.denoising.samples import channels_first
 from training.denoising.scenes import Scenes, log_uniform, smooth_field
-from training.denoising.sensors import (
-    any_shot,
-    compressed,
-    deceptive_shot,
-    dim_microscope,
-    normal,
-    scene_in,
-)
+from training.denoising.sensors import normal, scene_in
+from training.denoising.true_noise import true_noise
 
 SHARDS, _SHARD = 30, 1000  # of images; a shard has a seed and a file of its own
 _KEPT, _READ = 256, 160  # blocks of an image that are stored, and that a step reads
@@ -36,7 +31,6 @@ _RING_WEIGHTS = torch.tensor([0.5, 1, 1.5, 1.5, 1, 0.5])
 #: nothing if too high; among strong detail both errors cost alike. So an underestimate is weighted
 #: by 1 + an asymmetry between these two values, and an overestimate by 1 − that.
 _ASYMMETRIES = 0.75, 0.15
-_SENSORS = {any_shot: 0.55, deceptive_shot: 0.25, dim_microscope: 0.1, compressed: 0.1}
 
 
 class NoiseTargets(NamedTuple):
@@ -96,10 +90,9 @@ def _image(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
     kind = rng.choice(3, p=(0.6, 0.25, 0.15))
     side, channels = rng.choice([64, 128, 192, 256], p=(0.1, 0.25, 0.45, 0.2)), rng.choice([1, 3])
     if kind == _SENSOR:
-        sensor = list(_SENSORS)[rng.choice(len(_SENSORS), p=list(_SENSORS.values()))]
-        channels = 1 if sensor is dim_microscope and rng.random() < 0.7 else channels
-        noisy, clean = map(channels_first, sensor(scenes, rng, side, channels))
-        curve, spectra = true_noise(noisy, clean)
+        shot = any_sensor(rng, channels)(scenes, rng, side, channels)
+        noisy, clean = map(channels_first, shot)
+        spectra, curve, _ = true_noise(noisy, clean, False)
         blocks = clean[0].reshape(side // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
         detail = np.median(ring_powers(blocks)[..., 2:4].mean(2)) / np.mean(spectra[0, 2:4] ** 2)
         asymmetry = _ASYMMETRIES[1] + (_ASYMMETRIES[0] - _ASYMMETRIES[1]) / (1 + 3 * detail)
@@ -162,10 +155,12 @@ def _shard(scenes: Scenes, number: int, path: Path) -> list[torch.Tensor]:
     return torch.load(path)
 
 
-def fit(data: Path, folder: Path) -> Estimator:
+def fit(
+    scenes: Scenes, unseen: Scenes, folder: Path, hashes: dict[str, str]
+) -> tuple[Estimator, dict[str, float]]:
     """Making the images takes most of the time, so they are what a stopped run keeps."""
-    scenes = Scenes(data)
-    shards = [_shard(scenes, number, folder / f"lot{number}.pt") for number in range(SHARDS)]
+    key = checkpoint_path(folder / "shards", code=[fit], data=hashes)
+    shards = [_shard(scenes, number, Path(f"{key}-{number}.pt")) for number in range(SHARDS)]
     examples = [torch.cat(parts) for parts in zip(*shards, strict=True)]
     torch.manual_seed(0)
     network = Estimator()
@@ -186,18 +181,7 @@ def fit(data: Path, folder: Path) -> Estimator:
             pace = min((step + 1) / 50, 1 - step / STEPS)
             optimiser.param_groups[0]["lr"] = pace * optimiser.defaults["lr"]
             optimiser.step()
-    _report("trained on", network, shards[0])
-    _report(
-        "held out", network, _shard(Scenes(data, held_out=True), SHARDS, folder / "held_out.pt")
-    )
-    return network
-
-
-@torch.no_grad()
-def _report(name: str, network: Estimator, shard: list[torch.Tensor]) -> None:
-    targets = NoiseTargets(*shard[4:])
-    errors = network.errors(EstimatorInput(*shard[:4]), targets)
-    for kind, label in enumerate(("sensors", "white noise", "clean")):
-        spectra, curve, white = errors[:, targets.kind == kind].mean(1)
-        figures = f"spectra {spectra:.3f}, curve {curve:.3f}, whiteness {white:.3f}"
-        print(f"{time.process_time():.0f} s, {name}, {label}: {figures}", flush=True)
+    shard = _shard(unseen, SHARDS, Path(f"{key}-held-out.pt"))
+    with torch.no_grad():
+        errors = network.errors(EstimatorInput(*shard[:4]), NoiseTargets(*shard[4:]))
+    return network, {f"loss on the spectra of {_SHARD} images": float(errors[0].mean())}

@@ -13,20 +13,20 @@ from numba import njit
 def sweep(
     precision: torch.Tensor,
     pull: torch.Tensor,
-    shifts: torch.Tensor,
-    widths: torch.Tensor,
+    shifts: tuple[torch.Tensor, torch.Tensor],
+    widths: tuple[torch.Tensor, torch.Tensor],
     iterations: int,
 ) -> tuple[torch.Tensor, torch.Tensor]:
     """Return the marginals' means and standard deviations, ``[N, H, W]``.
 
     A node's potential is exp(pull · x − precision · x² / 2). `shifts` and `widths` are
-    ``[N, 2, H, W]``, for the edges to the right of each pixel and below it.
+    pairs, for the edges to the right of each pixel and below it.
     """
     node = torch.stack([precision, pull])
     columns = torch.zeros_like(node)
     for _ in range(iterations):
-        rows = _line_messages(node + columns, shifts[:, 0], widths[:, 0], -1)
-        columns = _line_messages(node + rows, shifts[:, 1], widths[:, 1], -2)
+        rows = _line_messages(node + columns, shifts[0], widths[0], -1)
+        columns = _line_messages(node + rows, shifts[1], widths[1], -2)
     precision, pull = node + rows + columns
     return pull / precision, precision.rsqrt()
 

@@ -1,27 +1,25 @@
 """Training patches, in units of the noise level that the model is given."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sbp_vision.denoising._noise.brightness import (
-    NoiseLevelFunction,
-    curve_through,
-    knot_weights,
-    local_brightness,
-)
-from sbp_vision.denoising._noise.colour import colour_axes, mix
-from sbp_vision.denoising._noise.spectrum import BLOCK, RINGS, floored, ring_powers
+from sbp_vision.denoising._noise.colour import mix
+from sbp_vision.denoising._noise.photons import photon_noise
+from sbp_vision.denoising._noise.spectrum import RINGS
 from sbp_vision.denoising._pilot.estimate import PilotEstimate, pilot_estimate
+from training.denoising.mixture import UNEVEN, any_sensor
 from training.denoising.scenes import Scenes, log_uniform, smooth_field
-from training.denoising.sensors import any_shot, deceptive_shot, merged_share, normal, scene_in
+from training.denoising.sensors import in_channels, merged_share, normal
+from training.denoising.true_noise import true_noise
 
 _SIDE, _PATCH = 192, (64, 96)
+_TILES = list(product(*(range(0, _SIDE, size) for size in _PATCH)))
 #: For grey and for colour, the share of the images whose noise is white and known.
-_WHITE_SHARES = {1: 0.83, 3: 0.55}
+_WHITE_SHARES = {1: 0.79, 3: 0.57}
 #: The gradient of a sensor's patch scatters three times as widely as that of white noise.
 _SENSOR_WEIGHT = 0.35
-_ROUNDING = 0.02  # the least variance of a shot's noise
 
 
 class Sample(NamedTuple):
@@ -31,6 +29,7 @@ class Sample(NamedTuple):
     conditions: Any
     target: Any  # [planes, h, w]: the ground truth less the pilot estimate
     importance: Any  # [planes, h, w]: makes a decibel worth about the same in every image
+    is_white: Any = False  # whether its noise is white, and its level known
 
 
 def patches(scenes: Scenes, rng: np.random.Generator, channels: int, count: int) -> list[Sample]:
@@ -39,18 +38,17 @@ def patches(scenes: Scenes, rng: np.random.Generator, channels: int, count: int)
     while len(found) < count:
         is_white = rng.random() < _WHITE_SHARES[channels]
         whole = (white_sample if is_white else sensor_sample)(scenes, rng, channels)
-        for top, left in rng.integers(
-            np.subtract(_SIDE + 1, _PATCH), size=(6 if is_white else 12, 2)
-        ):
+        more = rng.integers(np.subtract(_SIDE + 1, _PATCH), size=(0 if is_white else 6, 2))
+        for top, left in *_TILES, *more:
             part = np.s_[:, top : top + _PATCH[0], left : left + _PATCH[1]]
             cut = whole.features[part], whole.conditions, whole.target[part], whole.importance[part]
-            found.append(Sample(*cut))
+            found.append(Sample(*cut, is_white))
     return [found[index] for index in rng.permutation(len(found))[:count]]
 
 
 def white_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sample:
     zoom = log_uniform(rng, 1, 4) if rng.random() < 0.08 else 1
-    clean = channels_first(scene_in(scenes, rng, _SIDE, channels, zoom))
+    clean = channels_first(in_channels(scenes.photograph(rng, _SIDE, zoom, night=0), channels))
     sigma = log_uniform(rng, 1, 100) if rng.random() < 0.2 else log_uniform(rng, 13, 55)
     deviations = None
     noise = normal(rng, clean)
@@ -66,33 +64,26 @@ def white_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sam
 
 def sensor_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sample:
     """Return a shot whose noise is known only as well as an estimate would know it."""
-    sensor = deceptive_shot if rng.random() < 0.2 else any_shot
+    sensor = any_sensor(rng, channels)
     noisy, clean = map(channels_first, sensor(scenes, rng, _SIDE, channels))
-    curve, spectra = true_noise(noisy, clean)
-    curve = NoiseLevelFunction(
-        curve.brightness, curve.variances * np.exp(rng.normal(0, 0.12, len(curve[0])))
+    low, high = (float(end) for end in (noisy.min(), noisy.max()))
+    errors = rng.normal(0, (0.25, 0.15, 0.1, 0.06, 0.05, 0.05), (channels, RINGS))
+    if photons := photon_noise([noisy], (low, high)):
+        spectra = np.full((channels, RINGS), photons.sigma, np.float32)
+        pilot = pilot_estimate(noisy, spectra, photons.curve.deviations(noisy), 1)
+        return _sample(pilot, clean, None)
+    spectra, curve, level_map = true_noise(noisy, clean, sensor in UNEVEN)
+    curve = curve._replace(
+        variances=curve.variances * np.exp(rng.normal(0, 0.12, len(curve.variances)))
     )
-    errors = rng.normal(0, (0.25, 0.15, 0.1, 0.06, 0.05, 0.05), spectra.shape) + rng.normal(0, 0.1)
-    deviations = curve.deviations(noisy)
+    deviations = curve.deviations(noisy) * level_map ** rng.uniform(0.6, 1.05)
     if rng.random() < 0.15:  # as lens shading and local tone mapping make it
         deviations *= np.exp(0.15 * smooth_field(rng, _SIDE))
-    pilot = pilot_estimate(noisy, (spectra * np.exp(errors)).astype(np.float32), deviations, 1)
-    low, high = (float(end) for end in (noisy.min(), noisy.max()))
+    spectra = (spectra * np.exp(errors + rng.normal(0, 0.1))).astype(np.float32)
+    pilot = pilot_estimate(noisy, spectra, deviations, 1)
     black, white = ((noisy == end).mean() > 1e-4 for end in (low, high))
     pilot = pilot._replace(limits=(low if black else -np.inf, high if white else np.inf))
     return _sample(pilot, clean, None)
-
-
-def true_noise(noisy: np.ndarray, clean: np.ndarray) -> tuple[NoiseLevelFunction, np.ndarray]:
-    """Return the curve and the spectra that best describe the noise of a ``[C, H, W]`` shot."""
-    noise, brightness = noisy - clean, local_brightness(noisy).ravel()[::5]
-    weights = knot_weights(brightness)
-    variances = weights @ np.square(noise.ravel()[::5]) + _ROUNDING
-    curve = curve_through(weights @ brightness, variances, brightness)
-    even = mix(colour_axes(len(noise)), noise / curve.deviations(noisy))
-    inner = even[:, BLOCK // 2 : -BLOCK // 2, BLOCK // 2 : -BLOCK // 2]  # astride JPEG's grid
-    blocks = inner.reshape(len(noise), -1, BLOCK, inner.shape[2] // BLOCK, BLOCK).swapaxes(2, 3)
-    return curve, floored(np.sqrt(ring_powers(blocks).mean((1, 2)) + _ROUNDING))
 
 
 def channels_first(image: np.ndarray) -> np.ndarray:
@@ -100,8 +91,7 @@ def channels_first(image: np.ndarray) -> np.ndarray:
 
 
 def _sample(pilot: PilotEstimate, clean: np.ndarray, usual_error: float | None) -> Sample:
-    """`usual_error` is the mean squared error to expect; by default somewhat under the pilot's
-    ."""
+    """`usual_error` is the squared error to expect; by default a little under the pilot's."""
     error = mix(np.linalg.inv(pilot.to_levels), clean) - pilot.planes
     shares = np.square(pilot.to_levels).sum(0)[:, None, None]
     shares /= shares.mean()

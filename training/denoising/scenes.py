@@ -12,6 +12,7 @@ SOURCES = (
     "TrainColour (CC0 and public-domain images of GB82 and CQ100); scikit-image's "
     f"{', '.join(BUNDLED)} (CC0 and public domain); synthetic scenes and noise"
 )
+FOLDER = "denoise/TrainColour"
 _HELD_OUT = ("cq100_kingfisher", "cq100_schoolgirls", "gb82_reflect")
 _ZOOMS = (1.0, 0.85, 0.7, 0.55, 0.42)
 
@@ -42,9 +43,9 @@ class Scenes:
     """Draws scenes from the training images, or from the few that are held out."""
 
     def __init__(self, data: Path, held_out: bool = False) -> None:
-        paths = sorted((data / "denoise/TrainColour").glob("*.png"))
+        paths = sorted((data / FOLDER).glob("*.png"))
         if not paths:
-            raise FileNotFoundError(f"no images in {data / 'denoise/TrainColour'}")
+            raise FileNotFoundError(f"no images in {data / FOLDER}")
         chosen = [path for path in paths if (path.stem in _HELD_OUT) == held_out]
         images = [cv2.imread(str(path), cv2.IMREAD_COLOR_RGB) for path in chosen]
         if not held_out:
@@ -59,8 +60,13 @@ class Scenes:
         shares *= np.sqrt([image.size for image in self._images])
         self._shares = shares / shares.sum()
 
-    def photograph(self, rng: np.random.Generator, side: int, zoom: float = 1) -> np.ndarray:
-        """Return a scene, enlarged by `zoom`: large photographs are softer, pixel for pixel."""
+    def photograph(
+        self, rng: np.random.Generator, side: int, zoom: float = 1, night: float = 0.06
+    ) -> np.ndarray:
+        """Return a scene, enlarged by `zoom`: large photographs are softer, pixel for pixel.
+
+        `night` is the chance that it is dark, with lamps in it.
+        """
         small = max(round(side / zoom), 8)
         scene = self._dead_leaves(rng, small) if rng.random() < 0.06 else self._crop(rng, small)
         if small != side:
@@ -75,6 +81,8 @@ class Scenes:
             luma = luma + rng.uniform(0.2, 1) * (luma - blur(luma, rng.uniform(0.6, 1.3)))
         contrast = min(rng.uniform(0.55, 1.3), 1)
         scene = ((luma + colour) * contrast + (1 - contrast) * rng.uniform(0, 200)).clip(0, 255)
+        if rng.random() < night:
+            scene = _at_night(scene, rng)
         return through_jpeg(scene, rng.uniform(75, 98)) if rng.random() < 0.25 else scene
 
     def specimen(self, rng: np.random.Generator, side: int) -> np.ndarray:
@@ -125,6 +133,17 @@ def _resized(image: np.ndarray, zoom: float) -> np.ndarray:
 
     size = round(image.shape[1] * zoom), round(image.shape[0] * zoom)
     return np.array(Image.fromarray(image).resize(size, Image.Resampling.LANCZOS))
+
+
+def _at_night(scene: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Dim a scene, and put in a few lamps that burn out."""
+    side, lamps = len(scene), np.zeros(scene.shape[:2], np.float32)
+    for _ in range(rng.integers(1, 4)):
+        radius = round(side * log_uniform(rng, 0.01, 0.2))
+        cv2.circle(lamps, rng.integers(side, size=2).tolist(), radius, 1, -1)
+    lamps = blur(lamps, rng.uniform(0.6, 2)) + rng.uniform(0, 0.6) * blur(lamps, rng.uniform(3, 8))
+    light = lamps[..., None] * rng.uniform(230, 400, 3).astype(np.float32)
+    return (scene * log_uniform(rng, 0.08, 0.5) + rng.uniform(0, 20) + light).clip(0, 255)
 
 
 def _fibres(rng: np.random.Generator, side: int) -> np.ndarray:

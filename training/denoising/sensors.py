@@ -18,7 +18,10 @@ _TO_GREY = np.array([[0.299, 0.587, 0.114]])
 def scene_in(
     scenes: Scenes, rng: np.random.Generator, side: int, channels: int, zoom: float = 1
 ) -> np.ndarray:
-    scene = scenes.photograph(rng, side, zoom)
+    return in_channels(scenes.photograph(rng, side, zoom), channels)
+
+
+def in_channels(scene: np.ndarray, channels: int) -> np.ndarray:
     return scene if channels == 3 else cv2.transform(scene, _TO_GREY)[..., None]
 
 
@@ -193,6 +196,76 @@ def grain(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) ->
     return np.rint(clean + log_uniform(rng, 3, 35) * noise).clip(0, 255), clean
 
 
+def white(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    clean = scene_in(scenes, rng, side, channels)
+    return clean + log_uniform(rng, 4, 45) * normal(rng, clean), clean
+
+
+def monochrome_grain(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    """One grain in all channels, as film has, and as is added to renders."""
+    clean = scene_in(scenes, rng, side, channels, max(rng.uniform(-2, 2.5), 1))
+    noise = normal(rng, clean[..., :1])
+    if rng.random() < 0.45:
+        noise = _correlated(noise, rng)
+        noise /= noise.std()
+    if rng.random() < 0.3:
+        noise = noise * (0.05 + clean.clip(0) / 128) ** rng.uniform(-0.2, 1)
+    noisy = clean + log_uniform(rng, 4, 35) * noise
+    if rng.random() < 0.2:
+        return through_jpeg(noisy, rng.uniform(75, 98)), clean
+    return noisy if rng.random() < 0.25 else np.rint(noisy).clip(0, 255), clean
+
+
+def shaded(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    """Noise that varies across the frame, as after flat-fielding, or in parallel MRI."""
+    clean = scene_in(scenes, rng, side, channels, max(rng.uniform(-2, 3), 1))
+    if channels == 1 and rng.random() < 0.2:
+        clean = 255 * scenes.specimen(rng, side)
+    down, across = np.linspace(-1, 1, side, dtype=np.float32) + rng.normal(0, 0.2, (2, 1))
+    shape = (
+        np.minimum(np.hypot(down[:, None], across), rng.uniform(0.9, 2)) ** rng.uniform(1, 3),
+        down[:, None] * rng.normal() + across * rng.normal(),
+        smooth_field(rng, side, int(rng.integers(2, 5))),
+    )[rng.integers(3)] * (1 if rng.random() < 0.75 else -1)
+    level = 1 + log_uniform(rng, 0.7, 5) * (shape - shape.min()) / np.ptp(shape)
+    noise = normal(rng, clean)
+    if rng.random() < 0.3:
+        noise = _correlated(noise, rng)
+    noise *= level[..., None]
+    noisy = clean + noise * (log_uniform(rng, 4, 35) / noise.std())
+    return noisy if rng.random() < 0.5 else np.rint(noisy).clip(0, 255), clean
+
+
+def skewed(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    """Noise of zero mean with a long tail on one side, over a faint scene or none."""
+    if rng.random() < 0.3:
+        clean = scene_in(scenes, rng, side, channels)
+    else:
+        clean = np.dstack([scenes.specimen(rng, side) for _ in range(channels)])
+        clean = 60 + clean * max(rng.uniform(-50, 150), 0)
+    tail = rng.standard_exponential(clean.shape, np.float32) - 1
+    noise = tail * float(rng.choice([-1, 1])) + rng.uniform(0.1, 1.2) * normal(rng, clean)
+    return clean + log_uniform(rng, 6, 30) * noise, clean
+
+
+def few_photons(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
+    """From one photon in fifty pixels to a few in each, with little or no read noise."""
+    if rng.random() < 0.25:
+        light = scene_in(scenes, rng, side, channels, log_uniform(rng, 1, 3)).clip(1)
+    else:
+        light = np.dstack([scenes.specimen(rng, side) for _ in range(channels)])
+        light = light ** rng.uniform(1, 2)
+    light = light * (log_uniform(rng, 0.02, 3) / light.mean())
+    counts = rng.poisson(light).astype(np.float32)
+    if rng.random() < 0.3:
+        excess = rng.uniform(0.1, 1)
+        counts = rng.standard_gamma(counts / excess, dtype=np.float32) * excess
+    if rng.random() < 0.3:
+        counts += log_uniform(rng, 0.02, 0.4) * normal(rng, counts)
+    gain = 40 / float(light.mean()) ** 0.5
+    return gain * counts, gain * light
+
+
 def _correlated(noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     across, down = np.full(2, log_uniform(rng, 0.35, 1.1))
     if rng.random() < 0.25:  # a scanner's amplifier smears along the line
@@ -208,21 +281,3 @@ def merged_share(rng: np.random.Generator, side: int) -> np.ndarray:
     """Return what is left of the noise where some neighbouring frames could be averaged."""
     agreement = np.tanh(2 * smooth_field(rng, side, int(rng.integers(4, 30))) + rng.uniform(0, 2))
     return (1 + rng.uniform(0.5, 4) * (1 + agreement)) ** -0.5
-
-
-#: For grey and for colour, each sensor with its share of the shots.
-_SHARES = {
-    1: {microscope: 0.58, camera: 0.14, compressed: 0.14, grain: 0.14},
-    3: {microscope: 0.04, camera: 0.68, compressed: 0.16, grain: 0.12},
-}
-
-
-def any_shot(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
-    sensors, shares = zip(*_SHARES[channels].items(), strict=True)
-    return sensors[rng.choice(len(sensors), p=shares)](scenes, rng, side, channels)
-
-
-def deceptive_shot(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
-    """Return a shot whose flat parts show less noise than the rest has."""
-    is_counted = rng.random() < (0.8 if channels == 1 else 0.08)
-    return (photon_counter if is_counted else retouching_camera)(scenes, rng, side, channels)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import torch
+from training.denoising.residual_block import ResidualBlock
 
 from sbp_vision.stereo._matching.embeddings import EMBEDDING_SIZE, INPUTS
-from training.denoising.residual_block import ResidualBlock
 from training.stereo.optimiser import Tables, Weights
 
 _CHANNELS = 32

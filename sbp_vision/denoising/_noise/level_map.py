@@ -9,14 +9,17 @@ class LevelMap(NamedTuple):
     """Factors on the noise's standard deviation, whose root mean square is about 1."""
 
     #: ``[h, w]``: one for each pixel, or for the centres of equal cells that cover the frame.
+    #: With one for each pixel, it may be ``[C, H, W]``.
     factors: Any
     frame: tuple[int, int]
 
     def at(self, corner: tuple[int, int], shape: tuple[int, ...]) -> np.ndarray:
         """Return the factor at each pixel of a tile ``[rows, columns]`` that starts at `corner`."""
         (top, left), (rows, columns) = corner, shape
-        if self.factors.shape == self.frame:
-            return np.asarray(self.factors[top : top + rows, left : left + columns], np.float32)
+        if self.factors.shape[-2:] == self.frame:
+            return np.asarray(
+                self.factors[..., top : top + rows, left : left + columns], np.float32
+            )
         across = _stretched(self.factors.T, left, columns, self.frame[1])
         return _stretched(np.ascontiguousarray(across.T), top, rows, self.frame[0])
 

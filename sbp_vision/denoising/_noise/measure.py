@@ -41,7 +41,7 @@ def measure_windows(
     present = np.concatenate([window[~np.isnan(window)] for window in values])
     if not present.size:
         present = np.array([low, high], present.dtype)
-    piles = [np.count_nonzero(present == end) - 1 for end in (low, high)]
+    piles = [int(np.count_nonzero(present == end)) - 1 for end in (low, high)]
     plain = _plain_scale(present, low, high)
 
     found, salt_and_pepper = NoiseEstimate((sigma or 0) / plain.unit), False
