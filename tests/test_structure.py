@@ -30,7 +30,7 @@ LAYERS = {
     "runtime": set(),
     "inference": {"mrf"},
     "theory": {"mrf"},
-    "denoising": {"inference", "mrf"},
+    "denoising": {"inference", "mrf", "io"},
     "stereo": {"inference", "mrf", "_cameras"},
 }
 

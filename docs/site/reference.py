@@ -15,6 +15,7 @@ PLUMBING = {
     "runtime",
     "io.FileKind",
     "io.check_output",
+    "io.companion_files",
     "io.discard_partials",
     "io.holds_pair",
     "io.identify",

@@ -15,7 +15,7 @@ from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
 from ._posterior.solvers import choose_solver
 from ._regions import Region
 from ._stacks.arrays import denoise_stack, opened
-from ._stacks.axes import has_fusion_axis
+from ._stacks.axes import check_axes, has_fusion_axis
 from ._stacks.labelled import Labelled
 from ._stacks.planes import stream_planes
 from ._tiling.image import denoise_image
@@ -46,7 +46,11 @@ def denoise(
     image : array, shape (H, W) or (H, W, C), or any shape with `axes`
         Integers or floats in any range; grey or RGB, with channels last. An alpha channel passes
         through unchanged. NaN and infinite values count as missing. A Dask array gives a lazy one,
-        as a Zarr array does with `axes`. An xarray gives an xarray.
+        as a Zarr array does with `axes`. An xarray gives an xarray. A `Stack` from
+        `sbp_vision.io.read_stack`, or a list of them, gives the same for `write_stack`, with the
+        values that the command would write: its metadata give the axes, the bands and the pixels
+        without data. Its planes are computed as they are read, which is fastest in order; after
+        the first, ``clean.pixels.sigma`` is that plane's noise.
     sigma : float, optional
         The standard deviation of white Gaussian noise, in the image's own units: 25 for uint8,
         0.1 for floats in [0, 1]. By default the noise is estimated, together with its correlation
@@ -124,6 +128,8 @@ def denoise(
     True
     """
     options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
+    if _is_series(image) or (isinstance(image, list) and image and all(map(_is_series, image))):
+        return _denoise_series(image, mask, axes, options, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
     if labelled:
         image, mask = labelled.pixels(), labelled.mask(mask)
@@ -287,6 +293,28 @@ def _warn_of_unused_quality(options: DenoiseOptions, axes: Any, shape: Any) -> N
             "quality='best' has no effect with model='potts', except on temporal fusion in a "
             "stack; leave one of the two out"
         )
+
+
+def _is_series(image: Any) -> bool:
+    return is_instance(image, "sbp_vision.io", "Stack")
+
+
+def _denoise_series(
+    image: Any, mask: Any, axes: Any, options: DenoiseOptions, workers: int | None
+) -> Any:
+    """Denoise a `Stack`, or each of a list. Only such a call loads the file formats."""
+    from ._series.stack import denoise_series
+
+    results = []
+    for stack in image if isinstance(image, list) else [image]:
+        shape = stack.pixels.shape
+        named = stack if axes is None else replace(stack, axes=check_axes(axes, shape))
+        _warn_of_unused_quality(options, named.axes, shape)
+        is_one_thread = workers is None and is_lazy(stack.pixels)
+        own = replace(options, workers=1) if is_one_thread else options
+        results.append(denoise_series(named, mask, own))
+    clean, std = map(list, zip(*results, strict=True)) if isinstance(image, list) else results[0]
+    return (clean, std) if options.return_std else clean
 
 
 def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:

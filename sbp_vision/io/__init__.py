@@ -11,7 +11,7 @@ from ._images.dispatch import FileKind, identify
 from ._images.images import read_image, write_image
 from ._images.metadata import Metadata
 from ._images.planes import Stack
-from ._images.stacks import read_stack, write_stack
+from ._images.stacks import companion_files, read_stack, write_stack
 from ._outputs import check_output
 from ._pairs import holds_pair, read_pair, read_view
 from ._recordings import Recording, find_recording
@@ -30,6 +30,7 @@ __all__ = [
     "Scene",
     "Stack",
     "check_output",
+    "companion_files",
     "discard_partials",
     "find_recording",
     "find_scene",

@@ -1,13 +1,17 @@
 """Opening files: errors that name them, and writes that happen whole or not at all."""
 
 import errno
+import functools
 import os
 import re
 import shutil
 import stat
+import tempfile
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +20,15 @@ from .._runtime.text import printable
 
 PathLike = str | os.PathLike[str]
 
+_FULL = "the disk is full (no space left on device)"
+#: The errors that mean that there is no room, in plain words.
+NO_ROOM = {
+    errno.ENOSPC: _FULL,
+    errno.EDQUOT: "the disk is full for this user (disk quota exceeded)",
+    errno.EFBIG: "the disk is full for this file (file too large for the file system or its limit)",
+}
+_PROBE_BYTES = 2**16
+_SPOOL_IN_MEMORY = 2**22  # bytes
 _PARTIAL = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part", re.DOTALL)
 _COMPLETE = "is_complete"
 _NAME_KEPT = 50  # characters, so that a partial file's name fits wherever the final one does
@@ -23,6 +36,44 @@ _unfinished: set[Path] = set()
 _abandoned = threading.Event()
 #: Child processes that are filling a partial file, and would outlive an abandoned write.
 writing_programs: set[Any] = set()
+
+
+class Spool:
+    """A temporary file without a name, where results wait for their turn to be written."""
+
+    def __init__(self, folder: str | None = None) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._file = tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY, dir=folder)  # noqa: SIM115
+        weakref.finalize(self, _close_unwanted, self._file)
+
+    def keep(self, data: bytes) -> Callable[[], bytes]:
+        """Store some bytes, and return the function that reads them back."""
+        with self._lock, self._naming():
+            start = self._file.seek(0, os.SEEK_END)
+            self._file.write(data)
+            self._file.flush()
+        return functools.partial(self._read, start, len(data))
+
+    def _read(self, start: int, length: int) -> bytes:
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(length)
+
+    def _naming(self) -> AbstractContextManager[None]:
+        return naming("write a temporary file in", self._folder or "the temporary folder (TMPDIR)")
+
+
+_spool: ContextVar[Spool | None] = ContextVar("spool", default=None)
+
+
+def current_spool() -> Spool | None:
+    """Return the spool beside the output that is being written, whose disk has room for it."""
+    return _spool.get()
+
+
+def _close_unwanted(file: Any) -> None:
+    with suppress(OSError):  # on a full disk, closing tries to write again
+        file.close()
 
 
 @contextmanager
@@ -35,7 +86,7 @@ def naming(action: str, path: PathLike) -> Iterator[None]:
         if hasattr(error, _COMPLETE):
             raise
         if isinstance(error, OSError):
-            cause = error.strerror or str(error)
+            cause = NO_ROOM.get(error.errno or 0) or error.strerror or str(error)
             renamed = type(error)(f"{prefix}: {cause[:1].lower()}{printable(cause[1:])}")
             renamed.errno = error.errno
             raise complete(renamed) from None
@@ -67,11 +118,28 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[BinaryIO]:
-    """Yield a temporary file that takes the name `path` only once it is complete."""
+    """Write a file whole or not at all, in a ``with`` block.
+
+    Parameters
+    ----------
+    path : str or path
+        The name that the file takes once the block has ended without an error.
+
+    Yields
+    ------
+    file
+        A temporary binary file beside `path`.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written. The message names it and the cause, such as a full disk.
+    """
     target = Path(os.path.realpath(path))
     with naming("write", path), _partial(target) as (partial, file):
-        yield file
-        file.close()
+        with _filling(partial):
+            yield file
+            file.close()
         with suppress(OSError):  # a file that is replaced keeps its permissions
             partial.chmod(stat.S_IMODE(target.stat().st_mode))
         partial.replace(target)
@@ -83,10 +151,34 @@ def writing_folder(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     with naming("write", path), _unused_name(target) as partial, _unused_name(target) as former:
         partial.mkdir()
-        yield partial
+        with _filling(partial):
+            yield partial
         if target.is_dir():
             target.rename(former)
         partial.rename(target)
+
+
+@contextmanager
+def _filling(partial: Path) -> Iterator[None]:
+    """Offer a spool, and tell a full disk from the errors that libraries give in its place."""
+    token = _spool.set(Spool(str(partial.parent)))
+    try:
+        yield
+    except Exception as error:
+        if not hasattr(error, _COMPLETE) and getattr(error, "errno", None) not in NO_ROOM:
+            _check_room(partial / "probe" if partial.is_dir() else partial)
+        raise
+    finally:
+        _spool.reset(token)
+
+
+def _check_room(path: Path) -> None:
+    try:
+        with path.open("ab") as file:
+            file.write(os.urandom(_PROBE_BYTES))  # which no file system can compress
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            raise error from None
 
 
 @contextmanager

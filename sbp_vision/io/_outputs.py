@@ -25,6 +25,7 @@ def check_output(
     Parameters
     ----------
     path : str or path
+        The output. Nothing is left there.
     suffixes : sequence of str, optional
         The extensions to allow, in lower case and with the dot.
     image : array, optional
@@ -33,6 +34,13 @@ def check_output(
         Check that `write_stack` can store these.
     disparities : (float, float), optional
         Check that `write_disparity` can store values from the first to the second.
+
+    Raises
+    ------
+    OSError
+        If the folder is missing, or cannot be written to.
+    ValueError
+        If the extension is not allowed, or its format is too narrow for the data.
     """
     if suffixes:
         check_suffix(path, suffixes)

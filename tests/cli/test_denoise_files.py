@@ -105,7 +105,7 @@ def test_a_renders_light_is_denoised_and_its_depth_is_copied(cli):
     names = "R", "G", "B", "A", "Z", "ao"
     noisy = dict(zip(names, flat(6, 32, 32, dtype="f2"), strict=True))
     exr.File({"type": exr.scanlineimage}, dict(noisy)).write("a.exr")
-    assert "1 of 6 channels" in cli("denoise", "a.exr").out
+    assert "denoised: RGB, ao\n  copied: Z (geometry)" in cli("denoise", "a.exr").out
     clean = exr.File("a_denoised.exr", separate_channels=True).channels()
     assert [name for name in names if clean[name].pixels.astype(float).std() > 25] == ["A", "Z"]
 
@@ -173,7 +173,83 @@ def test_a_plane_or_a_band_without_any_data_stays_so(cli, axes):
 def test_a_stores_large_plane_is_read_in_tiles(cli, monkeypatch):
     pytest.importorskip("zarr"), pytest.importorskip("dask.array")
     monkeypatch.setattr(job, "_LARGE_PLANE", 100)
-    monkeypatch.delattr(job, "StreamedSeries")
+    monkeypatch.delattr("sbp_vision.denoising._series.stack.streamed")
     write_stack("a.zarr", Stack(noisy := flat(32, 40), "YX"))
     assert cli("denoise", "a.zarr", "--sigma", 50).code == 0
     assert_array_equal(read_all("a_denoised.zarr")[0][1], sv.denoise(noisy, 50))
+
+
+def test_the_library_gives_what_the_command_gives(cli):
+    noisy = flat(2, 24, 32, 5)
+    noisy[:, :4] = 0
+    write_stack("a.tif", Stack(noisy, "TYXS", Metadata(bands="RGBLA", no_data=0)))
+    cli("denoise", "a.tif", "-o", "b.tif", "--std", "s.tif")
+    clean, std = sv.denoise(read_stack("a.tif"), return_std=True)
+    write_stack("t.tif", std)  # in the other order
+    write_stack("c.tif", clean)
+    for ours, its in ("c.tif", "b.tif"), ("t.tif", "s.tif"):
+        assert Path(ours).read_bytes() == Path(its).read_bytes()
+    assert clean[0].pixels.sigma == pytest.approx(50, rel=0.2)
+
+
+def test_a_fits_files_data_are_copied_and_named_unless_chosen(cli):
+    fits = pytest.importorskip("astropy.io.fits")
+    values = flat(32, 32, dtype="f4")
+    units = [fits.ImageHDU(values, name="SCI"), fits.ImageHDU(values, name="WGT")]
+    fits.HDUList([fits.PrimaryHDU(), *units, fits.CompImageHDU(values, name="ODD")]).writeto(
+        "a.fits"
+    )
+    ran = cli("denoise", "a.fits", "-o", "b.fits", "--sigma", 50)
+    assert (ran.err, ran.out.splitlines()[1:3]) == (
+        "",
+        ["  denoised: SCI", "  copied: WGT (named as data)"],
+    )
+    with fits.open("a.fits") as before, fits.open("b.fits") as after:
+        starts = [file[2].fileinfo()["hdrLoc"] for file in (before, after)]
+        assert after[1].data.std() < 25
+        assert "Denoised by sbp-vision" in str(after[1].header["HISTORY"])
+    assert Path("a.fits").read_bytes()[starts[0] :] == Path("b.fits").read_bytes()[starts[1] :]
+    cli("denoise", "a.fits", "-o", "c.fits", "--sigma", 50, "--arrays", "wgt,ODD")
+    is_denoised = [fits.getdata("c.fits", name).std() < 25 for name in ("SCI", "WGT", "ODD")]
+    assert is_denoised == [False, True, True]
+
+
+def test_a_file_without_an_image_is_copied_with_a_warning(cli):
+    pytest.importorskip("astropy")
+    write_stack("a.fits", Stack((flat(32, 32) > 1000).astype("u1"), "YX"))
+    assert "nothing is denoised" in cli("denoise", "a.fits", "--std", "s.tif").err
+    assert Path("a_denoised.fits").read_bytes() == Path("a.fits").read_bytes()
+
+
+def test_a_lazy_run_computes_its_result_and_error_bars_once(cli, monkeypatch):
+    pytest.importorskip("zarr"), pytest.importorskip("dask.array")
+    from sbp_vision.denoising._tiling import lazy
+
+    calls, denoise_block = [], lazy._denoise_block
+
+    def counted(*arguments, block_id=()):
+        calls.append(block_id)
+        return denoise_block(*arguments, block_id=block_id)
+
+    monkeypatch.setattr(lazy, "_denoise_block", counted)
+    monkeypatch.setattr(job, "_LARGE_PLANE", 100)
+    write_stack("a.zarr", Stack(noisy := flat(32, 40), "YX"))
+    ran = cli("denoise", "a.zarr", "--sigma", 50, "--std", "s.zarr", "--compare", "c.png")
+    assert (ran.err, len(calls)) == ("", 1)
+    assert_array_equal(read_all("s.zarr")[0][1], sv.denoise(noisy, 50, return_std=True)[1])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--seed 3",
+        "--arrays SCI",
+        "--mask black.png",
+        "--sigma 0 --solver sbp",
+        "--sigma 20 --model potts --quality best",
+    ],
+)
+def test_a_flag_without_effect_warns(cli, put, noisy, flags):
+    put("black.png", np.zeros((16, 16), "u1"))
+    ran = cli("denoise", put("a.png", noisy[:16, :16]), *flags.split())
+    assert (ran.code, ran.err.count("has no effect")) == (0, 1)

@@ -36,6 +36,8 @@ class Batch:
                     _console.warn(_about(jobs[number], message))
                 if outcome.report.line:
                     _console.say(outcome.report.line)
+                for line in outcome.report.details:
+                    _console.say(f"  {line}")
                 advance()
         return [outcomes[number] for number in range(len(jobs))]
 

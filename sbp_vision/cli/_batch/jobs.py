@@ -20,10 +20,12 @@ class Resources:
 
 @dataclass(frozen=True)
 class Report:
-    """A finished job's line for the user, and its row of scores if it had truth."""
+    """A finished job's line for the user, and its row of scores if it had ground truth."""
 
     line: str = ""
     scores: tuple[object, ...] = ()
+    #: Further lines, to print below the first.
+    details: tuple[str, ...] = ()
 
 
 @dataclass

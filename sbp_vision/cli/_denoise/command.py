@@ -26,6 +26,7 @@ Examples:
   sbp-vision denoise scan.tif -o clean.tif --sigma 10% --std error.tif
   sbp-vision denoise shots/ -o clean/ --skip-existing
   sbp-vision denoise pages.tif --axes TYX --quality best
+  sbp-vision denoise field.fits --arrays SCI,SKY
   sbp-vision denoise clip.mp4
 """
 
@@ -55,6 +56,17 @@ def _parse_axes(text: str) -> str:
             "such as TYX or ZCYX"
         )
     return axes
+
+
+def _warn_of_idle_flags(model: DenoisingModel, quality: DenoiseQuality, solver: object) -> None:
+    """With a sigma of 0 and no mask, there is nothing to infer."""
+    given = {
+        "--model": model is not DenoisingModel.guided,
+        "--quality": quality is not DenoiseQuality.fast,
+        "--solver": solver,
+    }
+    for flag in filter(given.get, given):
+        _console.warn(f"{flag} has no effect with --sigma 0, except on pixels that are NaN")
 
 
 def denoise(
@@ -104,6 +116,14 @@ def denoise(
             "along which planes resemble their neighbours; any other, separate images.",
         ),
     ] = None,
+    arrays: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAMES",
+            help="Denoise these FITS extensions, Zarr arrays or OpenEXR layers, and copy the rest. "
+            "Separate names by commas; * is a wildcard. By default, those known to be images.",
+        ),
+    ] = None,
     solver: SolverName = None,
     mask: Annotated[
         Path | None,
@@ -130,15 +150,21 @@ def denoise(
     from .._batch.batch import Batch, conclude
     from .._batch.jobs import Resources
     from .plan import DenoiseOutputs, plan
-    from .series import DenoiseSettings
 
-    settings = DenoiseSettings(
-        sigma, model.value, noise.value, quality.value, solver.value if solver else None, seed, axes
-    )
+    names = [name.strip() for each in arrays or () for name in each.split(",")]
+    reading = {"axes": axes, "arrays": names or None}
+    options = {
+        "model": model.value,
+        "noise": noise.value,
+        "quality": quality.value,
+        "solver": solver.value if solver else None,
+        "seed": seed,
+    }
     paths = list(map(Path, inputs))
     batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)
     with _console.session(quiet):
-        jobs, folders = plan(
-            paths, mask, DenoiseOutputs(output, std, compare), settings, skip_existing
-        )
+        if sigma and not sigma.value and not mask and noise is NoiseLaw.gaussian:
+            _warn_of_idle_flags(model, quality, solver)
+        outputs = DenoiseOutputs(output, std, compare)
+        jobs, folders = plan(paths, mask, outputs, sigma, reading, options, skip_existing)
         raise typer.Exit(conclude(jobs, batch.run("Images", jobs, folders)))

@@ -2,26 +2,29 @@
 
 import math
 import os
-import tempfile
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import sbp_vision as sv
 
 from .._batch.jobs import Report, Resources
+from .._options import Sigma
 from .._paths import FIGURE_SUFFIXES, check_same_size
-from .lazy import LazySeries
-from .series import DenoiseSettings, Series
-from .streamed import StreamedSeries
+from .comparison import BeforeAndAfter
+from .summary import describe_arrays, describe_series, is_image
 
 _MISSING_ABOVE = 0.25  # of a mask's white, so that the soft edge of a brush counts
 _STD_SUFFIXES = ".tif", ".tiff", ".pfm", ".npy", ".fits", ".exr", ".zarr"
 # A store's plane is read in tiles if it has more bytes than this, or than this share of the budget.
 _LARGE_PLANE, _LARGE_SHARE = 2**27, 1 / 16
+_TWELVE_BITS = 4095
+_DIM = 1 / 16  # of full scale: data that stay below it were probably stored with bits to spare
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,12 @@ class DenoiseJob:
     std: Path | None
     comparison: Path | None
     mask: Path | None
-    settings: DenoiseSettings
+    sigma: Sigma | None
+    #: Keyword arguments for `sbp_vision.io.read_stack`, and for `sbp_vision.denoise`.
+    reading: dict[str, Any]
+    options: dict[str, Any]
+    #: The other files of the source's set.
+    companions: tuple[Path, ...] = ()
 
     @property
     def spreads(self) -> bool:
@@ -40,7 +48,7 @@ class DenoiseJob:
         return os.path.isdir(self.source) and all(p.suffix.lower() == ".zarr" for p in written)
 
     def inputs(self) -> list[Path]:
-        return [path for path in (self.source, self.mask) if path]
+        return [path for path in (self.source, self.mask, *self.companions) if path]
 
     def outputs(self) -> list[Path]:
         return [path for path in (self.output, self.std, self.comparison) if path]
@@ -49,41 +57,77 @@ class DenoiseJob:
         return Report()
 
     def run(self, resources: Resources) -> Report:
-        axes, budget = self.settings.axes, resources.max_memory
-        stacks = sv.io.read_stack(self.source, axes=axes, max_memory=budget)
+        stacks = sv.io.read_stack(self.source, max_memory=resources.max_memory, **self.reading)
+        numbers = [number for number, stack in enumerate(stacks) if is_image(stack)]
+        self._warn_of_choice(stacks, numbers)
+        mask = self._missing([stacks[number] for number in numbers])
+        is_tiled = self.spreads and _has_large_planes(stacks, resources) and find_spec("dask")
+        is_lazy = bool(resources.has_cluster or is_tiled)
+        clean, stds, sigmas = list(stacks), [], []
+        for number in numbers or range(len(stacks)):
+            sigmas.append(self._given_sigma(stacks[number]))
+            noisy = _as_dask(stacks[number]) if is_lazy and numbers else stacks[number]
+            clean[number], std = self._denoised(noisy, sigmas[-1], mask, resources)
+            stds += [self._placed(std)] if std else []
+        self._check_outputs(stacks, stds)
+        first = numbers[0] if numbers else 0
+        result = clean[first].pixels
+        if self.comparison:
+            comparison = BeforeAndAfter(stacks[first])
+            clean[first] = clean[first] if is_lazy else comparison.watching(clean[first])
         with ExitStack() as cleanup:
-            series = self._series(stacks, resources, cleanup)
-            self._check_outputs(series)
-            sv.io.write_stack(self.output, [each.clean() for each in series])
-            if self.std:
-                sv.io.write_stack(self.std, [self._placed(each.std()) for each in series])
-            if self.comparison:
-                pictures, white = series[0].before_and_after()
-                sv.io.write_figure(self.comparison, sv.plotting.side_by_side(pictures, white=white))
-        summaries = [each.summary() for each in series]
-        summary = (
-            summaries[0] if len(series) == 1 else f"{len(series)} series; the first: {summaries[0]}"
+            if is_lazy and not resources.has_cluster:
+                import dask
+
+                cleanup.enter_context(dask.config.set(scheduler="synchronous"))  # a tile's memory
+            sv.io.write_stack(self.output, clean, also={self.std: stds} if self.std else None)
+        if self.comparison:
+            if is_lazy:  # reading a plane back is cheaper than computing it again
+                comparison.take(sv.io.read_stack(self.output, **self.reading)[first])
+            sv.io.write_figure(self.comparison, comparison.figure())
+        sigma = getattr(result, "sigma", sigmas[0]) if numbers else None
+        noise = self.options["noise"], sigma, self.sigma is None
+        summary = describe_series(stacks, first, *noise, self.reading["axes"] is not None)
+        formats = {getattr(sv.io.identify(p), "name", None) for p in (self.source, self.output)}
+        arrays = describe_arrays(stacks, is_same_format=len(formats) == 1)
+        return Report(f"{self.source} -> {self.output}  {summary}".rstrip(), details=arrays)
+
+    def _denoised(
+        self, stack: "sv.io.Stack", sigma: float | None, mask: Any, resources: Resources
+    ) -> "tuple[sv.io.Stack, sv.io.Stack | None]":
+        result = sv.denoise(
+            stack,
+            sigma,
+            mask=mask,
+            return_std=bool(self.std),
+            max_memory=resources.max_memory,
+            workers=resources.workers,
+            **self.options,
         )
-        return Report(f"{self.source} -> {self.output}  {summary}".rstrip())
+        return result if self.std else (result, None)
 
-    def _series(
-        self, stacks: "list[sv.io.Stack]", resources: Resources, cleanup: ExitStack
-    ) -> list[Series]:
-        shared = self._missing(stacks), self.settings, resources, bool(self.std)
-        if resources.has_cluster:
-            return [LazySeries(stack, *shared) for stack in stacks]
-        if self.spreads and _has_large_planes(stacks, resources) and find_spec("dask"):
-            import dask
+    def _warn_of_choice(self, stacks: "list[sv.io.Stack]", images: list[int]) -> None:
+        if not images:
+            _warn("nothing is denoised: no array is known to be an image; name one with --arrays")
+        if self.reading["arrays"] and not stacks[0].metadata.roles:
+            _warn("--arrays has no effect: only FITS, Zarr and OpenEXR files have named arrays")
 
-            cleanup.enter_context(dask.config.set(scheduler="synchronous"))  # one piece's memory
-            return [LazySeries(stack, *shared) for stack in stacks]
-        spool = None
-        if self.std and os.access(self.std.parent, os.W_OK):  # or else its check will say why not
-            spool = cleanup.enter_context(tempfile.TemporaryFile(dir=self.std.parent))  # noqa: SIM115
-        return [
-            StreamedSeries(stack, *shared, spool, keeps_middle=bool(self.comparison) and not number)
-            for number, stack in enumerate(stacks)
-        ]
+    def _given_sigma(self, stack: "sv.io.Stack") -> float | None:
+        if self.sigma is None or not self.sigma.per_cent:
+            return self.sigma.value if self.sigma else None
+        white = stack.full_scale()
+        value = self.sigma.value / 100 * white
+        if stack.pixels.dtype.kind == "f" or white > _TWELVE_BITS:
+            plane, is_measured = next(stack.planes()), [band in "RGBL" for band in stack.bands]
+            plane = plane[..., is_measured] if stack.axes.endswith("S") else plane
+            brightest = np.fmax.reduce(plane, axis=None, initial=0)
+            if 0 < brightest <= _DIM * white:
+                _warn(
+                    f"--sigma {self.sigma.value:g}% of {white:g} is {value:.4g}, but no value is "
+                    f"above {brightest:g}; for dark data, or data of fewer bits than its file, "
+                    "give sigma in the file's units"
+                )
+        return value
 
     def _missing(self, stacks: "list[sv.io.Stack]") -> np.ndarray | None:
         if not self.mask:
@@ -92,12 +136,15 @@ class DenoiseJob:
         for stack in stacks:
             size = [stack.pixels.shape[stack.axes.index(axis)] for axis in "YX"]
             check_same_size(self.source, np.broadcast_to(0, size), self.mask, missing)
+        if not missing.any():
+            _warn(f"--mask has no effect: {self.mask} is white nowhere, so no pixel is missing")
         return missing
 
-    def _check_outputs(self, series: list[Series]) -> None:
-        sv.io.check_output(self.output, stacks=[each.stack for each in series])
+    def _check_outputs(self, stacks: "list[sv.io.Stack]", stds: "list[sv.io.Stack]") -> None:
+        # The inputs stand in for the results, since a check may look at the values.
+        sv.io.check_output(self.output, stacks=stacks)
         if self.std:
-            sv.io.check_output(self.std, _STD_SUFFIXES, stacks=[s.like_std() for s in series])
+            sv.io.check_output(self.std, _STD_SUFFIXES, stacks=stds)
         if self.comparison:
             sv.io.check_output(self.comparison, FIGURE_SUFFIXES)
 
@@ -108,6 +155,16 @@ class DenoiseJob:
         is_store = self.std and self.std.suffix.lower() == ".zarr"
         unnamed = "".join(axis if axis in "YXS" else "Q" for axis in std.axes)
         return replace(std, axes=std.axes if is_store else unnamed, metadata=sv.io.Metadata())
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+def _as_dask(stack: "sv.io.Stack") -> "sv.io.Stack":
+    import dask.array as da
+
+    return replace(stack, pixels=da.from_array(stack.pixels, stack.pixels.chunks, name=False))
 
 
 def _has_large_planes(stacks: "list[sv.io.Stack]", resources: Resources) -> bool:

@@ -2,14 +2,14 @@
 
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sbp_vision as sv
 
 from .. import _console
+from .._options import Sigma
 from .._paths import Planner, listing, unique
 from .job import DenoiseJob
-from .series import DenoiseSettings
 
 # Files that lie beside images, and that nobody would take for one.
 _NOT_IMAGES = {
@@ -30,18 +30,34 @@ def plan(
     inputs: list[Path],
     mask: Path | None,
     outputs: DenoiseOutputs,
-    settings: DenoiseSettings,
+    sigma: Sigma | None,
+    reading: dict[str, Any],
+    options: dict[str, Any],
     resuming: bool,
 ) -> tuple[list[DenoiseJob], set[Path]]:
     """Return a job for each file, and the folders to make for them."""
-    sources = _sources(inputs, outputs, resuming)
+    companions = _one_of_each_set(_sources(inputs, outputs, resuming))
+    sources = list(companions)
     planner = Planner(sources, batch=len(inputs) > 1 or _is_folder(inputs[0]))
     folder = planner.folder(outputs.image)
     images = planner.place(outputs.image, [_default(source, folder) for source in sources])
     stds = planner.place_extra(outputs.std, images, "_std.tif")
     comparisons = planner.place_extra(outputs.comparison, images, "_comparison.png")
     each = zip(sources, images, stds, comparisons, strict=True)
-    return [DenoiseJob(*paths, mask, settings) for paths in each], planner.folders
+    jobs = [DenoiseJob(*p, mask, sigma, reading, options, companions[p[0]]) for p in each]
+    return jobs, planner.folders
+
+
+def _one_of_each_set(sources: list[Path]) -> dict[Path, tuple[Path, ...]]:
+    """Return each source with its companions. Any file of an OME-TIFF set stands for them all."""
+    chosen, taken = {}, set[str]()
+    for source in sources:
+        if os.path.abspath(source) not in taken:
+            chosen[source] = tuple(sv.io.companion_files(source))
+            taken.update(map(os.path.abspath, chosen[source]))
+    if count := len(sources) - len(chosen):
+        _console.note(f"{count} inputs belong to the sets of others, and go into their results")
+    return chosen
 
 
 def _is_folder(path: Path) -> bool:
@@ -90,7 +106,7 @@ def _why_not(path: Path) -> str:
             sv.io.read_stack(path)
     except (OSError, ValueError, ImportError) as error:
         return str(error).removeprefix(f"cannot read {sv.runtime.printable(path)}: ")
-    return "its extension is not an image's; name it as an input to have it read"
+    return "its extension is not that of an image; name it as an input to have it read"
 
 
 def _name(source: Path) -> tuple[str, str]:

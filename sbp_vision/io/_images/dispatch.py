@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.text import printable
 from .._files import PathLike
 from .formats import FORMATS, SUFFIXES, Format, recognise
-from .metadata import AXES, TIMING, contents
+from .metadata import AXES, GUESSED, TIMING, contents
 from .planes import Stack, count_planes, is_upright, with_samples_last
 from .source import InputFile, is_zarr
 
@@ -38,6 +38,7 @@ class FileKind:
     suffix : str
         An extension whose format holds whatever this file does: its own, if that is true.
     is_video : bool
+        Whether the format is a video container.
     """
 
     name: str
@@ -49,7 +50,17 @@ class FileKind:
 def identify(path: PathLike) -> FileKind | None:
     """Tell an image, a stack or a video by its first bytes, or else by its extension.
 
-    Returns None for any other file. Nothing is decoded, so the file may still be damaged.
+    Nothing is decoded, so the file may still be damaged.
+
+    Parameters
+    ----------
+    path : str or path
+        A file, or a Zarr folder. It need not exist.
+
+    Returns
+    -------
+    FileKind or None
+        None for any other kind of file.
     """
     path = Path(path)
     own = _suffix(path)
@@ -92,7 +103,8 @@ def for_writing(path: PathLike, stacks: Sequence[Stack]) -> tuple[Format, list[S
 def warn_of_losses(path: PathLike, format: Format, stacks: Sequence[Stack]) -> None:
     """Name all that the stacks say about themselves and the format does not store."""
     stated = {name: None for stack in stacks for name in _stated(stack, format)}
-    if not (lost := [name for name in stated if name not in format.keeps]):
+    kept = *format.keeps, *format.also_keeps(stacks)
+    if not (lost := [name for name in stated if name not in kept]):
         return
     keepers = [f for f in _WRITABLE if set(stated) <= set(f.keeps) and not _lack(f, stacks)]
     remedy = f"; {keepers[0].suffixes[0]} keeps everything" if keepers else ""
@@ -107,7 +119,7 @@ def warn_of_losses(path: PathLike, format: Format, stacks: Sequence[Stack]) -> N
 def _stated(stack: Stack, format: Format) -> list[str]:
     implied = "IQT" if TIMING in format.keeps else "IQ"  # frames follow each other in time
     named = set(stack.axes[: len(stack.leading)]) - set(implied)
-    is_stated = bool(named) and "_guessed" not in stack.metadata.native
+    is_stated = bool(named) and GUESSED not in stack.metadata.native
     return contents(stack.metadata) + [AXES] * is_stated
 
 

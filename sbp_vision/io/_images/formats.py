@@ -11,7 +11,7 @@ import numpy as np
 
 from . import metadata as meta
 from .animations import apng, avif, gif, webp
-from .arrays import exr, npy, zarr
+from .arrays import exr, npy
 from .fits import reader as fits_reader
 from .fits import writer as fits_writer
 from .metadata import ImageAndMetadata, Metadata
@@ -23,9 +23,11 @@ from .tiff import reader as tiff_reader
 from .tiff import writer as tiff_writer
 from .video import reader as video_reader
 from .video import writer as video_writer
+from .zarr import reader as zarr_reader
+from .zarr import writer as zarr_writer
 
 Reader = Callable[[InputFile], list[Stack]]
-Writer = Callable[[Any, Sequence[Stack]], None]
+Writer = Callable[[Any, Sequence[Stack]], Any]
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Format:
     #: Says what else of a stack the format cannot hold.
     lack: Callable[[Stack], str | None] = lambda _: None
     is_video: bool = False
+    #: Names what else `write` stores of these very stacks.
+    also_keeps: Callable[[Sequence[Stack]], Sequence[str]] = lambda _: ()
 
 
 def _reader(decode: Callable[[bytes], ImageAndMetadata]) -> Reader:
@@ -136,8 +140,9 @@ FORMATS = (
             write=partial(fits_writer.write, is_packed=True)),
     Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
            keeps=(meta.BANDS, *exr.KEEPS), series=_ANY),
-    Format("Zarr", (".zarr",), rb"\Z", zarr.read, zarr.write,
-           keeps=(meta.AXES, meta.NO_DATA, zarr.ATTRIBUTES), leading=_ANY, series=_ANY),
+    Format("Zarr", (".zarr",), rb"\Z", zarr_reader.read, zarr_writer.write,
+           keeps=(meta.AXES, meta.NO_DATA, zarr_reader.ATTRIBUTES), leading=_ANY, series=_ANY,
+           also_keeps=zarr_writer.also_keeps),
     _video("QuickTime", (".mov", ".qt"), rb"....(ftypqt  |moov|mdat|wide)", "mov"),
     _video("MP4", (".mp4", ".m4v", ".3gp"), rb"....ftyp(?!crx |M4A )", "mp4"),
     _video("WebM", (".webm",), rb"\x1aE\xdf\xa3.{0,60}webm", "webm"),

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._files import PathLike, naming
 from .channels import in_bytes, stretched
-from .metadata import ImageAndMetadata, Metadata
+from .metadata import UNNAMED, ImageAndMetadata, Metadata
 from .planes import Stack, count_planes, image_stack, is_upright
 from .source import InputFile
 from .stacks import check_stack_output, read_series, write_stack
@@ -47,6 +47,19 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
         `read_stack` reads.
     ImportError
         If the format needs an extra that is not installed.
+
+    See Also
+    --------
+    write_image, read_stack
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_image(os.path.join(folder, "deep.png"), np.full((4, 6, 3), 40_000, np.uint16))
+    ...     image = read_image(os.path.join(folder, "deep.png"))
+    >>> image.shape, int(image.max())
+    ((4, 6, 3), 40000)
     """
     with naming("read", path):
         pixels, metadata = only_image(InputFile(path, as_shown=True))
@@ -84,6 +97,10 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
         If the file cannot be written.
     ValueError
         If the format is too narrow for the image; the message lists those that are not.
+
+    See Also
+    --------
+    read_image, write_stack
     """
     write_stack(path, _as_stack(image, metadata or Metadata()))
 
@@ -97,7 +114,7 @@ def only_image(source: InputFile) -> ImageAndMetadata:
     """Return a file's values, unstretched. One of several images is refused."""
     stacks = read_series(source)
     stack, count = stacks[0], sum(map(count_planes, stacks))
-    if stack.metadata.native.get("_unnamed") or not is_upright(stack):
+    if stack.metadata.native.get(UNNAMED) or not is_upright(stack):
         raise ValueError(
             f"it has shape {stack.pixels.shape}; an image is [H, W], or [H, W, C] with C up to 4, "
             "and read_stack reads other arrays"

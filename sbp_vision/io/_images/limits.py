@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .._files import NO_ROOM
+
 MAX_PIXELS = 10**9
 MAX_SIDE = 10**6
 
@@ -58,5 +60,7 @@ def decoding(kind: str) -> Iterator[None]:
     except (MemoryError, ImportError, Warning, Refusal):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:  # for a temporary copy
+            raise
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise ValueError(f"the {kind} file is truncated or damaged ({detail})") from error

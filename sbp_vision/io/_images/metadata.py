@@ -17,8 +17,13 @@ GEOREFERENCE, VALIDITY, LOOKUP = "the georeference", "the validity mask", "the l
 LOOPS, PYRAMID = "the number of loops", "the reduced copies (overviews)"
 #: A hint: the value of each band, or None for any, that together mark a pixel without data.
 BLANK_PIXEL = "_blank"
+#: Hints: the user has to name the axes; the reader guessed them; the processing so far, as lines.
+UNNAMED, GUESSED, HISTORY = "_unnamed", "_guessed", "_history"
+#: The one role, of those in `Metadata.roles`, that is denoised.
+IMAGE = "image"
 
 _PLACEHOLDER_DPI = 72, 96  # what programs write when they know no resolution
+_TIME_ROUNDING = 0.0015  # seconds; times are often rounded to milliseconds
 _SECONDS = {"ns": 1e-9, "µs": 1e-6, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600}
 _SECONDS |= {"msec": 1e-3, "sec": 1, "second": 1, "seconds": 1, "minute": 60, "hour": 3600}
 
@@ -54,6 +59,10 @@ class Metadata:
     native : mapping of str to object
         All else, such as a FITS header, under the name by which a warning speaks of it. The values
         are for the writers, and their types may change.
+    roles : mapping of str to str
+        For FITS, Zarr and OpenEXR, each array or layer by name: ``"image"``, or words for what it
+        is instead, such as ``"cell bounds"``. Only images are denoised. A file's first series also
+        lists the arrays that are not series, which a writer of the same format copies.
     """
 
     exif: bytes | None = field(default=None, repr=False)
@@ -67,9 +76,21 @@ class Metadata:
     spacing: Mapping[str, tuple[float, str]] = field(default_factory=dict, hash=False)
     times: tuple[float, ...] | None = field(default=None, repr=False)
     native: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    roles: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
 
     def missing(self, pixels: np.ndarray) -> np.ndarray | None:
-        """Return where a plane holds no data, in its shape; None if the file marks no gaps."""
+        """Find the pixels of a plane that hold no data.
+
+        Parameters
+        ----------
+        pixels : ndarray
+            One plane of the series that these metadata describe.
+
+        Returns
+        -------
+        ndarray of bool, or None
+            True where there are no data, in the plane's shape. None if the file marks no gaps.
+        """
         marks = []
         if self.no_data is not None:
             marks.append(np.isnan(pixels) if math.isnan(self.no_data) else pixels == self.no_data)
@@ -83,7 +104,12 @@ class Metadata:
         return np.logical_or.reduce(marks) if marks else None
 
     def geometry(self) -> "Metadata":
-        """Return only the scale and the place, for another quantity on the same grid."""
+        """Keep only the scale and the georeference, for another quantity on the same grid.
+
+        Returns
+        -------
+        Metadata
+        """
         place = {name: value for name, value in self.native.items() if name == GEOREFERENCE}
         return Metadata(dpi=self.dpi, spacing=self.spacing, times=self.times, native=place)
 
@@ -108,6 +134,11 @@ def contents(metadata: Metadata) -> list[str]:
     }
     own = [name for name in metadata.native if not name.startswith("_")]
     return [name for name, value in stated.items() if value] + own
+
+
+def holds_image(metadata: Metadata) -> bool:
+    """Say whether a series is to be denoised. Formats without named arrays hold only images."""
+    return not metadata.roles or IMAGE in metadata.roles.values()
 
 
 def with_native(metadata: Metadata, more: Mapping[str, Any]) -> Metadata:
@@ -153,6 +184,6 @@ def even_spacing(metadata: Metadata) -> dict[str, tuple[float, str]]:
     if metadata.times and "T" not in spacing:
         steps = np.diff(metadata.times)
         spacing["T"] = round(float(steps.mean()), 9), "s"
-        if np.ptp(steps) > 0.0015:  # times are often rounded to milliseconds
+        if np.ptp(steps) > _TIME_ROUNDING:
             left_out("the duration of each frame", "this format holds only their mean")
     return spacing

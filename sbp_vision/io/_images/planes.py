@@ -3,6 +3,7 @@
 import math
 import operator
 import threading
+import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._runtime.memory import budget, require
 from ..._runtime.units import full_scale
 from .._files import complete
 from .channels import usual_bands
@@ -26,8 +28,18 @@ class LazyPlanes:
         self.ndim = len(self.shape)
         self._leading = self.shape[: self.ndim - plane_ndim]
         self.plane_shape = self.shape[self.ndim - plane_ndim :]
-        self._read, self._lock, self._name = read, threading.RLock(), object()
+        self._read, self._lock, self._name = read, threading.RLock(), uuid.uuid4().hex
         self._latest: dict[tuple[object, int], np.ndarray] = {}
+        #: What a reader read these planes from, so that its writer can copy that instead.
+        self.origin: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle as an array of the values, since an open file or a decoder cannot travel."""
+        require(math.prod(self.shape) * self.dtype.itemsize, budget(None), "pickling this stack")
+        return np.asarray, (np.asarray(self),)
+
+    def __dask_tokenize__(self) -> str:
+        return self._name  # or Dask would pickle the planes to name them
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -56,6 +68,11 @@ class LazyPlanes:
             result[where] = self._plane(int(number))[inner]
         return result
 
+    def release(self) -> None:
+        """Let go of the plane that is held."""
+        with self._lock:
+            self._latest.clear()
+
     def share_with(self, other: "LazyPlanes") -> None:
         """Hold one plane between the two, and never read at the same time."""
         other._latest.update(self._latest)
@@ -82,10 +99,13 @@ class LazyPlanes:
 
 
 class Rewinding:
-    """Random access to what can only be read in order: a step back starts it again."""
+    """Random access to what can only be read in order: a step back starts it again.
 
-    def __init__(self, start: Callable[[], Iterator[np.ndarray]]) -> None:
-        self._start = start
+    Given the `count` of planes, it lets go of the iterator, and all that that holds, at the last.
+    """
+
+    def __init__(self, start: Callable[[], Iterator[np.ndarray]], count: int | None = None) -> None:
+        self._start, self._count = start, count
         self._planes: Iterator[np.ndarray] | None = None
         self._position = 0
 
@@ -96,7 +116,7 @@ class Rewinding:
         for plane in planes:
             self._position += 1
             if self._position > number:
-                self._planes = planes
+                self._planes = None if self._position == self._count else planes
                 return plane
         raise ValueError(f"its planes end after {self._position}, and {number + 1} are wanted")
 
@@ -110,11 +130,12 @@ class Stack:
     pixels : array
         From `read_stack`, an object that reads on demand. It has ``shape``, ``dtype`` and
         ``ndim``; it takes integers and slices, iteration, and `numpy.asarray`. A single plane
-        that it returns is read-only.
+        that it returns is read-only. Pickling reads every plane, and gives a NumPy array.
     axes : str
         A letter for each axis, as in `sbp_vision.denoise`: ``"YXS"`` for a colour image,
         ``"TZCYX"`` for a hyperstack. ``I`` and ``Q`` are axes that the file does not explain.
     metadata : Metadata
+        What the file says about the pixels.
     """
 
     pixels: Any
@@ -144,13 +165,26 @@ class Stack:
         return stated if stated and len(stated) == count else usual_bands(count)
 
     def planes(self) -> Iterator[np.ndarray]:
-        """Yield each plane, in C order of the leading axes."""
+        """Read the planes one at a time.
+
+        Yields
+        ------
+        ndarray
+            Each plane, in C order of the leading axes.
+        """
         return (np.asarray(self.pixels[index]) for index in np.ndindex(self.leading))
 
     def with_planes(self, planes: Iterable[np.ndarray]) -> "Stack":
         """Return the same stack with other planes, which `write_stack` takes one at a time.
 
-        They come in the order of `planes`, and can be read once.
+        Parameters
+        ----------
+        planes : iterable of ndarray
+            In the shape, the type and the order of this stack's own. They can be read once.
+
+        Returns
+        -------
+        Stack
         """
         pending, count = [iter(planes)], count_planes(self)
 
@@ -175,7 +209,13 @@ class Stack:
         return replace(self, pixels=lazy)
 
     def full_scale(self) -> float:
-        """Return the value of white: as stated, or the type's, or one to suit the first plane."""
+        """Find the value of white.
+
+        Returns
+        -------
+        float
+            The value that the file states, or the type's largest, or one to suit the first plane.
+        """
         if self.metadata.white:
             return self.metadata.white
         if self.pixels.dtype.kind in "iu" and self.pixels.dtype.itemsize <= 2:

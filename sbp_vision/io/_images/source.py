@@ -3,8 +3,9 @@
 import io
 import math
 import os
+import warnings
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,13 +23,22 @@ class InputFile:
     """A path, its first bytes and the memory budget. A pipe is read whole, since only once.
 
     With `as_shown`, a measurement's lookup table and orientation are applied, as a viewer would.
+    `arrays` are the user's patterns for the arrays that are images. With `is_output`, the file has
+    just been written and is opened only to count its planes.
     """
 
     def __init__(
-        self, path: PathLike, max_memory: float | str | None = None, as_shown: bool = False
+        self,
+        path: PathLike,
+        max_memory: float | str | None = None,
+        as_shown: bool = False,
+        arrays: Sequence[str] | None = None,
+        is_output: bool = False,
     ) -> None:
         self.path, self._max_memory = Path(os.path.abspath(path)), max_memory
         self._name, self.as_shown = path, as_shown
+        self.arrays, self.is_output = ["*"] if is_output else arrays, is_output
+        self._closers: list[Callable[[], Any]] = []
         #: Take pages for one stack although each calls itself a series, as appended ones do.
         self.joins_pages = False
         self._data: bytes | None = None
@@ -59,7 +69,16 @@ class InputFile:
 
     def close_later(self, file: Any) -> None:
         """Close a file once nothing is left that reads planes from it."""
-        weakref.finalize(self, file.close)
+        self._closers.append(weakref.finalize(self, file.close))
+
+    def close(self) -> None:
+        while self._closers:
+            self._closers.pop()()
+
+    def warn(self, message: str) -> None:
+        """Warn of something in the file, unless it is our own output."""
+        if not self.is_output:
+            warnings.warn(message, stacklevel=3)
 
     def budget(self) -> int:
         return budget(self._max_memory)

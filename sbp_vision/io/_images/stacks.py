@@ -1,7 +1,10 @@
 """Reading and writing every series of a file, a plane at a time."""
 
+import math
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,17 +12,22 @@ from typing import Any
 import numpy as np
 
 from .._files import PathLike, check_writable, naming, writing
-from .arrays import zarr
 from .channels import in_bytes, stretched
 from .dispatch import for_writing, warn_of_losses
-from .formats import recognise
-from .metadata import GEOREFERENCE, with_native
-from .planes import LazyPlanes, Stack, hold_one_plane, plane_of
+from .formats import Format, recognise
+from .metadata import GEOREFERENCE, UNNAMED, with_native
+from .planes import LazyPlanes, Stack, count_planes, hold_one_plane, plane_of
 from .source import InputFile
+from .tiff.companions import other_files
+from .zarr import writer as zarr
 
 
 def read_stack(
-    path: PathLike, *, axes: str | None = None, max_memory: float | str | None = None
+    path: PathLike,
+    *,
+    axes: str | None = None,
+    arrays: str | Sequence[str] | None = None,
+    max_memory: float | str | None = None,
 ) -> list[Stack]:
     """Open an image, a stack, an animation or a video, without loading its planes.
 
@@ -30,6 +38,10 @@ def read_stack(
     axes : str, optional
         Letters in place of the file's own, for each series with that many axes. A NumPy or Zarr
         array that is not an image and names no axes needs them.
+    arrays : str or sequence of str, optional
+        The extensions of a FITS file, the arrays of a Zarr store or the layers of an OpenEXR file
+        to take for images, by name or by a pattern such as ``"SCI*"``. By default the file's
+        declarations decide, then the names, and then the values; see `Metadata.roles`.
     max_memory : int or str, optional
         Refuse a file of which more than this has to be decoded in one piece. By default three
         quarters of the machine's or the container's memory.
@@ -49,9 +61,13 @@ def read_stack(
         found when that plane is read.
     ImportError
         If the format needs an extra that is not installed.
+
+    See Also
+    --------
+    write_stack, read_image, sbp_vision.denoise
     """
     with naming("read", path):
-        source = InputFile(path, max_memory)
+        source = InputFile(path, max_memory, arrays=[arrays] if isinstance(arrays, str) else arrays)
         stacks = read_series(source)
         if axes is not None and stacks[1:] and all(s.pixels.ndim < len(axes) for s in stacks):
             source.joins_pages = True
@@ -61,7 +77,7 @@ def read_stack(
             fitting = [s for s in stacks if s.pixels.ndim == len(axes)] or stacks
             return [_renamed(stack, axes) if stack in fitting else stack for stack in stacks]
         for stack in stacks:
-            if stack.metadata.native.get("_unnamed"):
+            if stack.metadata.native.get(UNNAMED):
                 raise ValueError(
                     f"it has shape {stack.pixels.shape}, and does not name its axes; "
                     "give axes (--axes), such as TYX, ZYXS or YXC"
@@ -69,10 +85,32 @@ def read_stack(
     return stacks
 
 
-def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
+def companion_files(path: PathLike) -> list[Path]:
+    """Find the other files that `read_stack` reads with this one, as in an OME-TIFF set.
+
+    Parameters
+    ----------
+    path : str or path
+        Any file. One that cannot be read has no companions.
+
+    Returns
+    -------
+    list of Path
+        The files of its set, without itself. Empty if it stands alone, or if the set is incomplete.
+    """
+    return other_files(Path(path))
+
+
+def write_stack(
+    path: PathLike,
+    stacks: Stack | Sequence[Stack],
+    *,
+    also: Mapping[Any, Stack | Sequence[Stack]] | None = None,
+) -> None:
     """Write one series or several, whole or not at all, holding one plane at a time.
 
-    A warning names whatever of their metadata the format has no place for.
+    A warning names whatever of their metadata the format has no place for. Before the file takes
+    its name, it is opened again to check that it holds every series and plane.
 
     Parameters
     ----------
@@ -83,6 +121,9 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
         the others that `write_image` lists hold an image.
     stacks : Stack or sequence of Stack
         A Dask array is computed as it is written; into Zarr, by the workers of Dask's scheduler.
+    also : mapping of path to stacks, optional
+        More files to write, such as error bars. None takes its name until all are complete. Dask
+        arrays that go into Zarr are computed together, so the tasks that they share run once.
 
     Raises
     ------
@@ -90,6 +131,10 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
         If the file cannot be written.
     ValueError
         If the format is too narrow for the data; the message lists those that are not.
+
+    See Also
+    --------
+    read_stack, write_image, check_output
 
     Examples
     --------
@@ -101,13 +146,49 @@ def write_stack(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
     ...     [dict(s.metadata.spacing) for s in read_stack(os.path.join(folder, "volume.ome.tif"))]
     [{'Z': (2.0, 'µm')}]
     """
-    with naming("write", path):
-        format, given = for_writing(path, _checked(stacks))
-    assert format.write
-    hold_one_plane(given)
-    with zarr.writing(path) if format.name == "Zarr" else writing(path) as target:
-        format.write(target, given)
-    warn_of_losses(path, format, given)
+    outputs = []
+    for name, each in (path, stacks), *(also or {}).items():
+        with naming("write", name):
+            outputs.append((name, *for_writing(name, _checked(each))))
+    with ExitStack() as unfinished:
+        stores, targets = [], []
+        for name, format, given in outputs:
+            assert format.write
+            hold_one_plane(given)
+            if format.name == "Zarr":
+                targets.append(unfinished.enter_context(zarr.writing(name)))
+                stores.append(format.write(targets[-1], given))
+            else:
+                file = unfinished.enter_context(writing(name))
+                format.write(file, given)
+                file.flush()
+                targets.append(Path(file.name))
+                _check_written(targets[-1], format, given)
+        zarr.finish(stores)
+        for target, (name, format, given) in zip(targets, outputs, strict=True):
+            if format.name == "Zarr":
+                with naming("write", name):
+                    _check_written(target, format, given)
+    for name, format, given in outputs:
+        warn_of_losses(name, format, given)
+
+
+def _check_written(partial: Path, format: Format, given: Sequence[Stack]) -> None:
+    """Count the series and planes of an output from its headers, as a reader will find them."""
+    is_one_image = sum(map(count_planes, given)) == 1 and format.series == 1
+    if is_one_image or format.is_video:  # these would have to be decoded whole
+        return
+    with closing(InputFile(partial, sys.maxsize, is_output=True)) as source:
+        found = format.read(source)
+    may_join = "TIFF" in format.name  # plain pages of one size read as one series
+    if len(found) < len(given) and not may_join:
+        raise ValueError(f"only {len(found)} of its {len(given)} series were stored")
+    if format.leading < math.inf:  # an animation's frames may come back with other channels
+        wanted, stored = (sum(map(count_planes, stacks)) for stacks in (given, found))
+    else:
+        wanted, stored = (sum(math.prod(s.pixels.shape) for s in each) for each in (given, found))
+    if stored < wanted:
+        raise ValueError(f"only {stored / wanted:.0%} of its planes were stored")
 
 
 def check_stack_output(path: PathLike, stacks: Stack | Sequence[Stack]) -> None:
@@ -155,7 +236,7 @@ def _in_bytes(stack: Stack) -> Stack:
 
 
 def _renamed(stack: Stack, axes: str) -> Stack:
-    is_unnamed = stack.metadata.native.get("_unnamed") is not None
+    is_unnamed = stack.metadata.native.get(UNNAMED) is not None
     if stack.axes.endswith("YXS") and axes.endswith("YX") and not is_unnamed:
         axes = axes[:-3] + "YX" + axes[-3:-2]  # as a planar file stores it; samples are read last
     try:

@@ -3,7 +3,6 @@ import signal
 import socket
 import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,14 +33,7 @@ def contents(folder):
 
 def kill_the_reader(cluster, pipe, content):
     """Kill the worker that is reading from `pipe`, and leave a plain file for the next one."""
-    deadline = time.monotonic() + 120
-    while True:
-        try:  # succeeds only once a worker has the pipe open
-            writer = os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)
-            break
-        except OSError:
-            assert time.monotonic() < deadline
-            time.sleep(0.05)
+    writer = os.open(pipe, os.O_WRONLY)  # returns once a worker has the pipe open
     pipe.unlink()
     pipe.write_bytes(content)
     (task,) = (task for key, task in dict(cluster.scheduler.tasks).items() if key.endswith("-3"))
@@ -62,6 +54,7 @@ def test_a_killed_worker_loses_no_output(cli, put, noisy, cluster):
     with ThreadPoolExecutor(1) as pool:
         killing = pool.submit(kill_the_reader, cluster, pipe, content)
         ran = cli("denoise", "in", "-o", "there", "--scheduler", cluster.scheduler_address)
+        os.close(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK))  # frees the thread if none came
     victim, writer = killing.result()
     os.close(writer)
 
@@ -82,9 +75,24 @@ class Deadly:
 
     def run(self, resources):
         if self.kills:
-            time.sleep(2)
+            distributed.Event("all handed out").wait(60)
             os._exit(1)
         return Report(self.source.name)
+
+
+class Herald(distributed.SchedulerPlugin):
+    """Sets an event, here and on the cluster, once so many tasks have reached a state."""
+
+    def __init__(self, scheduler, count, state="processing"):
+        self.scheduler, self.count, self.state = scheduler, count, state
+        self.keys, self.reached = set(), threading.Event()
+
+    def transition(self, key, start, finish, *_, **__):
+        if finish == self.state:
+            self.keys.add(key)
+        if len(self.keys) >= self.count and not self.reached.is_set():
+            self.reached.set()
+            self.scheduler.extensions["events"].event_set(name="all handed out")
 
 
 def test_an_input_that_kills_its_workers_fails_alone():
@@ -96,6 +104,7 @@ def test_an_input_that_kills_its_workers_fails_alone():
         distributed.LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as doomed,
     ):
         done = threading.Event()
+        doomed.scheduler.add_plugin(Herald(doomed.scheduler, len(jobs)))
 
         def stand_by():
             """On a busy machine, a nanny gives up on a worker that dies as soon as it starts."""
@@ -159,9 +168,9 @@ def test_a_dask_array_is_denoised_on_the_cluster_as_it_is_here(noisy, cluster):
 def test_losing_the_scheduler_ends_the_batch_with_the_way_to_resume(cli, put, noisy):
     with distributed.LocalCluster(n_workers=0, **LOOPBACK) as doomed, ThreadPoolExecutor(1) as pool:
         option = "--scheduler", doomed.scheduler_address
+        doomed.scheduler.add_plugin(herald := Herald(doomed.scheduler, 1, "waiting"))
         running = pool.submit(cli, "denoise", put("a.png", noisy), *option)
-        while not (doomed.scheduler.tasks or running.done()):
-            time.sleep(0.05)
+        assert herald.reached.wait(60)
         doomed.close()
     code, _, errors = running.result()
     assert code == 1

@@ -1,1 +1,1 @@
-"""The formats of measurements and renders: FITS, OpenEXR, NumPy and Zarr."""
+"""OpenEXR and NumPy files."""

@@ -1,9 +1,11 @@
 """OpenEXR: each part is an image, with every channel as a band."""
 
-import re
+import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, BinaryIO, NamedTuple
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -12,27 +14,44 @@ from ..limits import Refusal, check_size, decoding, optional
 from ..metadata import Metadata, left_out
 from ..planes import Stack, lazy_stack
 from ..source import InputFile
+from .layers import Channel, classify
 
 ATTRIBUTES, NAMES = KEEPS = "the OpenEXR attributes", "the names of the channels"
 _LAYOUT = "_exr"
 _TYPES = np.uint32, np.float16, np.float32  # by their codes in the file
 _STRUCTURE = {"channels", "compression", "lineOrder", "type", "tiles", "chunkCount", "version"}
 _STRUCTURE |= {"dataWindow", "displayWindow", "screenWindowCenter", "screenWindowWidth"}
+_DERIVED = "channels", "chunkCount"
 _LOSSLESS = "NO", "RLE", "ZIPS", "ZIP", "PIZ"
-# A renderer computes these exactly, and a mean of two depths or identifiers is neither.
-_NOT_LIGHT = re.compile(
-    r"(^|\.)(z|zback|depth|mist|n|normals?|p|position|uv|id|index(ob|ma)|\w*(object|material)_?id"
-    r"|motion|vector|velocity|forward|backward|disparity\w*)(\.|$)|crypto",
-    re.IGNORECASE,
-)
+_MULTIPART = 0x1000  # a flag in the version field
 
 
-class _Channel(NamedTuple):
-    name: str
-    dtype: Any
-    is_linear: bool
-    across: int
-    down: int
+@dataclass(frozen=True)
+class _PartLayout:
+    """A part's header and its channels, in the order of the bands."""
+
+    header: dict[str, Any]
+    channels: list[Channel]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The library's types do not pickle, so the attributes travel in a file of one pixel."""
+        library = _library()
+        header = {key: value for key, value in self.header.items() if key not in _DERIVED}
+        windows = {key: header.pop(key) for key in ("dataWindow", "displayWindow")}
+        if "tiles" in header:
+            header["tiles"] = _one_level(library, header["tiles"])
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "header.exr")
+            library.File(header, {"Y": np.zeros((1, 1), np.float32)}).write(str(path))
+            return _unpickled, (path.read_bytes(), windows, self.channels)
+
+
+def _unpickled(content: bytes, windows: dict[str, Any], channels: list[Channel]) -> _PartLayout:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "header.exr")
+        path.write_bytes(content)
+        header = dict(_library().File(str(path), header_only=True).parts[0].header)
+    return _PartLayout(header | windows, channels)
 
 
 def read(source: InputFile) -> list[Stack]:
@@ -56,7 +75,7 @@ def read(source: InputFile) -> list[Stack]:
             raise Refusal("the OpenEXR file is truncated or damaged")
         return whole
 
-    def read_part(index: int, channels: list[_Channel], dtype: np.dtype, _: int) -> np.ndarray:
+    def read_part(index: int, channels: list[Channel], dtype: np.dtype, _: int) -> np.ndarray:
         pixels = np.empty((*shapes[index], len(channels)), dtype)
         for band, (name, _, _, across, down) in enumerate(channels):
             values = decoded().parts[index].channels[name].pixels
@@ -65,12 +84,17 @@ def read(source: InputFile) -> list[Stack]:
             pixels[..., band] = values
         return pixels
 
+    def channel_values(index: int, name: str) -> np.ndarray:
+        with decoding("OpenEXR"):
+            return decoded().parts[index].channels[name].pixels
+
     stacks = []
-    for index, (header, listed) in enumerate(zip(headers, parts, strict=True)):
-        channels, bands = _in_order(listed, str(header.get("name", "")))
+    for index, (channels, bands, roles) in enumerate(
+        classify(headers, parts, channel_values, source)
+    ):
         dtype = np.result_type(*(channel.dtype for channel in channels))
         plane = source.guarded("OpenEXR", partial(read_part, index, channels, dtype))
-        metadata = Metadata(bands=bands, native=_native(header, channels))
+        metadata = Metadata(bands=bands, native=_native(headers[index], channels), roles=roles)
         stacks.append(lazy_stack("", (), (*shapes[index], len(bands)), dtype, plane, metadata))
     return stacks
 
@@ -90,7 +114,7 @@ def _library() -> Any:
     return optional("OpenEXR", "OpenEXR", "exr")
 
 
-def _channel_lists(file: BinaryIO) -> list[list[_Channel]]:
+def _channel_lists(file: BinaryIO) -> list[list[Channel]]:
     """Read each part's channels; the library gives their types only after it has decoded them."""
 
     def word() -> str:
@@ -99,8 +123,8 @@ def _channel_lists(file: BinaryIO) -> list[list[_Channel]]:
     def numbers(count: int) -> list[int]:
         return np.frombuffer(file.read(4 * count), "<u4", count).tolist()
 
-    parts: list[list[_Channel]] = []
-    is_multipart = numbers(2)[1] & 0x1000
+    parts: list[list[Channel]] = []
+    is_multipart = numbers(2)[1] & _MULTIPART
     while name := word():
         parts.append([])
         while name:
@@ -108,7 +132,7 @@ def _channel_lists(file: BinaryIO) -> list[list[_Channel]]:
             end = numbers(1)[0] + file.tell()
             while name == "channels" and (channel := word()):
                 code, linear, across, down = numbers(4)
-                parts[-1].append(_Channel(channel, _TYPES[code], bool(linear & 255), across, down))
+                parts[-1].append(Channel(channel, _TYPES[code], bool(linear & 255), across, down))
             file.seek(end)
             name = word()
         if not is_multipart:
@@ -142,34 +166,8 @@ def _shape(header: dict[str, Any]) -> tuple[int, int]:
     return bottom - top + 1, right - left + 1
 
 
-def _in_order(channels: list[_Channel], part: str) -> tuple[list[_Channel], str]:
-    """Return the channels layer by layer, with colour first, and the letter of each."""
-    layers: dict[str, dict[str, _Channel]] = {}
-    for channel in channels:
-        layer, _, own = channel.name.rpartition(".")
-        layers.setdefault(layer, {})[own] = channel
-    ordered, bands = [], ""
-    for _, members in sorted(layers.items()):
-        trios = ("R", "G", "B"), ("r", "g", "b"), ("red", "green", "blue")
-        colour = next((trio for trio in trios if set(trio) <= set(members)), ())
-        alphas = [own for own in members if own in ("A", "a", "alpha", "AR", "AG", "AB")]
-        for own in dict.fromkeys(
-            [*colour, *["Y"] * ("Y" in members and "X" not in members), *alphas, *members]
-        ):
-            channel = members[own]
-            name = channel.name if own not in "XYZ" or "X" not in members else channel.name[:-1]
-            if channel.dtype == np.uint32 or _NOT_LIGHT.search(f"{part}.{name}"):
-                bands += "N"
-            else:
-                bands += (
-                    "RGB"[colour.index(own)] if own in colour else "a" if own in alphas else "L"
-                )
-            ordered.append(channel)
-    return ordered, bands
-
-
-def _native(header: dict[str, Any], channels: list[_Channel]) -> dict[str, Any]:
-    native: dict[str, Any] = {_LAYOUT: (header, channels)}
+def _native(header: dict[str, Any], channels: list[Channel]) -> dict[str, Any]:
+    native: dict[str, Any] = {_LAYOUT: _PartLayout(header, channels)}
     is_cropped = not np.array_equal(header["dataWindow"], header["displayWindow"])
     stated = set(header) - _STRUCTURE - {"pixelAspectRatio"}
     if stated or is_cropped or header["pixelAspectRatio"] != 1:
@@ -181,7 +179,8 @@ def _native(header: dict[str, Any], channels: list[_Channel]) -> dict[str, Any]:
 
 def _part(library: Any, stack: Stack, name: str) -> Any:
     pixels = np.atleast_3d(next(stack.planes()))
-    header, channels = stack.metadata.native.get(_LAYOUT, ({}, []))
+    layout = stack.metadata.native.get(_LAYOUT, _PartLayout({}, []))
+    header, channels = layout.header, layout.channels
     if len(channels) != pixels.shape[2]:
         channels = _new_channels(stack)
         if "A" in stack.bands and stack.metadata.bands:  # OpenEXR's colour is premultiplied
@@ -199,7 +198,7 @@ def _part(library: Any, stack: Stack, name: str) -> Any:
     return part
 
 
-def _new_channels(stack: Stack) -> list[_Channel]:
+def _new_channels(stack: Stack) -> list[Channel]:
     dtype = stack.pixels.dtype.type
     if dtype not in _TYPES:
         left_out("the precision beyond float32", "OpenEXR has no wider type")
@@ -207,11 +206,17 @@ def _new_channels(stack: Stack) -> list[_Channel]:
     for number, band in enumerate(stack.bands.upper()):
         name = "Y" if band == "L" and stack.bands.upper() in ("L", "LA") else band
         names.append(name if name in "RGBAY" and name not in names else f"band{number:03}")
-    return [_Channel(name, dtype if dtype in _TYPES else np.float32, False, 1, 1) for name in names]
+    return [Channel(name, dtype if dtype in _TYPES else np.float32, False, 1, 1) for name in names]
+
+
+def _one_level(library: Any, tiles: Any) -> Any:
+    plain = library.TileDescription()
+    plain.xSize, plain.ySize, plain.roundingMode = tiles.xSize, tiles.ySize, tiles.roundingMode
+    return plain
 
 
 def _header(library: Any, stated: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-    header = {key: value for key, value in stated.items() if key not in ("channels", "chunkCount")}
+    header = {key: value for key, value in stated.items() if key not in _DERIVED}
     if stated and _shape(stated) != shape:
         left_out("the data window", "the image's size has changed")
         del header["dataWindow"], header["displayWindow"]
@@ -222,6 +227,6 @@ def _header(library: Any, stated: dict[str, Any], shape: tuple[int, ...]) -> dic
         header["compression"] = library.ZIP_COMPRESSION
     if "tiles" in header and header["tiles"].mode != library.ONE_LEVEL:
         left_out("each reduced copy (mipmap)", "only the full image is written")
-        header["tiles"].mode = library.ONE_LEVEL
+        header["tiles"] = _one_level(library, header["tiles"])
     header["lineOrder"] = library.INCREASING_Y
     return {"type": library.scanlineimage, **header}

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..limits import check_real, check_size, decoding
-from ..metadata import Metadata
+from ..metadata import UNNAMED, Metadata
 from ..planes import LazyPlanes, Stack
 from ..source import InputFile
 
@@ -56,4 +56,4 @@ def guess_axes(shape: tuple[int, ...]) -> tuple[str, Metadata]:
     if len(shape) < 2:
         raise ValueError(f"it has shape {shape}; an image has at least two axes")
     plane = "YXS" if len(shape) > 2 and 1 <= shape[-1] <= 4 else "YX"
-    return plane.rjust(len(shape), "Q"), Metadata(native={"_unnamed": len(shape) > len(plane)})
+    return plane.rjust(len(shape), "Q"), Metadata(native={UNNAMED: len(shape) > len(plane)})

@@ -1,42 +1,62 @@
-"""The images and cubes of a FITS file, and the units between them."""
+"""The images and cubes of a FITS file, and the other HDUs between them."""
 
-import re
+import io
 import tempfile
 import warnings
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from .. import roles
 from ..limits import Refusal, check_size, decoding, optional
-from ..metadata import Metadata, with_native
-from ..planes import Stack, lazy_stack
+from ..metadata import GUESSED, Metadata, with_native
+from ..planes import Stack, count_planes, lazy_stack, plane_of
 from ..source import InputFile
+from .extensions import DATA_WORDS, declared_roles, is_array
 from .values import BLOCK, STORED, physical_type, to_physical
 
 HEADER, OTHERS = "the FITS header with its sky coordinates", "the other FITS extensions"
 _GZIP = b"\x1f\x8b"
-# Extensions that say how good the pixels are, and are no images.
-_ANCILLARY = re.compile(
-    r"(?:.*[_.\- ])?(?:DQ|(?:PIXEL|GROUP)DQ|BPM|MASK|FLAGS?|QUAL(?:ITY)?|ERR(?:OR)?S?|UNCERT\w*"
-    r"|SIGMA|I?VAR(?:IANCE)?|INVVAR|STAT|RMS|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|AREA|SEG(?:MAP)?"
-    r"|WAVELENGTH|WCSDVARR|D2IMARR|PSF)\d*(?:[_.\- ].*)?"
-)
+_COPIED_AT_ONCE = 2**22  # bytes
+_CARD = 80  # bytes
+_CHECKSUMS = b"CHECKSUM", b"DATASUM "
 _TIMES = "TIME", "UTC", "TAI", "TT", "TDB", "MJD", "JD", "GPS"
 
 
 @dataclass(frozen=True)
+class _Span:
+    """The bytes of one HDU in its file."""
+
+    opened: Callable[[], Any]
+    start: int
+    end: int
+
+    def __call__(self, target: BinaryIO) -> None:
+        with self.opened() as file:
+            file.seek(self.start)
+            for position in range(self.start, self.end, _COPIED_AT_ONCE):
+                length = min(_COPIED_AT_ONCE, self.end - position)
+                target.write(file.read(length).ljust(length, b"\0"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self(content := io.BytesIO())
+        return _Span, (partial(io.BytesIO, content.getvalue()), 0, self.end - self.start)
+
+
+@dataclass(frozen=True)
 class _Unit:
-    """An image's header, and the other units of its file up to the next image."""
+    """An image's header, and the other HDUs of its file up to the next image."""
 
     header: Any
     dtype: np.dtype
-    #: Each copies a unit into a file.
-    before: list[Callable[[BinaryIO], None]]
-    after: list[Callable[[BinaryIO], None]]
+    has_checksum: bool
+    #: Each copies an HDU into a file.
+    before: list[_Span] = field(default_factory=list)
+    after: list[_Span] = field(default_factory=list)
 
 
 def unzipped(head: bytes) -> bytes:
@@ -63,32 +83,53 @@ def read(source: InputFile) -> list[Stack]:
         file = tempfile.TemporaryFile() if source.head[:2] == _GZIP else opened()  # noqa: SIM115
         source.close_later(file)
         if source.head[:2] == _GZIP:
-            _copier(opened, 0, places[-1]["datLoc"] + places[-1]["datSpan"])(file)
+            _Span(opened, 0, places[-1]["datLoc"] + places[-1]["datSpan"])(file)
         return file
 
-    stacks: list[Stack] = []
-    waiting: list[Callable[[BinaryIO], None]] = []
-    with decoding("FITS"), warnings.catch_warnings():
+    @cache
+    def series(number: int) -> Stack:
+        place = places[number]
+        stack = _stack(source, units[number], seekable, place["datLoc"], has_checksum(place))
+        stack.pixels.origin = spans[number]
+        return stack
+
+    def has_checksum(place: dict[str, Any]) -> bool:
+        """astropy hides the checksum cards of the table that holds a compressed image."""
+        headers.seek(place["hdrLoc"])
+        text = headers.read(place["datLoc"] - place["hdrLoc"])
+        return any(text[at : at + 8] in _CHECKSUMS for at in range(0, len(text), _CARD))
+
+    def sample(number: int) -> Iterator[np.ndarray]:
+        return _sample(series(number), source)
+
+    with decoding("FITS"), warnings.catch_warnings(), opened() as headers:
         warnings.filterwarnings("ignore", module="astropy")  # it only warns of truncation
         units = fits.open(opened(), memmap=False, do_not_scale_image_data=True)
         source.close_later(units)
         places = [unit.fileinfo() for unit in units]
-        with opened() as file:
-            _check_complete(file, units[-1], places[-1])
-        for unit, place in zip(units, places, strict=True):
-            if _is_image(unit):
-                stacks.append(
-                    _stack(source, unit, seekable, place["datLoc"], [] if stacks else waiting)
-                )
-                waiting = stacks[-1].metadata.native[HEADER].after
-            else:
-                waiting.append(_copier(opened, place["hdrLoc"], place["datLoc"] + place["datSpan"]))
+        spans = [_Span(opened, p["hdrLoc"], p["datLoc"] + p["datSpan"]) for p in places]
+        _check_complete(headers, units[-1], places[-1])
+        declared = declared_roles(units)
+        arrays = [
+            roles.NamedArray(name, role, partial(sample, n) if is_array(units[n]) else None)
+            for n, (name, role) in declared.items()
+        ]
+        found = roles.assign_roles(arrays, source, DATA_WORDS)
+        listed = roles.series_names(arrays, found)
+        names = {n: name for n, (name, _) in declared.items() if name in listed}
+        stacks = {name: series(n) for n, name in names.items()}
     if not stacks:
-        raise ValueError("it holds no image, only tables, spectra or masks")
-    if any(unit.size for unit in units if not _is_image(unit)):
-        first = stacks[0]
-        stacks[0] = Stack(first.pixels, first.axes, with_native(first.metadata, {OTHERS: None}))
-    return stacks
+        raise ValueError("it holds no image, only tables or spectra")
+    first, *rest = roles.with_roles(stacks, found).values()
+    waiting = first.metadata.native[HEADER].before
+    for number, span in enumerate(spans):
+        if number in names:
+            waiting = stacks[names[number]].metadata.native[HEADER].after
+        else:
+            waiting.append(span)
+    if len(stacks) < len(arrays):
+        first = replace(first, metadata=with_native(first.metadata, {OTHERS: None}))
+    return [first, *rest]
 
 
 def library() -> Any:
@@ -103,31 +144,22 @@ def _check_complete(file: Any, last: Any, place: dict[str, Any]) -> None:
     file.seek(min(place["datLoc"] + place["datSpan"], length))
     rest = file.read(8)
     if place["datLoc"] + needed > length or (rest and b"XTENSION".startswith(rest)):
-        if _is_image(last):
+        if is_array(last):
             check_size(last.shape[-1], last.shape[-2])
         raise Refusal("the FITS file is truncated: its headers call for more than it holds")
 
 
-def _is_image(unit: Any) -> bool:
-    is_image = unit.is_image and not isinstance(unit, library().GroupsHDU)
-    if not is_image or len(unit.shape) < 2 or 0 in unit.shape:
-        return False
-    return not _ANCILLARY.fullmatch(unit.name.upper())
-
-
-def _copier(opened: Callable[[], Any], start: int, end: int) -> Callable[[BinaryIO], None]:
-    def copy(target: BinaryIO) -> None:
-        with opened() as file:
-            file.seek(start)
-            for position in range(start, end, 2**22):
-                length = min(2**22, end - position)
-                target.write(file.read(length).ljust(length, b"\0"))
-
-    return copy
+def _sample(stack: Stack, source: InputFile) -> Iterator[np.ndarray]:
+    source.check_memory(stack.pixels.plane_shape, stack.pixels.dtype)
+    for number in roles.sample_planes(count_planes(stack)):
+        plane = np.atleast_3d(plane_of(stack, number))[..., 0]
+        for window in roles.sample_windows(*plane.shape):
+            yield roles.as_sample(plane[window], stack.metadata.no_data)
+    stack.pixels.release()
 
 
 def _stack(
-    source: InputFile, unit: Any, seekable: Callable[[], Any], start: int, before: list
+    source: InputFile, unit: Any, seekable: Callable[[], Any], start: int, has_checksum: bool
 ) -> Stack:
     header, (*outer, height, width) = unit.header.copy(), unit.shape
     check_size(width, height)
@@ -147,7 +179,7 @@ def _stack(
         return to_physical(values, header, dtype)
 
     if "BAYERPAT" in header and not outer:
-        warnings.warn("it is a colour mosaic (BAYERPAT); debayer it before denoising", stacklevel=2)
+        source.warn("it is a colour mosaic (BAYERPAT); debayer it before denoising")
     kinds = [str(header.get(f"CTYPE{len(outer) + 2 - n}", "")) for n in range(len(outer))]
     leading = [(_letter(kind, size), size) for kind, size in zip(kinds, outer, strict=True)]
     leading = [(letter, size) for letter, size in leading if size > 1]
@@ -155,7 +187,7 @@ def _stack(
     axes = "".join(
         "Q" if letter in letters[n + 1 :] else letter for n, letter in enumerate(letters)
     )
-    native = {HEADER: _Unit(header, dtype, before, []), "_guessed": True}
+    native = {HEADER: _Unit(header, dtype, has_checksum), GUESSED: True}
     metadata = Metadata(no_data=no_data, native=native)
     sizes, plane = tuple(size for _, size in leading), source.guarded("FITS", read_plane)
     if sizes == (3,) and kinds[-1].upper().startswith("RGB"):

@@ -63,7 +63,7 @@ def to_stored(values: np.ndarray, header: Any) -> np.ndarray:
     return np.ascontiguousarray(values, stored)
 
 
-def checksum(blocks: Iterable[bytes], total: int = 0) -> int:
+def checksum(blocks: Iterable[bytes | memoryview], total: int = 0) -> int:
     """Return the ones' complement sum of 32-bit words, as the checksum convention defines it."""
     total += sum(int(np.frombuffer(block, ">u4").sum(dtype=np.uint64)) for block in blocks)
     return (total - 1) % 0xFFFFFFFF + 1 if total else 0

@@ -11,12 +11,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..metadata import NO_DATA, left_out
+from ..metadata import HISTORY, NO_DATA, holds_image, left_out
 from ..planes import Stack, is_upright
 from .reader import HEADER, library
 from .values import BLOCK, OFFSET, STORED, checksum, spelled, to_stored
 
 DTYPES = *OFFSET, "uint8", "int16", "int32", "int64", "float16", "float32", "float64"
+_SUMMED_AT_ONCE = 2**22  # bytes
 _SCALING = "BSCALE", "BZERO", "BLANK"
 
 
@@ -26,7 +27,12 @@ def write(file: BinaryIO, stacks: Sequence[Stack], is_packed: bool = False) -> N
         # The first of the units before is a primary one, which only a file's start can take.
         for copy in unit.before[bool(file.tell()) :] if unit else ():
             copy(file)
-        (_write_packed if is_packed else _write_image)(file, stack)
+        origin = getattr(stack.pixels, "origin", None)
+        is_data = unit and not holds_image(stack.metadata)
+        if is_data and origin and (origin.start == 0) == (file.tell() == 0):
+            origin(file)
+        else:
+            (_write_packed if is_packed else _write_image)(file, stack)
         for copy in unit.after if unit else ():
             copy(file)
 
@@ -50,6 +56,8 @@ def _header(stack: Stack, is_first: bool) -> Any:
     fits, unit = library(), stack.metadata.native.get(HEADER)
     dtype, shape = np.dtype(stack.pixels.dtype).newbyteorder("="), _shape(stack)
     own = unit.header.copy() if unit else fits.Header()
+    for line in stack.metadata.native.get(HISTORY, ()):
+        own.add_history(line)
     sizes = tuple(own[f"NAXIS{n}"] for n in range(own.get("NAXIS", 0), 0, -1))
     is_same = [size for size in sizes if size > 1] == [size for size in shape if size > 1]
     if unit and is_same and unit.dtype == dtype and ("SIMPLE" in own) == is_first:
@@ -99,6 +107,7 @@ def _write_packed(file: BinaryIO, stack: Stack) -> None:
     """Compress an image in tiles, without loss. astropy takes it whole, so it is mapped."""
     fits, is_first = library(), not file.tell()
     header = _header(stack, is_first)
+    has_checksum = _has_checksum(stack)
     scaling = [card for card in header.cards if card.keyword in _SCALING]
     for name in "CHECKSUM", "DATASUM":
         header.remove(name, ignore_missing=True)
@@ -118,31 +127,41 @@ def _write_packed(file: BinaryIO, stack: Stack) -> None:
     both.seek(BLOCK)
     table = fits.Header.fromfile(both)
     table.extend(scaling, strip=False)
-    file.write(both.getbuffer()[: BLOCK * is_first])
-    file.write(_text(table))
-    file.write(both.getbuffer()[both.tell() :])
+    data = both.getbuffer()[both.tell() :]
+    if is_first:
+        primary = fits.PrimaryHDU().header
+        primary["EXTEND"] = True
+        file.write(_text(_with_checksum(primary, 0) if has_checksum else primary))
+    file.write(_text(_with_checksum(table, checksum([data])) if has_checksum else table))
+    file.write(data)
 
 
 def _write_image(file: BinaryIO, stack: Stack) -> None:
-    header = _header(stack, is_first=not file.tell())
-    is_summed = "CHECKSUM" in header or "DATASUM" in header
-    if is_summed:
-        header["CHECKSUM"], header["DATASUM"] = "0" * 16, "0"
+    header, has_checksum = _header(stack, is_first=not file.tell()), _has_checksum(stack)
     start = file.tell()
-    file.write(_text(header))
+    file.write(_text(_with_checksum(header, 0) if has_checksum else header))
     data_start = file.tell()
     for plane in _planes(stack):
         file.write(to_stored(plane, header).data)
     file.write(bytes(-file.tell() % BLOCK))
-    if is_summed:
+    if has_checksum:
         end = file.tell()
         file.seek(data_start)
-        data_sum = checksum(iter(lambda: file.read(2**22), b""))
-        header["DATASUM"] = str(data_sum)
-        header["CHECKSUM"] = spelled(~checksum([_text(header)], data_sum) & 0xFFFFFFFF)
+        data_sum = checksum(iter(lambda: file.read(_SUMMED_AT_ONCE), b""))
         file.seek(start)
-        file.write(_text(header))
+        file.write(_text(_with_checksum(header, data_sum)))
         file.seek(end)
+
+
+def _has_checksum(stack: Stack) -> bool:
+    unit = stack.metadata.native.get(HEADER)
+    return unit is not None and (unit.has_checksum or "CHECKSUM" in unit.header)
+
+
+def _with_checksum(header: Any, data_sum: int) -> Any:
+    header["CHECKSUM"], header["DATASUM"] = "0" * 16, str(data_sum)
+    header["CHECKSUM"] = spelled(~checksum([_text(header)], data_sum) & 0xFFFFFFFF)
+    return header
 
 
 def _text(header: Any) -> bytes:

@@ -36,12 +36,26 @@ def stored_images(document: str) -> list[tuple[int, xml.Element]]:
 
 
 def read_metadata(metadata: Metadata, document: str, position: int, pixels: Any) -> Metadata:
+    own = _OmeImage(document, position, _spacing(pixels))
+    return with_native(replace(metadata, spacing=own.spacing), {OME: own})
+
+
+def pixel_size(document: str) -> dict[str, tuple[float, str]]:
+    """Return the steps along X and Y, if all the images of a document agree on them."""
+    with suppress(xml.ParseError):
+        spacings = [_spacing(pixels) for _, pixels in stored_images(document)]
+        sizes = [{axis: each[axis] for axis in "XY" if axis in each} for each in spacings]
+        if sizes and all(size == sizes[0] for size in sizes):
+            return sizes[0]
+    return {}
+
+
+def _spacing(pixels: Any) -> dict[str, tuple[float, str]]:
     spacing = {}
     for axis, (name, usual) in _STEPS.items():
         with suppress(KeyError, ValueError):
             spacing[axis] = float(pixels.attrib[name]), pixels.get(f"{name}Unit", usual)
-    own = _OmeImage(document, position, spacing)
-    return with_native(replace(metadata, spacing=spacing), {OME: own})
+    return spacing
 
 
 def lack(stack: Stack) -> str | None:
@@ -72,7 +86,7 @@ def describe(stacks: Sequence[Stack]) -> bytes:
     for pixels, stack in zip(described, stacks, strict=True):
         page += _place(pixels, page, count_planes(stack))
     root.set("UUID", uuid.uuid4().urn)
-    return _serialised(root)
+    return serialised(root)
 
 
 def _is_unchanged(stack: Stack) -> bool:
@@ -127,7 +141,7 @@ def _place(pixels: Any, first_page: int, count: int) -> int:
     return count
 
 
-def _serialised(root: xml.Element) -> bytes:
+def serialised(root: xml.Element) -> bytes:
     """Readers know the description by its last letters, so OME's names must have no prefix."""
 
     def unprefix(element: xml.Element, outer: str) -> None:

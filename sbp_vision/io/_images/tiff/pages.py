@@ -37,7 +37,7 @@ def check_page(page: Any, length: int) -> None:
 
 @dataclass
 class Rendering:
-    """Turns the samples of pages like `key` into pictures.
+    """Turns the samples of pages like `key` into images.
 
     A measurement keeps its values, whatever lookup table or orientation a viewer would apply.
     """
@@ -71,7 +71,7 @@ class Rendering:
         return None if self.is_measurement else self.key.tags.valueof(ORIENTATION)
 
     def layout(self) -> tuple[tuple[int, ...], np.dtype, str]:
-        """Return the shape, the type and the bands of a picture."""
+        """Return the shape, the type and the bands of an image."""
         key = self.key
         size = turned(np.broadcast_to(0, (key.imagelength, key.imagewidth)), self.orientation).shape
         self.source.check_memory((*size, key.samplesperpixel), key.dtype)
@@ -86,7 +86,7 @@ class Rendering:
         colour = "L" if _COLOURS[key.photometric] == 1 and not self.shows_palette else "RGB"
         return (*size, shown.shape[2]), shown.dtype, colour + self._extras()
 
-    def picture(self, page: Any) -> np.ndarray:
+    def image(self, page: Any) -> np.ndarray:
         return self._by_pillow(page) if _needs_pillow(self.key) else self.of(stored_samples(page))
 
     def of(self, samples: np.ndarray) -> np.ndarray:

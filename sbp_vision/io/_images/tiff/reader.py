@@ -2,8 +2,8 @@
 
 import math
 import struct
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -15,6 +15,7 @@ from ..limits import Refusal, decoding
 from ..planes import LazyPlanes, Stack, lazy_stack
 from ..source import InputFile
 from . import imagej, ome, tags
+from .companions import find_set
 from .pages import PALETTE, Rendering, check_page, is_plain
 from .samples import stored_samples
 
@@ -28,20 +29,76 @@ def read(source: InputFile) -> list[Stack]:
     with decoding("TIFF"):
         tiff = _open(source)
         _check_file(tiff, source)
-        if tiff.is_ome and not _has_every_plane(tiff):
-            meta.left_out(
-                ome.OME, "it describes planes that are not there, so pages are read singly"
-            )
-            tiff = _open(source, is_ome=False)
-        if tiff.is_imagej and not tiff.is_ome and not imagej.is_complete(tiff):
-            raise Refusal(
-                "it is truncated: its ImageJ description counts more planes than it holds"
-            )
-        kind = tiff.series[0].kind if tiff.series else "generic"
-        if kind in ("generic", "uniform") or (kind == "shaped" and _is_mere_pages(tiff, source)):
-            return _runs_of_pages(tiff, source)
-        stacks = [_series(series, source) for series in tiff.series]
-        return _with_dialect(stacks, tiff, kind)
+        if not tiff.is_ome:
+            return _read_dialect(tiff, source)
+        document = tiff.ome_metadata
+        if whole := _open_ome_set(tiff, source):
+            return _read_dialect(whole, source)
+        meta.left_out(ome.OME, "it describes planes that are not there, so pages are read singly")
+        stacks = _read_dialect(_open(source, is_ome=False), source)
+        size = ome.pixel_size(document)
+        return [
+            replace(s, metadata=replace(s.metadata, spacing={**s.metadata.spacing, **size}))
+            for s in stacks
+        ]
+
+
+def _open_ome_set(tiff: Any, source: InputFile) -> Any:
+    """Open a file under the OME-XML of its whole set, or return None if planes are missing."""
+    document = tiff.ome_metadata
+    is_member = "BinaryOnly" in document  # it holds planes, and another file describes them
+    if "FileName" in document or (is_member and not source.as_shown):
+        found = find_set(source.path, document)
+        if found is None or not found.is_complete:
+            return None
+        tiff = _open(source, omexml=found.document)
+    return tiff if _has_every_plane(tiff) else None
+
+
+def _read_dialect(tiff: Any, source: InputFile) -> list[Stack]:
+    if tiff.is_imagej and not tiff.is_ome and not imagej.is_complete(tiff):
+        raise Refusal("it is truncated: its ImageJ description counts more planes than it holds")
+    kind = tiff.series[0].kind if tiff.series else "generic"
+    if kind in ("generic", "uniform") or (kind == "shaped" and _is_mere_pages(tiff, source)):
+        return _runs_of_pages(tiff, source)
+    described = _pages_described(tiff, kind)
+    has_more = len(described) < len(tiff.pages) and any(
+        not (page.is_reduced or page.is_mask)
+        for page in (tiff.pages[n].aspage() for n in range(len(tiff.pages)) if n not in described)
+    )
+    if has_more and kind != "ome":
+        meta.left_out("the description of its axes", "it does not account for every page")
+        return _runs_of_pages(_open(source), source)
+    stacks = []
+    for series in tiff.series:
+        with _file_of(series.keyframe):
+            stacks.append(_series(series, source))
+    stacks = _with_dialect(stacks, tiff, kind, source)
+    return stacks + (_runs_of_pages(_open(source), source, described) if has_more else [])
+
+
+def _pages_described(tiff: Any, kind: str) -> Collection[int]:
+    """Return the numbers of the pages that the series account for."""
+    if kind == "ome":
+        own = (page for series in tiff.series for page in series if page.parent is tiff)
+        return {page.index for page in own}
+    if kind not in ("imagej", "shaped"):  # slide scanners add labels and maps in their own ways
+        return range(len(tiff.pages))
+    levels = (level for series in tiff.series for level in series.levels)
+    return range(sum(level.size // level.keyframe.size for level in levels))
+
+
+@contextmanager
+def _file_of(page: Any) -> Iterator[None]:
+    """Open the file of a page for a moment. A set may have more files than a process may open."""
+    file = page.parent.filehandle
+    was_closed = file.closed
+    file.open()
+    try:
+        yield
+    finally:
+        if was_closed:
+            file.close()
 
 
 def _open(source: InputFile, **flags: Any) -> Any:
@@ -90,20 +147,20 @@ def _has_every_plane(tiff: Any) -> bool:
     return is_mapped and all(page is not None for series in tiff.series for page in series)
 
 
-def _runs_of_pages(tiff: Any, source: InputFile) -> list[Stack]:
+def _runs_of_pages(tiff: Any, source: InputFile, skipped: Collection[int] = ()) -> list[Stack]:
     """Return a stack for each run of like pages. Reduced copies and masks are no pages."""
     pages = tiff.pages
     pages.cache = False
     masks: dict[int, int] = {}
     full: list[tuple[int, int]] = []
-    for index in range(len(pages)):
+    for index in (n for n in range(len(pages)) if n not in skipped):
         page = pages[index].aspage()
         if page.is_mask and full and not page.is_reduced:
             masks[full[-1][0]] = index
         elif not (page.is_reduced or page.is_mask) or len(pages) == 1:
             check_page(page, source.size)
             full.append((index, _likeness(page)))
-    has_copies = len(full) + len(masks) < len(pages) or bool(pages.first.subifds)
+    has_copies = len(full) + len(masks) + len(skipped) < len(pages) or bool(pages.first.subifds)
     stacks = []
     for _, run in groupby(full or [(0, 0)], lambda each: (each[1], masks.get(each[0]))):
         indices = [index for index, _ in run]
@@ -139,12 +196,14 @@ def _run(tiff: Any, source: InputFile, indices: list[int]) -> Stack:
     if key.imagedepth > 1:
         shape, axes = leading + key.shape, "I" * len(leading) + key.axes
         return _as_stored(rendering, shape, axes, lambda number: stored_samples(page(number)))
-    stack = _stack(rendering, "I" * len(leading), leading, lambda n: rendering.picture(page(n)))
+    stack = _stack(rendering, "I" * len(leading), leading, lambda n: rendering.image(page(n)))
 
     def tags_of(number: int) -> list[tags.Tag]:  # through `rendering`, it keeps the file open
         return tags.descriptive_tags(page(number), not rendering.is_measurement)
 
-    metadata = tags.with_layout(stack.metadata, tags_of=tags_of if leading else None, is_plain=True)
+    metadata = tags.with_layout(
+        stack.metadata, tags_of=tags_of if leading else None, pages=len(indices), is_plain=True
+    )
     return replace(stack, metadata=metadata)
 
 
@@ -152,24 +211,24 @@ def _series(series: Any, source: InputFile) -> Stack:
     key, count = series.keyframe, series.size // series.keyframe.size
     check_page(key, key.parent.filehandle.size)
     start = series.dataoffset if key.is_final and not series.is_multifile else None
-    if start is not None and start + series.nbytes > source.size:
+    if start is not None and start + series.nbytes > key.parent.filehandle.size:
         raise Refusal(f"it is truncated: it lacks some of its {count} planes")
     is_measurement = series.kind != "shaped" or tags.is_georeferenced(key)
     rendering = Rendering(key, source, is_measurement and not source.as_shown)
 
     def samples(number: int) -> np.ndarray:
         if start is None:
-            page = series[number]
-            page.parent.filehandle.open()  # tifffile closes the companion files
-            values = stored_samples(page)
+            with _file_of(page := series[number]):
+                values = stored_samples(page)
         else:  # ImageJ's large stacks have one header, and the other planes after it
             file, code = key.parent.filehandle, key.parent.byteorder + key.dtype.char
-            file.seek(start + number * key.nbytes)
-            values = file.read_array(code, key.size)
+            with _file_of(key):
+                file.seek(start + number * key.nbytes)
+                values = file.read_array(code, key.size)
         return series.transform(values) if series.transform else values
 
     def image(number: int) -> np.ndarray:
-        return rendering.of(samples(number)) if is_plain(key) else rendering.picture(series[number])
+        return rendering.of(samples(number)) if is_plain(key) else rendering.image(series[number])
 
     outer = len(series.shape) - len(key.shape)
     axes, shape = series.axes.upper(), series.shape
@@ -186,10 +245,10 @@ def _series(series: Any, source: InputFile) -> Stack:
     if count > 1 and not series.is_truncated:
 
         def tags_of(number: int) -> list[tags.Tag]:
-            series[number].parent.filehandle.open()
-            return tags.descriptive_tags(series[number].aspage(), not rendering.is_measurement)
+            with _file_of(page := series[number]):
+                return tags.descriptive_tags(page.aspage(), not rendering.is_measurement)
 
-        metadata = tags.with_layout(metadata, tags_of=tags_of)
+        metadata = tags.with_layout(metadata, tags_of=tags_of, pages=count)
     return replace(stack, metadata=metadata)
 
 
@@ -208,9 +267,7 @@ def _stack(
         metadata = meta.with_native(metadata, {meta.BLANK_PIXEL: blank})
     table = metadata.native.get(meta.LOOKUP)
     if table is not None and abs(np.diff(table.astype(int))).mean() > _ROUGH:
-        warnings.warn(
-            "its colour table suggests classes, which should not be averaged", stacklevel=2
-        )
+        rendering.source.warn("its colour table suggests classes, which should not be averaged")
     read_plane = rendering.source.guarded("TIFF", image)
     return lazy_stack(axes, leading, plane, dtype, read_plane, metadata)
 
@@ -226,17 +283,20 @@ def _as_stored(
     )
     metadata = tags.with_layout(tags.read_metadata(rendering, shape, dtype), is_planar=False)
     if (axes.count("Y"), axes.count("X")) != (1, 1) or not axes.isalpha():
-        axes, metadata = "YX".rjust(len(shape), "Q"), meta.with_native(metadata, {"_unnamed": True})
+        axes, metadata = (
+            "YX".rjust(len(shape), "Q"),
+            meta.with_native(metadata, {meta.UNNAMED: True}),
+        )
     return Stack(
         LazyPlanes(shape, dtype, inner, rendering.source.guarded("TIFF", samples)), axes, metadata
     )
 
 
-def _with_dialect(stacks: list[Stack], tiff: Any, kind: str) -> list[Stack]:
+def _with_dialect(stacks: list[Stack], tiff: Any, kind: str, source: InputFile) -> list[Stack]:
     """Add what ImageJ, OME, tifffile or a microscope's maker says of each series."""
     images = ome.stored_images(tiff.ome_metadata) if kind == "ome" else []
-    if any(series.is_multifile for series in tiff.series):
-        warnings.warn("its planes lie in several files, which are read as one", stacklevel=2)
+    if any(series.is_multifile or series.keyframe.parent is not tiff for series in tiff.series):
+        source.warn("its planes lie in several files, which are read as one")
     result = []
     for number, stack in enumerate(stacks):
         metadata, more = stack.metadata, dict[str, Any]()

@@ -64,7 +64,15 @@ class TiffLayout:
     pivot: Any = None
     #: The tags of each page, where they may differ.
     tags_of: Callable[[int], list[Tag]] | None = None
+    pages: int = 1
     is_plain: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Read each page's tags now, since an open file does not pickle."""
+        if self.tags_of is None:
+            return vars(self)
+        listed = [self.tags_of(number) for number in range(self.pages)]
+        return {**vars(self), "tags_of": listed.__getitem__}
 
     def fits(self, pixels: Any) -> bool:
         return (self.shape, self.dtype) == (tuple(pixels.shape), pixels.dtype)

@@ -169,3 +169,14 @@ def test_a_colour_image_comes_back_as_one_and_states_its_row_order(tmp_path):
     assert_array_equal(read_image(tmp_path / "a.fits"), picture)
     assert fits.getval(tmp_path / "a.fits", "ROWORDER") == "TOP-DOWN"
     assert copied(tmp_path / "a.fits", "b.fits").read_bytes() == (tmp_path / "a.fits").read_bytes()
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_tile_compressed_output_has_true_checksums(tmp_path, is_packed):
+    values = random_image("u2", size=(20, 30))
+    units = (
+        [fits.PrimaryHDU(), fits.CompImageHDU(values)] if is_packed else [fits.PrimaryHDU(values)]
+    )
+    output = copied(saved(tmp_path, *units, checksum=True), "out.fits.fz")
+    with fits.open(output, disable_image_compression=True) as units:
+        assert [(unit.verify_checksum(), unit.verify_datasum()) for unit in units] == [(1, 1)] * 2

@@ -1,4 +1,4 @@
-"""The samples of a stack that are denoised together, as the denoiser has to be given them."""
+"""The bands of a stack that are denoised together."""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
-import sbp_vision as sv
+from ...io._images.planes import Stack
+from .._options import Denoised, DenoiseOptions
+from .._stacks.planes import stream_planes
+
+#: The denoiser takes these whole, and passes their alpha through by itself.
+USUAL_BANDS = "L", "LA", "RGB", "RGBA"
 
 
 class BandGroup:
@@ -16,7 +21,7 @@ class BandGroup:
     The denoiser streams along Z and T, so where those lie within a plane, they are moved before it.
     """
 
-    def __init__(self, stack: "sv.io.Stack", where: tuple[Any, ...], axes: str) -> None:
+    def __init__(self, stack: Stack, where: tuple[Any, ...], axes: str) -> None:
         self._stack, self.where = stack, where
         self._outer = outer = len(stack.leading)
         plane = np.broadcast_to(False, stack.pixels.shape[outer:])[where].shape
@@ -38,10 +43,14 @@ class BandGroup:
         """A tile of a map may lie wholly outside of it."""
         return bool(self._outer) or not np.ma.getmaskarray(self[()]).all()
 
-    def denoised(self, **options: Any) -> Iterator["sv.denoising.Denoised"]:
+    def denoised(self, mask: np.ndarray | None, options: DenoiseOptions) -> Iterator[Denoised]:
         """Return the result for each of the stack's planes."""
         source = self if self._outer or self._moved else self[()]
-        results = iter(sv.denoising.denoise_planes(source, axes=self.axes, **options))
+        if mask is not None:
+            mask = mask.reshape(
+                [mask.shape[n] for n, a in enumerate(self._stack.axes) if a in "YX"]
+            )
+        results = stream_planes(source, mask, self.axes, options)
         return self._joined(results) if self._moved else results
 
     def _masked(self, index: tuple[int, ...]) -> np.ndarray:
@@ -51,7 +60,7 @@ class BandGroup:
             plane = np.ma.MaskedArray(plane, absent)
         return plane[self.where].transpose(self._order)
 
-    def _joined(self, results: Iterator[Any]) -> Iterator["sv.denoising.Denoised"]:
+    def _joined(self, results: Iterator[Any]) -> Iterator[Denoised]:
         def join(parts: tuple[np.ndarray, ...]) -> np.ndarray:
             return np.stack(parts).reshape(self._plane_shape).transpose(np.argsort(self._order))
 
@@ -59,13 +68,26 @@ class BandGroup:
         while parts := list(islice(results, count)):
             images, stds, sigmas = zip(*parts, strict=True)
             std = None if stds[0] is None else join(stds)
-            yield sv.denoising.Denoised(join(images), std, sigmas[0])
+            yield Denoised(join(images), std, sigmas[0])
 
 
-def band_groups(stack: "sv.io.Stack") -> list[BandGroup]:
+def measured_bands(stack: Stack) -> list[int]:
+    """Return the positions of the bands that have error bars."""
+    return [n for n, band in enumerate(stack.bands) if band in "RGBL"] or [0]
+
+
+def only_measured(values: Any, stack: Stack) -> Any:
+    """Take the measured bands of a plane or of the whole stack; a single one loses its axis."""
+    if not stack.axes.endswith("S"):
+        return values
+    measured = measured_bands(stack)
+    return values[..., measured if len(measured) > 1 else measured[0]]
+
+
+def band_groups(stack: Stack) -> list[BandGroup]:
     """Return each colour triple, and the other measured bands. The rest stays as it is."""
     bands, axes = stack.bands, stack.axes
-    if bands in ("L", "LA", "RGB", "RGBA"):
+    if bands in USUAL_BANDS:
         return [BandGroup(stack, (...,), axes)]
     spare = next(each for each in "CBDEFGH" if each not in axes)
     if not axes.endswith("S"):

@@ -19,7 +19,7 @@ class ChunkedArray:
     """
 
     def __init__(self, array: Any, source: InputFile) -> None:
-        self._array, self._source = array, source
+        self.array, self._source = array, source
         self.shape, self.chunks, self.ndim = tuple(array.shape), tuple(array.chunks), array.ndim
         self.dtype = array.dtype
         self._run_bytes = min(_LONGEST_RUN, source.budget() // (8 * _RUNS_HELD))
@@ -58,4 +58,4 @@ class ChunkedArray:
         return run[(key[axis] - start, *key[axis + 1 :])].copy()
 
     def _read(self, key: Any) -> np.ndarray:
-        return self._source.guarded("Zarr", self._array.__getitem__)(key)
+        return self._source.guarded("Zarr", self.array.__getitem__)(key)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sbp_vision.io import Stack, read_stack, write_stack
+from sbp_vision.io._images.zarr.pyramid import downsample
 from tests.io.samples import NO_LOSSES, copied, cut_short, random_image, read_all
 
 pytestmark = NO_LOSSES
@@ -32,7 +33,7 @@ def test_an_array_keeps_its_chunks_and_attributes_and_needs_its_axes_named(tmp_p
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_an_ome_image_keeps_its_scale_and_labels_and_names_its_lost_levels(tmp_path, version):
+def test_an_ome_image_keeps_its_scale_and_labels_and_gets_its_levels_again(tmp_path, version):
     root, values = tmp_path / "in.zarr", random_image("u2", size=(2, 8, 8))
     axes = [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
     levels = [
@@ -45,11 +46,11 @@ def test_an_ome_image_keeps_its_scale_and_labels_and_names_its_lost_levels(tmp_p
     zarr.open_group(str(root / "labels"), mode="w", **version)
     for name, array in {"0": values, "1": values[:, ::2, ::2], "labels/cells": values // 9}.items():
         put(root / name, array, **version)
-    with pytest.warns(UserWarning, match="reduced copies"):
-        (stack,) = read_stack(copied(root, "out.zarr"))
+    (stack,) = read_stack(copied(root, "out.zarr"))
     assert (stack.axes, stack.metadata.spacing["Z"]) == ("ZYX", (2, "µm"))
     result = zarr.open_group(str(tmp_path / "out.zarr"), mode="r")
-    assert result.attrs["multiscales"] == [{"axes": axes, "datasets": levels[:1]}]
+    assert result.attrs["multiscales"] == [{"axes": axes, "datasets": levels}]
+    assert_array_equal(result["1"][...], values.reshape(2, 4, 2, 4, 2).mean((2, 4)).round())
     assert_array_equal(result["labels/cells"][...], values // 9)
 
 
@@ -122,3 +123,64 @@ def test_flags_are_carried_along_and_a_missing_value_is_no_data(tmp_path):
     assert [stack.metadata.no_data for stack in read_stack(tmp_path / "a.zarr")] == [-1]
     copy = xarray.open_zarr(copied(tmp_path / "a.zarr", "b.zarr"), consolidated=True)
     assert copy.identical(original)
+
+
+def scale(*steps, **ends):
+    return {"type": "scale", "scale": list(steps), **ends}
+
+
+MICRONS = [{"name": name, "type": "space", "unit": "micrometer"} for name in "yx"]
+ENTRIES = {
+    "0.4": {
+        "axes": MICRONS,
+        "datasets": [{"path": "0", "coordinateTransformations": [scale(2, 2)]}],
+        "coordinateTransformations": [scale(0.5, 0.25)],
+    },
+    "0.6": {
+        "coordinateSystems": [{"name": "other", "axes": []}, {"name": "stage", "axes": MICRONS}],
+        "datasets": [
+            {
+                "path": "0",
+                "coordinateTransformations": [
+                    {
+                        "type": "sequence",
+                        "input": {"path": "0"},
+                        "output": {"name": "stage"},
+                        "transformations": [
+                            scale(1, 0.5),
+                            {"type": "translation", "translation": [3, 3]},
+                        ],
+                    }
+                ],
+            }
+        ],
+    },
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("version", ENTRIES)
+def test_an_ome_store_keeps_its_zeros_its_scale_and_every_other_file(tmp_path, version):
+    root, entries = tmp_path / "in.zarr", {"multiscales": [ENTRIES[version]]}
+    group = zarr.open_group(str(root), mode="w", **VERSIONS[0])
+    group.attrs.update(entries if version == "0.4" else {"ome": entries})
+    image = put(root / "0", random_image("u2"), fill_value=0, **VERSIONS[0])
+    image.attrs["_ARRAY_DIMENSIONS"] = ["y", "x"]
+    put(root / "tables/cells/X", random_image("f4"), **VERSIONS[0])
+    (root / "METADATA.ome.xml").write_text("<OME/>")
+    (stack,) = read_stack(root)
+    assert (stack.axes, stack.metadata.no_data) == ("YX", None)
+    assert stack.metadata.spacing == {"Y": (1, "µm"), "X": (0.5, "µm")}
+    output = copied(root, "out.zarr")
+    for name in "METADATA.ome.xml", "tables/cells/X/0.0", ".zattrs":
+        assert (output / name).read_bytes() == (root / name).read_bytes()
+
+
+@pytest.mark.parametrize("shape", [(4, 5), (3, 4), (5, 7)])
+def test_a_level_of_any_size_holds_local_means_of_the_known_pixels(tmp_path, shape):
+    values = np.full((7, 9), 8, "i2")
+    values[0, 0] = -1
+    coarse = put(tmp_path / "coarse", np.zeros(shape, "i2"), chunks=(2, 3))
+    downsample(values, coarse, no_data=-1)
+    assert_array_equal(coarse[...].ravel()[1:], 8)
+    assert coarse[0, 0] == (-1 if shape == (5, 7) else 8)
