@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/rigs.md, by running its commands on rendered photographs.
+"""Draw the images of docs/rigs.md, by running its commands on rendered photographs.
 
 python -m benchmarks.rig_pictures
 """
@@ -25,7 +25,7 @@ _IMAGES = ROOT / "docs" / "images"
 _COMMANDS = (
     "calibrate boards --board 9x6 --square 25 -o rig.yml",
     "stereo left.png right.png --calib rig.yml -o disparity.pfm --points cloud.ply "
-    "--min-confidence 0.8",
+    "--max-error 5%",
 )
 _ROOM = (
     Panel(data.gravel(), 2600, (0, 330, 1300), (-np.pi / 2, 0, 0)),
@@ -84,9 +84,9 @@ def _sheet() -> Figure:
     return figure
 
 
-def _grid(pictures: list[list[np.ndarray]]) -> Figure:
+def _grid(images: list[list[np.ndarray]]) -> Figure:
     figure = Figure((9, 3.5), 90, layout="constrained")
-    for row, views, name in zip(figure.subplots(2, 4), pictures, ("left", "right"), strict=True):
+    for row, views, name in zip(figure.subplots(2, 4), images, ("left", "right"), strict=True):
         for axes, view in zip(row, views, strict=True):
             axes.imshow(view, "gray")
             axes.set(xticks=[], yticks=[])

@@ -34,6 +34,9 @@ class Calibration:
         The focal length down the columns, where it differs from `focal`.
     skew : float
         The camera matrix's entry between the two focal lengths.
+    rotation : array, shape (3, 3)
+        OpenCV's ``R1``: from the left camera's own frame into the rectified one. So
+        ``points @ rotation`` are in the camera's own frame. It takes no part in comparisons.
     """
 
     focal: float
@@ -46,6 +49,35 @@ class Calibration:
     ndisp: int | None = None
     focal_y: float | None = None
     skew: float = 0.0
+    rotation: np.ndarray = field(default_factory=lambda: np.eye(3), repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        _set(self, rotation=nearest_rotation(self.rotation))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        _set(self, **{"rotation": np.eye(3), **state})
+
+    @property
+    def P1(self) -> np.ndarray:
+        """OpenCV's 3 × 4 projection from the rectified left camera's frame into the left view."""
+        focal_y = self.focal_y or self.focal
+        rows = [self.focal, self.skew, self.cx, 0], [0, focal_y, self.cy, 0], [0, 0, 1, 0]
+        return np.array(rows, float)
+
+    @property
+    def P2(self) -> np.ndarray:
+        """OpenCV's 3 × 4 projection from that same frame into the right view."""
+        projection = self.P1
+        projection[0, 2:] += self.doffs, -self.focal * self.baseline
+        return projection
+
+    @property
+    def Q(self) -> np.ndarray:
+        """OpenCV's 4 × 4 disparity-to-depth matrix, for ``cv2.reprojectImageTo3D``."""
+        matrix = np.zeros((4, 4))
+        matrix[:3, [0, 1, 3]] = self.focal * np.linalg.inv(self.P1[:, :3])
+        matrix[3, 2:] = 1 / self.baseline, self.doffs / self.baseline
+        return matrix
 
     def max_disparity(self, width: int) -> int | None:
         """Return the largest disparity that `ndisp` allows.

@@ -5,6 +5,8 @@ at all. A file that cannot be used raises `OSError` or `ValueError` with its nam
 """
 
 from .._cameras import Calibration, Camera, Rig
+from ._datasets import find_scenes
+from ._depth import write_depth
 from ._disparity import read_disparity, read_mask, write_disparity
 from ._files import discard_partials, writing
 from ._images.dispatch import FileKind, identify
@@ -17,7 +19,7 @@ from ._pairs import holds_pair, read_pair, read_view
 from ._recordings import Recording, find_recording
 from ._reports import write_csv, write_figure, write_points
 from ._rigs.rigs import read_calibration, read_rig, write_rig
-from ._scenes import Scene, find_scene, read_scene
+from ._scenes import Scene, SceneFiles, find_scene, read_scene
 from ._uai import read_uai
 
 __all__ = [
@@ -28,12 +30,14 @@ __all__ = [
     "Recording",
     "Rig",
     "Scene",
+    "SceneFiles",
     "Stack",
     "check_output",
     "companion_files",
     "discard_partials",
     "find_recording",
     "find_scene",
+    "find_scenes",
     "holds_pair",
     "identify",
     "read_calibration",
@@ -47,6 +51,7 @@ __all__ = [
     "read_uai",
     "read_view",
     "write_csv",
+    "write_depth",
     "write_disparity",
     "write_figure",
     "write_image",

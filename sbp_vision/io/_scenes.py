@@ -1,6 +1,7 @@
 """Folders that hold a stereo pair, as the public datasets lay them out."""
 
 import os
+import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,6 +27,8 @@ _LAYOUTS = (
 )
 _TRUTHS = "disp0gt", "groundtruth", "disp_occ", "disp_noc", "truth"
 _MASKS = "mask0nocc", "nonocc", "disp_noc"
+_APART = "disp0gt", "mask0nocc"  # what an archive of ground truth holds
+_ETH3D_NAME = re.compile(r"[a-z_]+_\d_?\d?[ls]")  # as in delivery_area_1l
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Scene:
     Attributes
     ----------
     name : str
-        The folder's name.
+        The folder's name, or for KITTI that of the left view.
     left, right : ndarray
         The views, as `read_view` gives them.
     truth : ndarray of float32 or None
@@ -58,7 +61,29 @@ class Scene:
 
 @dataclass(frozen=True)
 class SceneFiles:
-    """The files of a scene folder, found by their names."""
+    """The files of a scene, found by their names.
+
+    Attributes
+    ----------
+    left, right : Path
+        The views.
+    truth, right_truth : Path or None
+        Each view's ground truth.
+    mask : Path or None
+        The mask of the non-occluded pixels, or KITTI's ground truth for only those.
+    calibration : Path or None
+        The file for `read_calibration`.
+    rig : tuple of Path
+        The files for `read_rig`, if there is neither ground truth nor such a calibration.
+    name : str
+        The scene's folder's name, or for KITTI that of its left view.
+    folder : Path
+        The scene's folder, or KITTI's folder of all training or all test scenes.
+    benchmark : {"Middlebury", "ETH3D", "KITTI 2012", "KITTI 2015"} or None
+        Whose layout the files have.
+    cameras : (int, int) or None
+        Which of KITTI's cameras took the views.
+    """
 
     left: Path
     right: Path
@@ -67,19 +92,34 @@ class SceneFiles:
     mask: Path | None = None
     calibration: Path | None = None
     rig: tuple[Path, ...] = ()
+    name: str = ""
+    folder: Path = Path()
+    benchmark: str | None = None
+    cameras: tuple[int, int] | None = None
+
+    def paths(self) -> list[Path]:
+        """Return every file of the scene.
+
+        Returns
+        -------
+        list of Path
+        """
+        optional = self.truth, self.right_truth, self.mask, self.calibration
+        return [self.left, self.right, *filter(None, optional), *self.rig]
 
 
-def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
+def read_scene(folder: PathLike | SceneFiles, scale: float | None = None) -> Scene:
     """Read a scene folder of Middlebury, ETH3D or KITTI, or one laid out like them.
 
     Parameters
     ----------
-    folder : str or path
-        Holds views named ``im0`` and ``im1``, ``im2`` and ``im6``, ``view1`` and ``view5``,
-        ``imL`` and ``imR``, or ``left`` and ``right``, in any format and letter case.
+    folder : str, path or SceneFiles
+        One of the scenes that `find_scenes` returns, or a folder with views named ``im0`` and
+        ``im1``, ``im2`` and ``im6``, ``view1`` and ``view5``, ``imL`` and ``imR``, or ``left`` and
+        ``right``, in any format and letter case.
     scale : float, optional
-        Stored units for each pixel of disparity, for truth whose format and folder state none.
-        Without it, such truth is left out with a warning.
+        Stored units for each pixel of disparity, for ground truth whose format and folder state
+        none. Without it, such ground truth is left out with a warning.
 
     Returns
     -------
@@ -93,7 +133,7 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
         If it holds no pair, or files that are damaged or differ in size.
     """
     check_scale(scale)
-    files = find_scene(folder)
+    files = folder if isinstance(folder, SceneFiles) else find_scene(folder)
     left, right = read_view(files.left), read_view(files.right)
     check_same_size(files.left, left, files.right, right)
     truth = _truth(files.truth, scale) if files.truth else None
@@ -101,11 +141,12 @@ def read_scene(folder: PathLike, scale: float | None = None) -> Scene:
     if files.truth and truth is not None:
         check_same_size(files.left, left, files.truth, truth)
         visible = _visible(files, truth, scale)
-    calibration = read_calibration(files.calibration) if files.calibration else None
+    calibration = (
+        read_calibration(files.calibration, cameras=files.cameras) if files.calibration else None
+    )
     stated = calibration.max_disparity(left.shape[1]) if calibration else None
-    largest = stated or folder_info(Path(folder))[1]
-    name = Path(os.path.abspath(folder)).name
-    return Scene(name, left, right, truth, visible, calibration, largest)
+    largest = stated or folder_info(files.folder)[1]
+    return Scene(files.name, left, right, truth, visible, calibration, largest)
 
 
 def find_scene(folder: PathLike) -> SceneFiles:
@@ -119,9 +160,8 @@ def find_scene(folder: PathLike) -> SceneFiles:
     Returns
     -------
     SceneFiles
-        The paths `left` and `right`, and `truth`, `right_truth`, `mask` and `calibration`, each of
-        which may be None. A folder with neither ground truth nor a ``calib.txt`` may hold a rig's
-        files under their usual names, which `rig` lists for `read_rig`.
+        The ground truth may also lie in a twin of the folder's parent whose name ends in ``_gt``,
+        as ETH3D's does.
 
     Raises
     ------
@@ -134,7 +174,10 @@ def find_scene(folder: PathLike) -> SceneFiles:
     with naming("read", folder):
         # Where a name comes in several formats, PFM wins: a PNG beside it is often a preview.
         paths = sorted(folder.iterdir(), key=lambda path: (path.suffix.lower() == ".pfm", path))
-        images = {path.stem.lower(): path for path in paths if path.suffix.lower() in SUFFIXES}
+        whole = Path(os.path.abspath(folder))
+        twins = (Path(f"{whole.parent}{ending}", whole.name) for ending in ("_gt", "_GT"))
+        apart = [path for twin in twins for path in twin.glob("*") if path.stem.lower() in _APART]
+        images = {p.stem.lower(): p for p in (*apart, *paths) if p.suffix.lower() in SUFFIXES}
 
         def first(*stems: str) -> Path | None:
             return next((images[stem] for stem in map(str.lower, stems) if stem in images), None)
@@ -144,9 +187,17 @@ def find_scene(folder: PathLike) -> SceneFiles:
                 truths = first(*_TRUTHS, left_truth), first("disp1gt", right_truth)
                 calibration = next((p for p in paths if p.name.lower() == "calib.txt"), None)
                 rig = () if calibration or truths[0] else find_rig(folder)
-                return SceneFiles(left, right, *truths, first(*_MASKS), calibration, rig)
+                files = left, right, *truths, first(*_MASKS), calibration, rig
+                benchmark = _benchmark(whole) if left_name == "im0" else None
+                return SceneFiles(*files, whole.name, folder, benchmark)
         pairs = ", ".join(sorted(f"{left}/{right}" for left, right, *_ in _LAYOUTS))
         raise ValueError(f"it holds no stereo pair with known names ({pairs})")
+
+
+def _benchmark(folder: Path) -> str:
+    """Tell ETH3D's scenes from Middlebury's, whose layout they have."""
+    is_eth3d = folder.parent.name.startswith("two_view") or _ETH3D_NAME.fullmatch(folder.name)
+    return "ETH3D" if is_eth3d else "Middlebury"
 
 
 def check_same_size(path: Path, image: np.ndarray, other_path: Path, other: np.ndarray) -> None:
@@ -175,9 +226,10 @@ def _visible(files: SceneFiles, truth: np.ndarray, scale: float | None) -> np.nd
     known = np.isfinite(truth)
     if files.mask:
         # KITTI has no mask, but a second ground truth that leaves the occlusions out.
-        is_map = files.mask.stem.lower() == "disp_noc"
-        mask = np.isfinite(in_pixels(read_stored(files.mask)[0], 1)) if is_map else None
-        mask = read_mask(files.mask) if mask is None else mask
+        if files.cameras or files.mask.stem.lower() == "disp_noc":
+            mask = np.isfinite(in_pixels(read_stored(files.mask)[0], 1))
+        else:
+            mask = read_mask(files.mask)
         check_same_size(files.left, truth, files.mask, mask)
         return known & mask
     other = _truth(files.right_truth, scale) if files.right_truth else None

@@ -143,6 +143,10 @@ def test_two_videos_or_one_side_by_side_give_a_map_for_each_frame(cli, recording
         ("stereo l.png r.png --cameras 1,1", 2, "like 0,1"),
         ("stereo l.png r.png --min-confidence 0.5", 2, "for --depth or --points"),
         ("stereo l.png r.png --depth z.pfm --min-confidence 80", 2, "from 0 to 1"),
+        ("stereo l.png r.png --max-error 5%", 2, "for --depth or --points"),
+        ("stereo l.png r.png --depth z.pfm --max-error 5cm", 2, "like 5%"),
+        ("stereo l.png r.png --depth z.pfm --max-depth 0", 2, "positive"),
+        ("stereo l.png r.png --calib metres.txt --depth z.png", 1, "whole millimetres"),
         ("stereo walk -o d.pfm", 2, "is a folder"),
         ("calibrate walk --board 9 --square 25", 2, "like 9x6"),
         ("calibrate walk --board 9x6 --square 0", 2, "positive"),
@@ -156,6 +160,7 @@ def test_a_mistake_is_named_and_nothing_is_written(cli, put, recording, argument
     put("l.png", views()[0])
     put("r.png", views()[1])
     Path("a.yml").write_text(samples.INTRINSICS)
+    Path("metres.txt").write_text("cam0=[100 0 160; 0 100 120; 0 0 1]\nbaseline=0.12\n")
     Path("zed.conf").write_text(samples.zed())
     before = sorted(Path().rglob("*"))
     ran = cli(*arguments.split())
@@ -192,9 +197,61 @@ def test_declared_no_data_gets_no_depth_through_a_rig(cli, put, inputs):
 
 
 @pytest.mark.parametrize(
-    "flags", ["--cameras 0,1 --rectify", "--rectify --calib walk/rig.yml", "--scale 4 --rectify"]
+    "flags",
+    [
+        "--cameras 0,1 --rectify",
+        "--rectify --calib walk/rig.yml",
+        "--scale 4 --rectify",
+        "--format png -o d.pfm --rectify",
+    ],
 )
 def test_a_flag_without_effect_is_warned_of(cli, put, recording, flags):
     ran = cli("stereo", "walk/left/0.png", "walk/right/0.png", *FAST, *flags.split())
     assert ran.code == 0
     assert f"{flags.split()[0]} has no effect" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"),
+    [
+        ("", [1, 1, 1, 1, 0]),
+        ("--max-error 5%", [1, 0, 1, 0, 0]),
+        ("--max-error 1", [0, 1, 1, 0, 0]),
+        ("--max-error 2px --max-depth 1500", [1, 0, 1, 0, 0]),
+        ("--min-confidence 0.5", [0, 1, 1, 0, 0]),
+    ],
+)
+def test_the_limits_choose_the_depths_of_a_png(cli, put, monkeypatch, flags, kept):
+    """The relative error is of the disparity plus doffs: 3%, 9%, 2.5% and 15%."""
+    maps = np.float32([[40, 0, 30, 10, 10], [0.2, 0.9, 0.9, 0.1, 0], [1.5, 0.9, 1, 3, 0]])[:, None]
+    disparity, confidence, error = maps.repeat(2, axis=1)
+    result = sv.stereo.StereoResult(disparity, confidence, confidence > 0, 0, 63, error)
+    monkeypatch.setattr(sv, "match_stereo", lambda *_, **__: result)
+    Path("calib.txt").write_text("cam0=[500 0 2; 0 500 1; 0 0 1]\ndoffs=10\nbaseline=100\n")
+    view = put("view.png", np.ones((2, 5), np.uint8))
+    outputs = "--depth", "z.png", "--points", "p.ply", "--no-preview"
+    assert cli("stereo", view, view, "--calib", "calib.txt", *outputs, *flags.split()).code == 0
+    depth = read_image("z.png")
+    assert depth.dtype == np.uint16
+    assert depth[0].tolist() == np.multiply([1000, 5000, 1250, 2500, 2500], kept).tolist()
+    assert vertices("p.ply") == 2 * sum(kept)
+
+
+def test_a_sequence_writes_png_and_says_if_a_limit_leaves_nothing(cli, recording):
+    outputs = "-o", "maps", "--depth", "z", "--format", "png"
+    cli("stereo", "walk", *outputs, "--max-error", "10%", "--max-depth", 1100, *FAST)
+    assert sorted(os.listdir("maps")) == ["0.png", "1.png", "2.png"]
+    depths = [np.median(read_image(f"z/{n}_depth.png")) for n in range(3)]
+    assert depths == pytest.approx([800, 1000, 0], 0.015)
+    ran = cli("stereo", "walk", *outputs, "--max-depth", 2, *FAST)
+    assert "--max-depth 2 (millimetres) leaves no pixel" in ran.err
+
+
+def test_the_black_borders_of_rectified_views_get_no_depth(cli, scene, put):
+    rows, columns = np.indices((64, 96))
+    is_border = rows < 6 + columns // 12
+    for path in scene("wall").glob("im?.png"):
+        put(path, read_image(path).clip(1, None) * ~is_border)
+    assert cli("stereo", "wall", "--depth", "z.npy", *FAST).code == 0
+    assert np.isinf(np.load("z.npy")[is_border]).all()
+    assert np.isfinite(np.load("z.npy")[20:, 10:]).all()

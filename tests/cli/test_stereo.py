@@ -20,7 +20,7 @@ def test_a_scene_folder_gives_depth_points_confidence_and_scores(cli, scene):
     extras = "--depth", "z.pfm", "--points", "p.ply", "--confidence", "c.png"
     ran = cli("stereo", scene("wall"), "-o", "d.png", "--no-preview", *extras)
     assert "disparities 0 to 15" in ran.out
-    assert float(ran.out.split()[-3]) < 5
+    assert float(ran.out.split()[-5]) < 5
     assert np.median(read_image("z.pfm")) == pytest.approx(193.001 * 1000.5 / 17.5, rel=0.01)
     assert b"element vertex 6144" in Path("p.ply").read_bytes()
     assert np.median(read_image("c.png")) > 0.7 * 65535
@@ -38,7 +38,7 @@ def test_a_data_set_gives_a_table_with_its_mean_also_when_resumed(cli, scene, pu
     assert [float(row["d1"]) for row in rows] == pytest.approx([0, 100, 50], abs=3)
     assert [int(row["pixels"]) for row in rows] == [64 * 87, 64 * 91, 64 * (87 + 91)]
     assert rows[0]["mask"] == "non-occluded"
-    assert first.out.splitlines()[2].split()[-2:] == ["d1", "pixels"]
+    assert first.out.splitlines()[2].split()[:2] == ["scene", "mask"]
     assert resumed.out.splitlines() == first.out.splitlines()[2:]
 
 
@@ -53,7 +53,7 @@ def test_the_scale_is_only_for_truth_that_states_none(cli, scene, put):
     (scene("bytes") / "disp0GT.pfm").unlink()
     put("bytes/disp0.png", np.full((64, 96), 5 * 8, np.uint8))
     arguments = "stereo", scene("floats"), "bytes", "-o", "out", "--no-preview", "--scale"
-    assert float(cli(*arguments, 8).out.split()[-3]) < 5
+    assert float(cli(*arguments, 8).out.split()[-5]) < 5
     assert cli(*arguments, 4).err.startswith("warning: bytes: the ground truth is 2")
 
 

@@ -15,6 +15,7 @@ EXAMPLES = """\b
 Examples:
   sbp-vision score disparity.pfm disp0GT.pfm --mask mask0nocc.png --errors errors.png
   sbp-vision score disparity.pfm disp2.pgm --scale 8
+  sbp-vision score results/ trainingQ/ --mask trainingQ/
   sbp-vision score denoised.png clean.png --json
 """
 _LINES = {
@@ -34,11 +35,17 @@ class Kind(str, Enum):
 
 
 def score(
-    estimate: Annotated[Path, typer.Argument(metavar="ESTIMATE", help="The result to score.")],
-    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="The ground truth.")],
+    estimate: Annotated[
+        Path, typer.Argument(metavar="ESTIMATE", help="The result, or a folder of them.")
+    ],
+    truth: Annotated[
+        Path, typer.Argument(metavar="TRUTH", help="The ground truth, or its folder.")
+    ],
     mask: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Only its white pixels count, as in mask0nocc.png."),
+        typer.Option(
+            metavar="FILE", help="Only its white pixels count, as in mask0nocc.png. Or a folder."
+        ),
     ] = None,
     scale: Scale = None,
     clip: Annotated[
@@ -62,6 +69,9 @@ def score(
 
     Disparities get Middlebury's bad-pixel rates: the per cent that are off by more than 0.5, 1,
     2, 3 and 4 pixels; and KITTI's D1: off by more than 3 pixels and 5%. Images get PSNR and SSIM.
+
+    A ground truth of a whole multiple of a map's size is scored at its own size, as Middlebury
+    does. Two folders are paired by the names of their files or scenes.
     """
     if kind is Kind.image and (scale or errors or clip is not None):
         raise typer.BadParameter(
@@ -69,14 +79,36 @@ def score(
         )
     if peak and (kind is Kind.disparity or scale or errors or clip is not None):
         raise typer.BadParameter("--peak is for images, not for disparity maps")
-    from .job import Comparison
+    from .job import Comparison, mean_scores, score_folders
 
     comparison = Comparison(estimate, truth, mask, scale, errors, clip, peak)
-    scores = comparison.scores(kind.value if kind else None)
+    is_folder = [path.is_dir() and path.suffix.lower() != ".zarr" for path in (estimate, truth)]
+    if any(is_folder) and (estimate.is_file() or truth.is_file()):
+        raise typer.BadParameter("give two files, or two folders")
+    if any(is_folder):
+        files = score_folders(comparison, kind.value if kind else None)
+        scores = mean_scores(files)
+    else:
+        files, scores = {}, comparison.scores(kind.value if kind else None)
+    if {"psnr", "bad_1"} <= scores.keys():
+        _console.note("these may be images or disparity maps; --kind picks one set of scores")
     if as_json:
-        finite = {name: value if math.isfinite(value) else None for name, value in scores.items()}
-        print(json.dumps({**finite, "mask": str(mask) if mask else None}))
+        each = {"files": {name: _finite(own) for name, own in files.items()}} if files else {}
+        print(json.dumps({**_finite(scores), "mask": str(mask) if mask else None, **each}))
         return
-    for name, value in scores.items():
-        _console.say(_LINES.get(name, f"{name.replace('_', ' '):12}{{:8.2f}} %").format(value))
+    if files:
+        rows = {**files, f"mean of {len(files)}": scores}
+        cells = [[name, *(_cell(key, own[key]) for key in scores)] for name, own in rows.items()]
+        _console.table(["name", *(key.replace("_", " ") for key in scores)], cells)
+    else:
+        for name, value in scores.items():
+            _console.say(_LINES.get(name, f"{name.replace('_', ' '):12}{{:8.2f}} %").format(value))
     _console.say(f"mask        {mask or 'none'!s:>8}")
+
+
+def _finite(scores: dict[str, float]) -> dict[str, float | None]:
+    return {name: value if math.isfinite(value) else None for name, value in scores.items()}
+
+
+def _cell(name: str, value: float) -> object:
+    return f"{value:.4f}" if name == "ssim" else value

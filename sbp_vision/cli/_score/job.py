@@ -3,16 +3,20 @@
 import re
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
 import sbp_vision as sv
 
 from .. import _console
-from .._paths import FIGURE_SUFFIXES, check_clashes, check_same_size
+from .._paths import FIGURE_SUFFIXES, check_clashes, check_same_size, listing, make_folder
+from .folders import match_folders
 
 _DISPARITY_NAME = re.compile(r"disp(?!lay)", re.IGNORECASE)
+_KITTI_FOLDER = re.compile(r"disp(_noc|_occ)?(_[01])?")
 _OTHER_UNIT = 1.9  # the least ratio of two full scales, as of int16 to uint16
 _SUSPECT_FACTOR = 1.25
 _STEADY_SPREAD = 0.25  # of the factor's logarithm, between the quartiles
@@ -36,22 +40,22 @@ class Comparison:
         estimated, true = _without_alpha(self.estimate), _without_alpha(self.truth)
         estimate, truth = estimated.pixels, true.pixels
         kind = kind or self._kind(estimate, truth)
-        maps = self._maps() if kind != "image" else None
-        check_same_size(self.estimate, estimate, self.truth, truth)
+        factor = 1 if kind == "image" else _whole_factor(estimate, truth)
+        kind = "disparity" if factor > 1 else kind
+        maps = self._maps(factor) if kind != "image" else None
+        check_same_size(self.estimate, maps[0] if maps else estimate, self.truth, truth)
         mask = sv.io.read_mask(self.mask) if self.mask else None
         if self.mask and mask is not None:
             check_same_size(self.truth, truth, self.mask, mask)
 
         scores = _image_scores(estimated, true, mask, self.peak) if kind != "disparity" else {}
         if maps:
-            clip = None if self.clip is None else (0, self.clip)
+            clip = None if self.clip is None else (0, factor * self.clip)
             scores |= sv.metrics.disparity_scores(*maps, mask, clip=clip)
             warn_of_factor(*maps)
             if self.errors:
                 figure = sv.plotting.disparity_errors(*maps, mask, title=self.estimate.name)
                 sv.io.write_figure(self.errors, figure)
-        if kind is None:
-            _console.note("these may be images or disparity maps; --kind picks one set of scores")
         return scores
 
     def _kind(self, estimate: np.ndarray, truth: np.ndarray) -> str | None:
@@ -66,7 +70,8 @@ class Comparison:
             return "image"
         names = self.estimate.name + self.truth.name
         stated = self.truth.stem == "groundtruth" and has_scale(self.truth)
-        if _DISPARITY_NAME.search(names) or stated:
+        folders = (path.absolute().parent.name for path in (self.estimate, self.truth))
+        if _DISPARITY_NAME.search(names) or stated or any(map(_KITTI_FOLDER.fullmatch, folders)):
             return "disparity"
         if (estimate.dtype.kind == "f") != (truth.dtype.kind == "f"):
             return "disparity"
@@ -78,14 +83,56 @@ class Comparison:
             return "image"
         return "disparity" if np.isnan(truth).any() or np.isnan(estimate).any() else None
 
-    def _maps(self) -> tuple[np.ndarray, np.ndarray]:
-        """Read both maps. The scale is for those that state none, or else for the truth."""
+    def _maps(self, factor: int) -> tuple[np.ndarray, np.ndarray]:
+        """Read both maps. The scale is for those that state none, or else for the ground truth."""
         estimate_has, truth_has = has_scale(self.estimate), has_scale(self.truth)
         truth_needs = not truth_has or estimate_has
-        return (
-            sv.io.read_disparity(self.estimate, None if estimate_has else self.scale),
-            sv.io.read_disparity(self.truth, self.scale if truth_needs else None),
-        )
+        estimate = sv.io.read_disparity(self.estimate, None if estimate_has else self.scale)
+        if factor > 1:  # as Middlebury's evaluation does
+            _console.note(
+                f"{self.estimate} is enlarged {factor} times, so errors are in the pixels of the "
+                "ground truth"
+            )
+            estimate = factor * estimate.repeat(factor, 0).repeat(factor, 1)
+        return estimate, sv.io.read_disparity(self.truth, self.scale if truth_needs else None)
+
+
+def score_folders(folders: Comparison, kind: str | None) -> dict[str, dict[str, float]]:
+    """Return the scores of each pair of files in two folders, by its name."""
+    for folder in folders.estimate, folders.truth:
+        listing(folder)  # says so if it is missing
+    matched = match_folders(folders.estimate, folders.truth, folders.mask)
+    if folders.errors:
+        if folders.errors.suffix.lower() in FIGURE_SUFFIXES:
+            raise ValueError(f"with folders, --errors is a folder too, and not {folders.errors}")
+        make_folder(folders.errors)
+    scores = {}
+    for name, (estimate, truth, mask) in matched.items():
+        errors = folders.errors / f"{name}_errors.png" if folders.errors else None
+        one = replace(folders, estimate=estimate, truth=truth, mask=mask, errors=errors)
+        with _console.warnings_to(partial(_warn_about, name)):
+            scores[name] = one.scores(kind)
+    return scores
+
+
+def mean_scores(files: dict[str, dict[str, float]]) -> dict[str, float]:
+    """Return the mean of each score that all the files have, and the sum of their pixels."""
+    first, *others = files.values()
+    shared = [name for name in first if all(name in scores for scores in others)]
+    if shared == ["pixels"]:
+        raise ValueError("some files look like images and others like disparity maps; give --kind")
+    columns = {name: [scores[name] for scores in files.values()] for name in shared}
+    return {name: sum(own) if name == "pixels" else fmean(own) for name, own in columns.items()}
+
+
+def _warn_about(name: str, message: str) -> None:
+    _console.warn(f"{name}: {message}")
+
+
+def _whole_factor(estimate: np.ndarray, truth: np.ndarray) -> int:
+    """Return how many times as large the ground truth is, or 1 unless that is a whole number."""
+    factor = len(truth) // len(estimate)
+    return factor if truth.shape[:2] == (factor * len(estimate), factor * estimate.shape[1]) else 1
 
 
 def _without_alpha(path: Path) -> "sv.io.Stack":

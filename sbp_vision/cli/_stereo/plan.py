@@ -3,33 +3,22 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
 
-import typer
-
-from ...io import (
-    Recording,
-    check_output,
-    find_recording,
-    find_scene,
-    holds_pair,
-    identify,
-    write_csv,
-)
+from ...io import check_output, write_csv
 from .. import _console
 from .._batch.batch import Batch
 from .._batch.jobs import Job, Outcome
-from .._paths import Planner, beside, listing, unique
+from .._paths import Planner, beside
 from .._score.job import has_scale
-from .job import SCORE_COLUMNS, StereoJob
-from .steps import PairOutputs, StereoSettings
+from .inputs import StereoInput, find_inputs
+from .job import SCORE_COLUMNS, StereoJob, TimedReport
+from .outputs import PairOutputs
+from .settings import StereoSettings
+from .submission import submission_files
 
-_ENDINGS = "_confidence.pfm", "_depth.pfm", "_points.ply", "_rectified.png"
 _FRAMES_TO_A_WORKER = 50
-_USAGE = (
-    "give two views, LEFT RIGHT; or else folders, MPO or JPS files, or with --side-by-side, files "
-    "that show both views"
-)
 
 
 class StereoOutputs(NamedTuple):
@@ -37,35 +26,44 @@ class StereoOutputs(NamedTuple):
 
     disparity: str | None
     preview: bool | None
-    extras: tuple[str | None, ...]  # in the order of `_ENDINGS`
+    extras: tuple[str | None, ...]  # in the order of `endings`
     scores: Path | None
+    format: str | None  # of the maps that the command names itself
 
+    @property
+    def suffix(self) -> str:
+        return f".{self.format or 'pfm'}"
 
-class StereoInput(NamedTuple):
-    """What one job is about: a pair of files, a file with both views, a scene or a sequence."""
-
-    path: Path
-    second: Path | None = None
-    recording: Recording | None = None
+    @property
+    def endings(self) -> tuple[str, ...]:
+        return f"_confidence{self.suffix}", f"_depth{self.suffix}", "_points.ply", "_rectified.png"
 
 
 def plan(
     paths: list[Path], outputs: StereoOutputs, settings: StereoSettings, batch: Batch
 ) -> tuple[list[Job], set[Path]]:
     """Return the jobs, and the folders to make for them."""
-    found = _inputs(paths, settings.side_by_side)
+    found = find_inputs(paths, settings.side_by_side)
+    if settings.submission and (other := next((e for e in found if not e.scene), None)):
+        raise ValueError(f"--submission is for a benchmark's folders, and {other.path} is not one")
     pairs = [each for each in found if not each.recording]
     is_one = len(found) == 1 and found[0].path == paths[0] and (len(paths) == 1 or found[0].second)
-    planner = Planner([each.path for each in pairs], batch=not is_one or not pairs)
-    jobs: list[Job] = [*_pair_jobs(pairs, planner, outputs, settings)] if pairs else []
+    is_batch = not is_one or not pairs or bool(settings.submission)
+    planner, jobs = Planner([], is_batch), list[Job]()
+    for part in dict.fromkeys(each.subfolder for each in pairs):
+        some = [each for each in pairs if each.subfolder == part]
+        own = Planner([each.path for each in some], is_batch)
+        jobs += _pair_jobs(some, own, outputs, settings)
+        planner.folders |= own.folders
     for each in found:
         if each.recording:
             subfolder = "" if is_one else Path(os.path.abspath(each.path)).stem
             jobs += _sequence_jobs(each, subfolder, planner, outputs, settings, batch)
-    if outputs.scores and outputs.scores.parent not in planner.folders:
-        check_output(outputs.scores, (".csv",))
-    if settings.scale and not any(map(_has_integer_truth, (each.path for each in pairs))):
-        _console.warn("--scale has no effect: no scene has ground truth that lacks a scale")
+    if scores := outputs.scores:
+        will_exist = any(folder.is_relative_to(scores.parent) for folder in planner.folders)
+        if scores.parent.is_dir() or not will_exist:
+            check_output(scores, (".csv",))
+    _warn_of_idle_flags(pairs, planner, outputs, settings)
     return jobs, planner.folders
 
 
@@ -73,10 +71,8 @@ def report_scores(outcomes: Sequence[Outcome], csv: Path | None) -> None:
     """Print the scores of the scenes that have ground truth, and their mean."""
     rows = [outcome.report.scores for outcome in outcomes if outcome.report.scores]
     if len(rows) > 1:
-        _, masks, *figures, pixels = zip(*rows, strict=True)
-        means = (None if None in column else sum(column) / len(rows) for column in figures)
-        mask = masks[0] if len(set(masks)) == 1 else "mixed"
-        rows.append((f"mean of {len(rows)}", mask, *means, sum(pixels)))
+        columns = zip(SCORE_COLUMNS, zip(*rows, strict=True), strict=True)
+        rows.append(tuple(_summary(*column) for column in columns))
     if rows:
         _console.table(SCORE_COLUMNS, [["n/a" if v is None else v for v in row] for row in rows])
     if rows and csv:
@@ -85,82 +81,83 @@ def report_scores(outcomes: Sequence[Outcome], csv: Path | None) -> None:
         _console.warn(f"no scene has ground truth to score against, so {csv} is not written")
 
 
-def _inputs(paths: list[Path], side_by_side: bool) -> list[StereoInput]:
-    if len(paths) == 2 and not side_by_side:
-        is_loose = all(os.path.isdir(path) and not _contents(path, False) for path in paths)
-        are_files = not any(map(os.path.isdir, paths))
-        if (is_loose or are_files) and (recording := find_recording(*paths)):
-            return [StereoInput(paths[0], paths[1], recording)]
-        if are_files and not all(map(holds_pair, paths)):
-            return [StereoInput(paths[0], paths[1])]
-    found = []
-    for path in unique(paths):
-        contents = _contents(path, side_by_side)
-        if not contents and os.path.isfile(path) and len(paths) <= 3:
-            kind = identify(path)
-            if len(paths) > 1 or not kind or kind.name != "JPEG":  # which may be a bare JPS
-                raise typer.BadParameter(_USAGE)
-        found += contents or [StereoInput(path)]  # its job will say what is wrong with it
-    return list({os.path.abspath(each.path): each for each in found}.values())
+def report_run_time(outcomes: Sequence[Outcome]) -> None:
+    times = [each.report.seconds for each in outcomes if isinstance(each.report, TimedReport)]
+    if times:
+        _console.say(f"run time {fmean(times):.3f} s a pair, as the mean of {len(times)}")
 
 
-def _contents(path: Path, side_by_side: bool) -> list[StereoInput]:
-    """Return what a path is, or else the scenes, recordings and stereo photos in its folder."""
-    if own := _input(path, side_by_side):
-        return [own]
-    inside = listing(path) if os.path.isdir(path) else []
-    return [each for each in (_input(child, False) for child in inside) if each]
+def _summary(column: str, values: Sequence[Any]) -> object:
+    if column == "scene":
+        return f"mean of {len(values)}"
+    if column == "mask":
+        return values[0] if len(set(values)) == 1 else "mixed"
+    return None if None in values else sum(values) if column == "pixels" else fmean(values)
 
 
-def _input(path: Path, side_by_side: bool) -> StereoInput | None:
-    if not side_by_side and _left_view(path):
-        return StereoInput(path)
-    if recording := find_recording(path, side_by_side=side_by_side):
-        return StereoInput(path, None, recording)
-    return (
-        StereoInput(path) if os.path.isfile(path) and (side_by_side or holds_pair(path)) else None
+def _warn_of_idle_flags(
+    pairs: Sequence[StereoInput], planner: Planner, outputs: StereoOutputs, settings: StereoSettings
+) -> None:
+    truths = (each.scene.truth for each in pairs if each.scene and each.scene.truth)
+    if settings.scale and all(map(has_scale, truths)):
+        _console.warn("--scale has no effect: no scene has ground truth that lacks a scale")
+    names_maps = not settings.submission and (
+        outputs.disparity is None or planner.folder(outputs.disparity)
     )
-
-
-def _left_view(folder: Path) -> Path | None:
-    try:
-        return find_scene(folder).left
-    except (OSError, ValueError):  # its job will say why
-        return None
-
-
-def _has_integer_truth(folder: Path) -> bool:
-    """Say whether a scene has ground truth that needs ``--scale``."""
-    try:
-        truth = find_scene(folder).truth
-    except (OSError, ValueError):
-        return False
-    return truth is not None and not has_scale(truth)
+    if outputs.format and not (names_maps or any(map(planner.folder, outputs.extras[:2]))):
+        chooser = "the benchmark" if settings.submission else "an output's extension"
+        _console.warn(f"--format has no effect: {chooser} picks the format")
 
 
 def _pair_jobs(
     pairs: Sequence[StereoInput], planner: Planner, outputs: StereoOutputs, settings: StereoSettings
 ) -> list[StereoJob]:
-    in_folder = planner.folder(outputs.disparity) is not None
-    maps = planner.place(outputs.disparity, [_default(each, in_folder) for each in pairs])
-    # Beside the inputs, every scene's map may have the same name.
-    named = maps if outputs.disparity else [_default(each, True) for each in pairs]
-    previews = [None if outputs.preview is False else beside(m, "_preview.png") for m in maps]
+    """Return the jobs for the pairs of one part of a dataset."""
+    subfolder, root = pairs[0].subfolder, planner.folder(outputs.disparity)
+
+    def within(option: str | None) -> str | None:
+        folder = planner.folder(option)
+        return f"{folder / subfolder}{os.sep}" if folder else option
+
+    named = [_default(each, outputs.suffix, in_folder=True) for each in pairs]
+    if root and settings.submission:
+        scenes = (each.scene for each in pairs if each.scene)
+        files = [submission_files(scene, settings.submission, root, subfolder) for scene in scenes]
+        planner.folders.update(path.parent for path, _ in files)
+    else:
+        defaults = [_default(each, outputs.suffix, in_folder=bool(root)) for each in pairs]
+        files = [(path, None) for path in planner.place(within(outputs.disparity), defaults)]
+        planner.folders.update(f[0].parent for f, e in zip(files, pairs, strict=True) if e.is_kitti)
+        # Beside the inputs, every scene's map may have the same name.
+        named = [path for path, _ in files] if outputs.disparity else named
+    is_drawn = not settings.submission if outputs.preview is None else outputs.preview
     extras = [
-        planner.place_extra(o, named, e) for o, e in zip(outputs.extras, _ENDINGS, strict=True)
+        planner.place_extra(within(option), named, ending)
+        for option, ending in zip(outputs.extras, outputs.endings, strict=True)
     ]
-    return [
-        StereoJob(each.path, each.second, settings, PairOutputs(*paths))
-        for each, *paths in zip(pairs, maps, previews, *extras, strict=True)
-    ]
+    jobs = []
+    for each, (path, run_time), *others in zip(pairs, files, *extras, strict=True):
+        preview = beside(path, "_preview.png") if is_drawn else None
+        confidence, depth, points, rectified = others
+        written = PairOutputs(path, preview, confidence, depth, points, rectified, run_time)
+        jobs.append(StereoJob(each, settings, written))
+    return jobs
 
 
-def _default(pair: StereoInput, in_folder: bool) -> Path:
+def _default(pair: StereoInput, suffix: str, in_folder: bool) -> Path:
+    if pair.scene and pair.is_kitti:
+        return _folder_beside(pair.scene.folder) / (pair.scene.name + suffix)
     if pair.second or os.path.isfile(pair.path):
-        return beside(pair.path, "_disparity.pfm")
+        return beside(pair.path, f"_disparity{suffix}")
     if in_folder:
-        return Path(Path(os.path.abspath(pair.path)).name + ".pfm")
-    return beside(_left_view(pair.path) or pair.path / "left", "_disparity.pfm")
+        return Path(Path(os.path.abspath(pair.path)).name + suffix)
+    return beside(pair.scene.left if pair.scene else pair.path / "left", f"_disparity{suffix}")
+
+
+def _folder_beside(source: Path) -> Path:
+    """Return the folder for the maps of a sequence, where none is given."""
+    named = source if source.name not in ("", "..") else Path(os.path.abspath(source))
+    return named.with_name((named.name if os.path.isdir(source) else named.stem) + "_disparity")
 
 
 def _sequence_jobs(
@@ -178,20 +175,18 @@ def _sequence_jobs(
     assert recording
     given = [planner.folder(option) for option in (outputs.disparity, *outputs.extras)]
     main, *extras = (folder / subfolder if folder else None for folder in given)
-    named = source if source.name not in ("", "..") else Path(os.path.abspath(source))
-    main = main or named.with_name(
-        (named.name if os.path.isdir(source) else named.stem) + "_disparity"
-    )
+    main = main or _folder_beside(source)
     planner.folders.update(folder for folder in (main, *extras) if folder)
 
     def files(index: int) -> PairOutputs:
         name = recording.names[index]
         # Drawing a frame takes longer than matching it.
         is_drawn = index == 0 if outputs.preview is None else outputs.preview
-        others = (f / (name + e) if f else None for f, e in zip(extras, _ENDINGS, strict=True))
-        return PairOutputs(
-            main / f"{name}.pfm", main / f"{name}_preview.png" if is_drawn else None, *others
-        )
+        endings = zip(extras, outputs.endings, strict=True)
+        confidence, depth, points, rectified = (f / (name + e) if f else None for f, e in endings)
+        preview = main / f"{name}_preview.png" if is_drawn else None
+        disparity = main / (name + outputs.suffix)
+        return PairOutputs(disparity, preview, confidence, depth, points, rectified)
 
     if not settings.rig_files:
         settings = settings._replace(rig_files=recording.rig_files)

@@ -15,7 +15,9 @@ from ...io import Recording
 from ...runtime import task
 from .. import _console
 from .._batch.jobs import Report, Resources
-from .steps import Cameras, PairOutputs, RectifiedPair, StereoSettings, match, with_range
+from .outputs import PairOutputs
+from .settings import RectifiedPair, StereoSettings
+from .steps import Cameras, match, with_range
 
 if TYPE_CHECKING:
     from ...stereo import StereoResult
@@ -110,8 +112,8 @@ class SequenceJob:
         def write(frame: Frame) -> None:
             assert frame.pair
             assert frame.result
-            name, least = self.recording.names[frame.index], self.settings.min_confidence
-            self.files[frame.index].write(name, frame.pair, frame.result, least)
+            name = self.recording.names[frame.index]
+            self.files[frame.index].write(name, frame.pair, frame.result, self.settings)
             frame.matched = float(frame.result.valid.mean())
 
         if indices[0]:

@@ -1,94 +1,24 @@
-"""What ``stereo`` does with any pair: rectify it, match it, and write the results."""
+"""What ``stereo`` does with any pair: rectify it, and match it."""
 
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import sbp_vision as sv
 
-from ...io import Calibration, check_output
+from ...io import Calibration
 from .._batch.jobs import Resources
+from .outputs import PairOutputs, is_png
+from .settings import RectifiedPair, StereoSettings
 
 if TYPE_CHECKING:
     from ...stereo import StereoResult
 
-_FLOAT_SUFFIXES = ".pfm", ".tif", ".tiff", ".npy"
 _SHORTEST_BASELINE = 1.5  # millimetres; even an endoscope's is longer
-
-
-class StereoSettings(NamedTuple):
-    min_disparity: int | None
-    max_disparity: int | None
-    model: str
-    quality: str
-    solver: str | None
-    seed: int
-    scale: float | None
-    rig_files: tuple[Path, ...]
-    cameras: tuple[int, int] | None
-    rectify: bool
-    side_by_side: bool
-    min_confidence: float
-
-
-class RectifiedPair(NamedTuple):
-    left: np.ndarray
-    right: np.ndarray
-    calibration: Calibration | None
-
-
-class PairOutputs(NamedTuple):
-    """The files to write for one pair."""
-
-    disparity: Path
-    preview: Path | None
-    confidence: Path | None
-    depth: Path | None
-    points: Path | None
-    rectified: Path | None
-
-    def paths(self) -> list[Path]:
-        return [path for path in self if path]
-
-    def check(self, settings: StereoSettings, view: np.ndarray) -> None:
-        ends = settings.min_disparity or 0, settings.max_disparity or 0
-        check_output(self.disparity, disparities=(min(ends), max(ends)))
-        for path, suffixes in (
-            (self.preview, (".png",)),
-            (self.confidence, (*_FLOAT_SUFFIXES, ".png")),
-            (self.depth, _FLOAT_SUFFIXES),
-            (self.points, (".ply",)),
-        ):
-            if path:
-                check_output(path, suffixes)
-        if self.rectified:
-            check_output(self.rectified, image=view)
-
-    def write(self, name: str, pair: RectifiedPair, result: "StereoResult", least: float) -> None:
-        """Depth and points are kept where the confidence is at `least` this."""
-        left = np.ma.filled(pair.left, np.nan if pair.left.dtype.kind == "f" else 0)
-        disparity = np.where(_no_data(pair.left), np.float32(np.inf), result.disparity)
-        confidence = result.confidence
-        sv.io.write_disparity(self.disparity, disparity)
-        if self.confidence:
-            is_png = self.confidence.suffix.lower() == ".png"
-            values = np.rint(confidence * 65535).astype(np.uint16) if is_png else confidence
-            sv.io.write_image(self.confidence, values)
-        if pair.calibration and (self.depth or self.points):
-            is_sure = (confidence >= least) & (confidence > 0)  # a black border has none
-            trusted = np.where(is_sure, disparity, np.float32(np.inf))
-            if self.depth:
-                sv.io.write_image(self.depth, sv.stereo.depth(trusted, pair.calibration))
-            if self.points:
-                sv.io.write_points(self.points, sv.stereo.points(trusted, pair.calibration), left)
-        if self.rectified:
-            sv.io.write_image(self.rectified, left)
-        if self.preview:
-            sv.io.write_figure(self.preview, sv.plotting.disparity_map(disparity, title=name))
 
 
 class Cameras:
@@ -105,6 +35,11 @@ class Cameras:
                 "with a calib.txt; `sbp-vision calibrate` makes one"
             )
         if needs_depth and rig and rig.baseline < _SHORTEST_BASELINE:
+            if is_png(outputs.depth):
+                raise ValueError(
+                    f"a depth PNG holds whole millimetres, but the baseline is {rig.baseline:.3g}, "
+                    "so the calibration is in another unit; write .pfm, or convert its lengths"
+                )
             warnings.warn(
                 f"the baseline is {rig.baseline:.3g}, so the calibration is not in millimetres; "
                 "depth and points are in its own unit, probably metres",
@@ -140,7 +75,7 @@ class Cameras:
 def with_range(settings: StereoSettings, stated: int | None, output: Path) -> StereoSettings:
     """Return the settings with the bounds that the scene's files and the output's format set."""
     least, most = settings.min_disparity, settings.max_disparity
-    if least is None and output.suffix.lower() == ".png":
+    if least is None and is_png(output):
         least = 0  # the format holds nothing less, and a range that is found may start below
     most = stated if most is None and stated and stated > (least or 0) else most
     return settings._replace(min_disparity=least, max_disparity=most)
@@ -159,12 +94,6 @@ def match(pair: RectifiedPair, settings: StereoSettings, resources: Resources) -
         max_memory=resources.max_memory,
         workers=resources.workers,
     )
-
-
-def _no_data(view: np.ndarray) -> np.ndarray:
-    """Return the pixels that are masked or not finite."""
-    absent = np.ma.getmaskarray(view) | ~np.isfinite(np.ma.getdata(view))
-    return np.asarray(np.atleast_3d(absent)[..., :3].any(axis=2))
 
 
 def _stated_calibration(files: Sequence[Path]) -> Calibration | None:

@@ -81,7 +81,7 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
     return rig
 
 
-def read_calibration(path: PathLike) -> Calibration:
+def read_calibration(path: PathLike, *, cameras: Sequence[int] | None = None) -> Calibration:
     """Read a rectified pair's ``calib.txt``, in any encoding, line ending, case and spacing.
 
     Parameters
@@ -91,6 +91,8 @@ def read_calibration(path: PathLike) -> Calibration:
         with the projections ``P2`` and ``P3`` or ``P_rect_02`` and ``P_rect_03``, or else those of
         the grey cameras 0 and 1; or OpenCV's file of only ``P1`` and ``P2``. For cameras whose
         views are not rectified, see `read_rig`.
+    cameras : (int, int), optional
+        Which two of KITTI's four cameras.
 
     Returns
     -------
@@ -107,10 +109,10 @@ def read_calibration(path: PathLike) -> Calibration:
         text = read_text(path)
         if not is_calibration(text):
             with suppress(ValueError):
-                if calibration := read_rig(path).calibration:
+                if calibration := read_rig(path, cameras=cameras).calibration:
                     return calibration
-        calibration = parse_calibration(text)
-        check_ending(text, parse_calibration, printable(path))
+        calibration = parse_calibration(text, cameras)
+        check_ending(text, lambda changed: parse_calibration(changed, cameras), printable(path))
         return calibration
 
 

@@ -270,3 +270,44 @@ def test_a_rectifier_pickles_with_its_maps():
 def test_masked_disparities_get_no_depth():
     disparity = np.ma.array([[10, 10]], mask=[[True, False]])
     assert sv.stereo.depth(disparity, Calibration(100, 50, 0, 3, 2)).tolist() == [[np.inf, 500]]
+
+
+def test_opencvs_matrices_agree_with_our_points():
+    calibration = Calibration(100, 50, 4, 3, 2, focal_y=80, skew=7)
+    disparity = np.random.default_rng(0).uniform(1, 30, (5, 6)).astype(np.float32)
+    cloud = sv.stereo.points(disparity, calibration)
+    assert cv2.reprojectImageTo3D(disparity, calibration.Q) == pytest.approx(cloud, abs=1e-2)
+    y, x = np.indices(disparity.shape)
+    for projection, shift in (calibration.P1, 0), (calibration.P2, disparity):
+        pixels = np.dstack([cloud, np.ones_like(disparity)]) @ projection.T
+        assert pixels[..., :2] / pixels[..., 2:] == pytest.approx(
+            np.dstack([x - shift, y]), abs=1e-4
+        )
+
+
+@pytest.mark.parametrize("position", [(100, 3, 8), (-100, 2, 0), (3, 100, 0)])
+def test_the_rotation_and_the_maps_are_those_of_opencv(position):
+    rig = webcams(SIZE, position)
+    rectifier = Rectifier(rig, refine=False)
+    maps, calibration = rectifier.maps, rectifier.calibration
+    assert rectifier.swapped == (position[0] < 0)
+    camera = rig.second if rectifier.swapped else rig.first
+    size, lens = (calibration.width, calibration.height), (camera.matrix, camera.distortion)
+    theirs = cv2.initUndistortRectifyMap(
+        *lens, calibration.rotation, calibration.P1, size, cv2.CV_32FC1
+    )
+    ours = np.array(maps[rectifier.swapped])
+    assert np.median(abs(ours - theirs)) < 0.02
+    remapped = [cv2.remap(v, *m, cv2.INTER_LINEAR) for v, m in zip(room(), maps, strict=True)]
+    rectified = rectifier(*room())[:2][:: -1 if rectifier.swapped else 1]
+    assert abs(np.subtract(remapped, np.array(rectified), dtype=int)).max() <= 1
+
+
+def test_maps_that_depend_on_a_pair_wait_for_it():
+    rectifier = Rectifier(negative="keep")
+    with pytest.raises(ValueError, match="rectify one first"):
+        _ = rectifier.maps
+    view = WALL.picture[:200, :300]
+    rectifier(view, view)
+    assert np.array_equal(rectifier.maps[0], np.indices(view.shape)[::-1])
+    assert rectifier.calibration is None

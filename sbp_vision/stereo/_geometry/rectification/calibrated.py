@@ -79,7 +79,9 @@ def rectification(options: Sequence[SizedRig], shared: Correspondences) -> Recti
     if any(warp.unseen is not None and warp.unseen.mean() > _EMPTY for warp in warps):
         raise ValueError("the calibration does not fit the views: rectified, they would be empty")
     (cx, cy), (other, _) = ideal.centres.tolist()
-    calibration = Calibration(ideal.focal, rig.baseline, other - cx, cx, cy, *ideal.size)
+    calibration = Calibration(
+        ideal.focal, rig.baseline, other - cx, cx, cy, *ideal.size, rotation=ideal.rotations[0]
+    )
     return Rectification(
         warps[:: -1 if ideal.exchanged else 1], ideal.exchanged, calibration, notes
     )

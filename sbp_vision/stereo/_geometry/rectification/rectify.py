@@ -16,6 +16,7 @@ from .uncalibrated import alignment
 from .warps import Rectification
 
 Rectified = tuple[np.ndarray, np.ndarray, Calibration | None]
+Maps = tuple[np.ndarray, np.ndarray]
 
 _TOO_FEW = (
     "the views share too few features to be rectified without a calibration, so they are left as "
@@ -44,7 +45,8 @@ def rectify(first: ArrayLike, second: ArrayLike, rig: Rig | None = None) -> Rect
         the other, they lie on their sides. A view with pixels that its lens did not see is a
         masked array, and `match_stereo` marks those as not valid.
     calibration : Calibration or None
-        The geometry of these views, for `depth` and `points`. Without a rig there is none.
+        The geometry of these views, for `depth` and `points`, with OpenCV's ``Q``, ``P1`` and
+        ``P2``. Without a rig there is none.
 
     Raises
     ------
@@ -87,6 +89,11 @@ class Rectifier:
         Without a rig, what to do with views whose disparities are nearly all negative. They are
         either swapped, or from converging cameras, whose second view may be slid sideways until
         the disparities are positive.
+
+    Notes
+    -----
+    `maps`, `swapped` and `calibration` are those of the latest pair. With ``refine=False`` and a
+    rig that states its images' size, they are known before the first.
     """
 
     def __init__(
@@ -101,15 +108,55 @@ class Rectifier:
             raise ValueError(f"negative must be 'swap', 'slide' or 'keep', not {negative!r}")
         self._rig, self._refine, self._negative = rig, refine, negative
         self._made: dict[tuple[Size, Size], Rectification] = {}
+        self._latest: tuple[Size, Size] | None = None
 
     def __call__(self, first: ArrayLike, second: ArrayLike) -> Rectified:
         return self._apply(first, second)
+
+    @property
+    def maps(self) -> tuple[Maps, Maps]:
+        """The float32 ``(map_x, map_y)`` of the first view and of the second, for ``cv2.remap``.
+
+        They point outside the view for pixels that its lens did not see.
+        """
+        sizes, made = self._current()
+        first, second = (
+            warp.maps() if warp else _identity(size)
+            for warp, size in zip(made.warps, sizes, strict=True)
+        )
+        return first, second
+
+    @property
+    def swapped(self) -> bool:
+        """Whether the second view becomes the left one."""
+        return self._current()[1].exchanged
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The geometry of the rectified views; None without a rig."""
+        return self._current()[1].calibration
+
+    def _current(self) -> tuple[tuple[Size, Size], Rectification]:
+        if self._latest:
+            return self._latest, self._made.get(self._latest, Rectification())
+        rig = self._rig
+        if not (rig and rig.first.size and rig.second.size) or self._refine:
+            raise ValueError(
+                "the maps are made for the first pair, so rectify one first; or give "
+                "refine=False and a rig that states its images' size"
+            )
+        sizes = rig.first.size, rig.second.size
+        if sizes not in self._made:
+            candidates = candidate_rigs(rig, sizes, rig.grey)
+            self._made[sizes] = rectification(candidates, Correspondences())
+        return sizes, self._made[sizes]
 
     def _apply(self, first: ArrayLike, second: ArrayLike) -> Rectified:
         views = checked_view("the first view", first), checked_view("the second view", second)
         sizes = (views[0].shape[1], views[0].shape[0]), (views[1].shape[1], views[1].shape[0])
         if sizes not in self._made and (made := self._make(views, sizes)):
             self._made.setdefault(sizes, made)
+        self._latest = sizes
         warps, exchanged, calibration, notes = self._made.get(
             sizes, Rectification(notes=[_TOO_FEW])
         )
@@ -135,6 +182,11 @@ class Rectifier:
         options = candidate_rigs(self._rig, sizes, is_grey=views[0].shape[2:] < (3,))
         looks = self._refine and not options[0].rig.calibration
         return rectification(options, find_correspondences(*views) if looks else Correspondences())
+
+
+def _identity(size: Size) -> Maps:
+    y, x = np.indices(size[::-1], np.float32)
+    return x, y
 
 
 _kept_rectifier = lru_cache(maxsize=4)(Rectifier)

@@ -39,6 +39,13 @@ class Warp:
         mask = cv2.merge([unseen.view(np.uint8)] * (pixels.size // unseen.size))
         return np.ma.MaskedArray(pixels, mask.view(bool).reshape(pixels.shape), fill_value=0)
 
+    def maps(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pixel's x and y in the source, as float32."""
+        import cv2
+
+        x, y = cv2.convertMaps(*self._maps, cv2.CV_32FC1)
+        return x, y
+
     def _resampled(self, values: np.ndarray) -> np.ndarray:
         import cv2
 
