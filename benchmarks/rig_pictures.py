@@ -24,8 +24,7 @@ from ._studio import Panel, chessboard, photograph, wall, webcams
 _IMAGES = ROOT / "docs" / "images"
 _COMMANDS = (
     "calibrate boards --board 9x6 --square 25 -o rig.yml",
-    "stereo left.png right.png --calib rig.yml -o disparity.pfm --points cloud.ply "
-    "--max-error 5%",
+    "stereo left.png right.png --calib rig.yml -o disparity.pfm --points cloud.ply --max-error 5%",
 )
 _ROOM = (
     Panel(data.gravel(), 2600, (0, 330, 1300), (-np.pi / 2, 0, 0)),

@@ -172,10 +172,17 @@ def middlebury_scene(path):
     )
 
 
-@makes("trainingQ")
+@makes("trainingQ", "MiddEval3/trainingQ")
 def middlebury_dataset(path):
     for name in "Adirondack", "Motorcycle":
         middlebury_scene(path / name)
+
+
+@makes("data_scene_flow/testing")
+def kitti_test_scenes(path):
+    for folder, view in zip(("image_2", "image_3"), views(), strict=True):
+        (path / folder).mkdir(parents=True)
+        sv.io.write_image(path / folder / "000000_10.png", view)
 
 
 @makes("rig.yml")

@@ -77,8 +77,8 @@ class StereoJob:
             warnings.warn(
                 "it is not scored, because its ground truth is not rectified", stacklevel=1
             )
-            return TimedReport(line, (), seconds)
-        return TimedReport(line, _scores(scene, result.disparity), seconds)
+            return TimedReport(line, seconds=seconds)
+        return TimedReport(line, _scores(scene, result.disparity), seconds=seconds)
 
     def _read(self) -> Scene:
         source, second = self.source, self.pair.second
