@@ -7,7 +7,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -19,6 +19,7 @@ _SHAPES = "[H, W] or [H, W, C] with 1 to 4 channels last (grey, grey and alpha, 
 
 #: A `sigma` under half a grey level is suspect in an integer image with more levels than this.
 _FEW_LEVELS = 16
+_MOST_STRENGTH = 20
 
 _warns_of_units: ContextVar[bool] = ContextVar("warns_of_units", default=True)
 
@@ -43,6 +44,42 @@ def check_sigma(sigma: Any, noise: str) -> float | None:
     if noise == "poisson":
         warn("sigma=0 has no effect with noise='poisson': the counts are denoised; leave sigma out")
     return value
+
+
+def check_strength(strength: Any) -> tuple[float, float]:
+    """Return the factors for luma and for chroma."""
+    parts = strength.tolist() if isinstance(strength, np.ndarray) else strength
+    parts = parts if isinstance(parts, tuple | list) else (parts, parts)
+    if len(parts) != 2:
+        raise ValueError(f"strength must be one number, or two for luma and chroma: {strength!r}")
+    luma, chroma = (check_factor("strength", part, _MOST_STRENGTH) for part in parts)
+    return luma, chroma
+
+
+def check_factor(name: str, value: Any, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number from 0 to {most:g}, not {value!r}")
+    if not 0 <= float(value) <= most:
+        raise ValueError(f"{name} must be from 0 to {most:g}, not {value}; it is no percentage")
+    return float(value)
+
+
+def check_dtype(dtype: Any) -> np.dtype | None:
+    with suppress(TypeError, ValueError):
+        if dtype is None or (dtype := np.dtype(dtype)).kind in "uif":
+            return dtype
+    raise TypeError(f"dtype must be a type of integers or floats, such as float32, not {dtype!r}")
+
+
+def check_fit(extent: tuple[float, float], dtype: np.dtype) -> None:
+    """Refuse a result's type that cannot hold the image's values, which are never rescaled."""
+    limits: Any = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
+    least, most = float(limits.min), float(limits.max)
+    if extent[0] < least - 0.5 or extent[1] > most + 0.5:
+        raise ValueError(
+            f"{dtype} holds {least:g} to {most:g}, but the image's values run from {extent[0]:g} "
+            f"to {extent[1]:g}; dtype (--dtype) rescales nothing, so choose a wider type"
+        )
 
 
 def check_image(image: Any, mask: Any) -> tuple[Any, Any]:
@@ -104,17 +141,17 @@ def check_values(low: float, high: float, law: str, sigma: float | None, dtype: 
             "add the black level back, or use noise='gaussian'"
         )
     if law == "poisson" and dtype.kind == "f" and 0 < high <= 1:
-        _warn_of_units(
+        warn_of_data(
             "noise='poisson' takes counts, but no value exceeds 1; was the image rescaled?"
         )
     if sigma and dtype.kind in "iu" and sigma < 0.5 and high - low > _FEW_LEVELS:
         white = np.iinfo(dtype).max if dtype.itemsize <= 2 else high
-        _warn_of_units(
+        warn_of_data(
             f"sigma={sigma:g} is in the image's own units, so it is less than one grey level; for "
             f"{100 * sigma:g}% of full scale pass {sigma * white:g} (--sigma {100 * sigma:g}%)"
         )
     elif sigma and sigma > high - low > 0:
-        _warn_of_units(
+        warn_of_data(
             f"sigma={sigma:g} exceeds the image's whole range, {low:g} to {high:g}; it is in the "
             "image's own units, such as 0.1 for floats from 0 to 1"
         )
@@ -150,7 +187,8 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=[*inside, False].index(False) + 1)
 
 
-def _warn_of_units(message: str) -> None:
+def warn_of_data(message: str) -> None:
+    """Warn of what an image's values show, unless `unit_warnings` has turned that off."""
     if _warns_of_units.get():
         warn(message)
 

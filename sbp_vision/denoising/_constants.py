@@ -67,4 +67,15 @@ class Impulses:
     grain: float = 0.08
 
 
-GUIDED, INPAINTING, IMPULSES = Guided(), Inpainting(), Impulses()
+@dataclass(frozen=True)
+class Draft:
+    """The draft quality's error bar, in σ. Fitted on Train400 with white noise of 10 to 50."""
+
+    #: Where the pilot estimate is flat, and where it is full of detail.
+    flat_error: float = 0.17
+    busy_error: float = 0.85
+    #: σ². The power of the pilot's finest detail at which the error is halfway between those.
+    half_detail: float = 0.07
+
+
+GUIDED, INPAINTING, IMPULSES, DRAFT = Guided(), Inpainting(), Impulses(), Draft()

@@ -4,16 +4,28 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._runtime.arrays import is_instance, is_lazy
 from .._runtime.compiling.ahead import expect
 from .._runtime.memory import budget
 from .._runtime.threads import resolve_workers
 from ..inference import BP, SBP
-from ._checks import check_image, check_name, check_sigma, colour_channels, warn
+from ._checks import (
+    check_dtype,
+    check_factor,
+    check_image,
+    check_name,
+    check_sigma,
+    check_strength,
+    colour_channels,
+    warn,
+)
 from ._noise.measure import measure_noise
 from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
-from ._posterior.solvers import choose_solver
+from ._posterior.solvers import ONE_SWEEP, choose_solver
 from ._regions import Region
+from ._sigma_map import checked_sigma_map
 from ._stacks.arrays import denoise_stack, opened
 from ._stacks.axes import check_axes, has_fusion_axis
 from ._stacks.labelled import Labelled
@@ -23,13 +35,16 @@ from ._tiling.image import denoise_image
 
 def denoise(
     image: Any,
-    sigma: float | None = None,
+    sigma: Any = None,
     *,
     axes: str | None = None,
     quality: str = "fast",
     model: str = "guided",
     noise: str = "gaussian",
     mask: Any = None,
+    strength: float | tuple[float, float] = 1,
+    grain: float = 0,
+    dtype: Any = None,
     solver: BP | SBP | str | None = None,
     seed: int = 0,
     return_std: bool = False,
@@ -51,27 +66,38 @@ def denoise(
         values that the command would write: its metadata give the axes, the bands and the pixels
         without data. Its planes are computed as they are read, which is fastest in order; after
         the first, ``clean.pixels.sigma`` is that plane's noise.
-    sigma : float, optional
+    sigma : float or array, optional
         The standard deviation of white Gaussian noise, in the image's own units: 25 for uint8,
-        0.1 for floats in [0, 1]. By default the noise is estimated, together with its correlation
-        and its dependence on brightness; that is the setting for photographs.
+        0.1 for floats in [0, 1]. An array (H, W) or (H, W, C) gives it for each pixel, in every
+        plane of a stack. By default the noise is estimated, together with its correlation and its
+        dependence on brightness. For a camera's noise leave `sigma` out, and adjust `strength`.
     axes : str, optional
         A letter for each axis of a stack, as in ``"TYXS"`` or ``"TZCYX"``. Y and X span an image,
         and S holds its colour and alpha. Along Z and T, neighbouring planes are fused, with motion
         compensation. Along C or any other letter lie separate images, each with noise of its own.
         By default an xarray's dimensions give the letters.
-    quality : {"fast", "best"}
+    quality : {"fast", "best", "draft"}
         ``"best"`` averages a deeper U-Net over flipped, rotated and shifted copies of the image (a
         geometric self-ensemble). In a stack it also fuses more frames, with a finer optical flow.
+        ``"draft"`` is the pilot estimate alone, several times faster, for previews and video.
     model : {"guided", "potts"}
         ``"guided"`` takes its potentials from the U-Net. ``"potts"`` is the model of [1]_, with 256
         levels and γ = 0.05; it is slower and far weaker.
-    noise : {"gaussian", "poisson", "impulse", "stripes"}
+    noise : {"gaussian", "poisson", "impulse", "stripes", "rician"}
         With ``"poisson"`` the values are counts. With ``"impulse"`` some pixels have been replaced
         by wild values, and `sigma` is that of any Gaussian noise on the others. With
         ``"stripes"`` rows or columns have offsets, and `sigma` is that of the noise beside them.
+        With ``"rician"`` the values are magnitudes, as in MRI: `sigma` is that of the real and of
+        the imaginary part, and the result is free of the noise floor.
     mask : array of bool, shape (H, W) or that of the image, optional
         True where a pixel is missing. With ``sigma=0`` only those pixels change.
+    strength : float or (float, float)
+        A factor on the noise that is assumed, whether estimated or given; a pair is for luma and
+        for chroma. 0 leaves that part alone, though holes, impulses and stripes are still mended.
+    grain : float
+        From 0 to 1: the share of the removed luma noise to put back, against a waxy look.
+    dtype : data-type, optional
+        The result's type, by default the image's. ``np.float32`` avoids rounding. The units stay.
     solver : BP, SBP, "bp" or "sbp", optional
         By default one sweep of BP for the guided model, and the paper's SBP for the Potts model.
     seed : int
@@ -88,7 +114,7 @@ def denoise(
     Returns
     -------
     clean : array
-        The posterior mean, in the image's shape, type and units.
+        The posterior mean, in the image's shape and units, and in its type or `dtype`.
     std : array of float32
         Only with `return_std`. The error to expect at each pixel, in the same shape and units:
         about nine errors in ten are within ``1.645 * std``, and fewer in real stacks and video.
@@ -105,7 +131,8 @@ def denoise(
     Warns
     -----
     UserWarning
-        If an option has no effect, if `sigma` or the counts seem to be in the wrong units, or if
+        If an option has no effect, if `sigma` or the counts seem to be in the wrong units, if a
+        noisy-looking image is left as it is, if rounding to integers loses light, or if
         `max_memory` shortens the temporal window.
 
     See Also
@@ -128,6 +155,7 @@ def denoise(
     True
     """
     options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
+    options = _with_controls(options, strength, grain, dtype)
     if _is_series(image) or (isinstance(image, list) and image and all(map(_is_series, image))):
         return _denoise_series(image, mask, axes, options, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
@@ -150,13 +178,16 @@ def denoise(
 
 def denoise_planes(
     planes: Any,
-    sigma: float | None = None,
+    sigma: Any = None,
     *,
     axes: str,
     quality: str = "fast",
     model: str = "guided",
     noise: str = "gaussian",
     mask: Any = None,
+    strength: float | tuple[float, float] = 1,
+    grain: float = 0,
+    dtype: Any = None,
     solver: BP | SBP | str | None = None,
     seed: int = 0,
     return_std: bool = False,
@@ -174,8 +205,9 @@ def denoise_planes(
         A plane spans the axes from the first of Y, X and S on; the others lead. Pass anything with
         the stack's ``shape`` that gives a plane for a tuple of the leading indices, such as a
         memory map or a Zarr array. With one leading axis, any iterable of planes will do.
-    sigma : float, optional
-        The standard deviation of white Gaussian noise. By default each plane's is estimated.
+    sigma : float or array, optional
+        The standard deviation of white Gaussian noise, or one map of it for all planes. By default
+        each plane's noise is estimated.
     axes : str
         A letter for each axis of the whole stack, as for `denoise`. T and Z must lead.
     quality, model, noise : str
@@ -183,7 +215,7 @@ def denoise_planes(
     mask : array-like of bool, optional
         True where a pixel is missing: one for all planes, or one that is shaped and indexed as
         `planes` is. A plane may also be a masked array.
-    solver, seed, return_std, max_memory, workers : optional
+    strength, grain, dtype, solver, seed, return_std, max_memory, workers : optional
         As for `denoise`.
 
     Returns
@@ -210,6 +242,7 @@ def denoise_planes(
     [100, 100, 100, 100, 100]
     """
     options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
+    options = _with_controls(options, strength, grain, dtype)
     _warn_of_unused_quality(options, axes, getattr(planes, "shape", None))
     return stream_planes(planes, mask, axes, options)
 
@@ -258,7 +291,8 @@ def estimate_sigma(image: Any, *, mask: Any = None) -> float:
     if is_lazy(image):
         from ._tiling.lazy import measure_lazily
 
-        return measure_lazily(image, mask, "gaussian", None).sigma.compute()
+        options = DenoiseOptions("guided", ONE_SWEEP, "fast", "gaussian", None, False, 0, 1)
+        return measure_lazily(image, mask, options).sigma.compute()
     return measure_noise(Region(colour_channels(image), mask), "gaussian", None).sigma
 
 
@@ -276,15 +310,42 @@ def _options(
     chosen = choose_solver(model, solver, seed)
     check_name("quality", quality, QUALITIES)
     check_name("noise", noise, NOISES)
-    sigma, threads = check_sigma(sigma, noise), resolve_workers(workers)
+    sigma_map = checked_sigma_map(sigma) if isinstance(sigma, list) or np.ndim(sigma) else None
+    if sigma_map is not None and model == "potts":
+        raise ValueError("the Potts model takes one sigma for all pixels; use model='guided'")
+    sigma = check_sigma(sigma if sigma_map is None else sigma_map.overall, noise)
+    threads = resolve_workers(workers)
+    if quality == "draft" and model == "potts":
+        warn("quality='draft' has no effect with model='potts'; leave one of the two out")
+        quality = "fast"
+    if quality == "draft" and solver is not None:
+        warn("solver has no effect with quality='draft', which solves no model; leave one out")
     if seed and not isinstance(chosen, SBP):
         warn(f"seed={seed} has no effect: BP draws nothing; it is for solver='sbp' (--solver sbp)")
     elif seed and isinstance(chosen, SBP) and chosen.seed != seed:
         warn(f"seed={seed} has no effect: the solver has its own; pass SBP(..., seed={seed})")
-    expect("denoise", threads)
+    if quality != "draft":
+        expect("denoise", threads)
     return DenoiseOptions(
-        model, chosen, quality, noise, sigma, bool(return_std), budget(max_memory), threads
+        model,
+        chosen,
+        quality,
+        noise,
+        sigma,
+        bool(return_std),
+        budget(max_memory),
+        threads,
+        sigma_map,
     )
+
+
+def _with_controls(
+    options: DenoiseOptions, strength: Any, grain: Any, dtype: Any
+) -> DenoiseOptions:
+    strength, grain = check_strength(strength), check_factor("grain", grain, 1)
+    if options.sigma == 0 and options.law != "poisson" and (grain or strength != (1, 1)):
+        warn("strength and grain have no effect with sigma=0, which removes no noise")
+    return replace(options, strength=strength, grain=grain, dtype=check_dtype(dtype))
 
 
 def _warn_of_unused_quality(options: DenoiseOptions, axes: Any, shape: Any) -> None:

@@ -1,13 +1,16 @@
 """The checked options of one call, and its result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..inference import BP, SBP
 from ._noise.model import LAWS
+from ._sigma_map import SigmaMap
 
-NOISES = (*LAWS, "stripes")
-QUALITIES = ("fast", "best")
+NOISES = (*LAWS, "stripes", "rician")
+QUALITIES = ("draft", "fast", "best")
 
 
 @dataclass(frozen=True)
@@ -18,16 +21,31 @@ class DenoiseOptions:
     solver: BP | SBP
     quality: str
     noise: str
+    #: With a map, its root mean square.
     sigma: float | None
     return_std: bool
     #: Bytes, for the work and its results.
     max_memory: int
     workers: int
+    sigma_map: SigmaMap | None = None
+    #: For luma, and for chroma.
+    strength: tuple[float, float] = (1.0, 1.0)
+    grain: float = 0.0
+    dtype: np.dtype | None = None
 
     @property
     def law(self) -> str:
-        """The noise that is left when any stripes are gone."""
-        return "gaussian" if self.noise == "stripes" else self.noise
+        """The noise that the model takes, beside any stripes and the bias of magnitudes."""
+        return self.noise if self.noise in LAWS else "gaussian"
+
+    def plain(self) -> "DenoiseOptions":
+        """Return the options for a bare posterior mean, under a noise that is assumed already."""
+        return replace(
+            self, noise=self.law, sigma_map=None, strength=(1.0, 1.0), grain=0.0, dtype=None
+        )
+
+    def result_type(self, given: np.dtype) -> np.dtype:
+        return given if self.dtype is None else self.dtype
 
 
 class Denoised(NamedTuple):

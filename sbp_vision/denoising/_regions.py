@@ -35,12 +35,13 @@ class Region(NamedTuple):
 
 
 def to_type(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Return floats in the given type, rounded and within its range if that is an integer type."""
-    if dtype.kind == "f":
+    """Return values in the given type, rounded and within its range if that is an integer type."""
+    if dtype.kind == "f" or values.dtype == dtype:
         return values.astype(dtype, copy=False)
     limits = np.iinfo(dtype)
     top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-    return np.rint(values).clip(limits.min, top).astype(dtype)
+    wide = np.float32 if dtype.itemsize < 4 else np.float64  # holds both limits
+    return np.rint(values, dtype=np.result_type(values, wide)).clip(limits.min, top).astype(dtype)
 
 
 def is_all_missing(region: Region) -> bool:

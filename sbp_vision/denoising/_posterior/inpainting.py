@@ -11,7 +11,12 @@ from .solvers import ONE_SWEEP
 
 
 def inpaint(
-    levels: np.ndarray, gaps: np.ndarray, corner: tuple[int, int], noise: Noise, workers: int
+    levels: np.ndarray,
+    gaps: np.ndarray,
+    corner: tuple[int, int],
+    noise: Noise,
+    workers: int,
+    is_draft: bool,
 ) -> np.ndarray:
     """Fill a tile smoothly, then sharpen the filling by denoising it at ever lower noise."""
     top, left = (place // THUMBNAIL_STEP for place in corner)
@@ -26,10 +31,17 @@ def inpaint(
         box_mean(~gaps, INPAINTING.depth) / INPAINTING.least_known, 1
     )
     for done, sigma in enumerate(np.geomspace(first, last, rounds), 1):
-        grids = GuidedGrids(NoisyLevels(levels, np.full_like(noise.spectra, sigma)), False, workers)
-        move = grids.mean(grids.infer(ONE_SWEEP)) - levels
+        noisy = NoisyLevels(levels, np.full_like(noise.spectra, sigma))
+        move = _denoised(noisy, workers, is_draft) - levels
         levels += (INPAINTING.overshoot if done < rounds else 1) * move * update_weights
     return levels
+
+
+def _denoised(noisy: NoisyLevels, workers: int, is_draft: bool) -> np.ndarray:
+    if is_draft:
+        return noisy.pilot(workers).levels()
+    grids = GuidedGrids(noisy, False, workers)
+    return grids.mean(grids.infer(ONE_SWEEP))
 
 
 def inpainting_error(levels: np.ndarray, gaps: np.ndarray, contrast: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._constants import GUIDED
 from .._noise.model import Anscombe
 
 _CHUNK = 4096  # pixels whose costs are worked out together, so that they stay in the cache
@@ -27,9 +28,11 @@ class Likelihood(NamedTuple):
         """Replace the unit Gaussian by this likelihood in one plane's `costs`, ``[H, W, L]``.
 
         Label k stands for the levels ``centres + directions[:, k]``: in colour, the other two
-        planes are held at their pilot estimates.
+        planes are held at their pilot estimates. Where the model assumes other noise than 1, the
+        likelihood is tempered as the Gaussian is.
         """
         rows = costs.reshape(-1, costs.shape[-1])
+        precision = GUIDED.label_step**2 / np.square(directions[:, 1] - directions[:, 0]).sum()
         for where, seen, centre, direction in zip(
             self.where, observed, centres, directions, strict=True
         ):
@@ -40,7 +43,8 @@ class Likelihood(NamedTuple):
                     seen.take(chunk)[:, None],
                     centre.take(chunk)[:, None] + direction,
                 )
-                rows[chunk] += self.cost(value, candidates) - np.square(candidates - value) / 2
+                change = self.cost(value, candidates) - np.square(candidates - value) / 2
+                rows[chunk] += precision * change
 
 
 def missing(where: np.ndarray) -> Likelihood:

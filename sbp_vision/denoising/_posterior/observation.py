@@ -19,7 +19,14 @@ from .potts import PottsGrids
 class Observation:
     """A tile whose top left pixel lies at `corner` in the image. Arrays are ``[C, H, W]``."""
 
-    def __init__(self, region: Region, corner: tuple[int, int], noise: Noise, workers: int) -> None:
+    def __init__(
+        self,
+        region: Region,
+        corner: tuple[int, int],
+        noise: Noise,
+        workers: int,
+        is_draft: bool = False,
+    ) -> None:
         self._noise, self._workers, self._dtype = noise, workers, region.pixels.dtype
         self._corner = corner
         self._pixels, self._kept = region.pixels, noise.kept_outliers(region)
@@ -35,7 +42,7 @@ class Observation:
         self._has_gaps = bool(self._gaps.any())
         self._filled = self._levels
         if self._has_gaps:
-            self._filled = inpaint(self._levels, self._gaps, corner, noise, workers)
+            self._filled = inpaint(self._levels, self._gaps, corner, noise, workers, is_draft)
         if noise.salt_and_pepper and not noise.is_exact:
             # A black or white pixel close to its filled value was clipped, and is no impulse.
             clipped = self._gaps & (np.abs(self._filled - self._levels) < IMPULSES.clipping_reach)
@@ -46,6 +53,12 @@ class Observation:
     def is_clean(self) -> bool:
         """Whether there is nothing to remove and nothing to fill."""
         return self._noise.is_exact and not self._has_gaps
+
+    @property
+    def present_values(self) -> np.ndarray:
+        """The values ``[H, W, C]``, with NaN for those that are missing or were hit."""
+        values = np.where(self._gaps, np.nan, self._values) if self._has_gaps else self._values
+        return np.moveaxis(values, 0, 2)
 
     def grids(self, model: str) -> PlaneGrids:
         noise = self._noise
@@ -68,11 +81,11 @@ class Observation:
             factors = noise.local_factors(levels, self._corner)
             return NoisyLevels(levels, spectra, factors, (low, high))
         likelihoods = []
-        if noise.is_white and self._has_gaps:
+        if self._has_gaps:
             likelihoods.append(_likelihoods.missing(self._gaps))
         if noise.law == "poisson":
             likelihoods.append(_likelihoods.poisson(~self._gaps))
-        elif noise.is_white and not noise.is_exact and any(noise.clipped):
+        elif not noise.is_exact and any(noise.clipped):
             levels, clipping = self._unclip(levels)
             likelihoods += clipping
         return NoisyLevels(levels, noise.spectra, likelihoods=likelihoods)
@@ -127,9 +140,8 @@ class Observation:
             where = (self._levels == limit) & ~self._gaps
             if clipped and where.any():
                 if smooth is None:
-                    pilot = pilot_estimate(
-                        levels, self._noise.spectra, None, self._workers, stride=4
-                    )
+                    white = np.ones_like(self._noise.spectra)  # whatever strength is asked for
+                    pilot = pilot_estimate(levels, white, None, self._workers, stride=4)
                     smooth, levels = pilot.levels(), levels.copy()
                     del pilot
                 room = side * (limit - smooth[where])

@@ -7,9 +7,11 @@ import numpy as np
 from ...inference import BP, SBP
 from ...inference._solve import bytes_per_pixel
 from .._constants import GUIDED
+from .._finishing import finish
 from .._noise.model import Noise
 from .._options import DenoiseOptions
-from .._regions import Region, to_type
+from .._pilot.draft import draft_error
+from .._regions import Region
 from . import potts
 from .observation import Observation
 from .self_ensemble import self_ensemble_posterior
@@ -34,18 +36,23 @@ def tile_bytes_per_pixel(model: str, solver: BP | SBP, channels: int) -> int:
 def denoise_tile(
     region: Region, corner: tuple[int, int], noise: Noise, options: DenoiseOptions, workers: int
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return a tile denoised, in its own type, and its error bars if they are wanted."""
-    observation = Observation(region, corner, noise, workers)
+    """Return a tile denoised but not rounded, and its error bars if they are wanted."""
+    observation = Observation(region, corner, noise, workers, options.quality == "draft")
     if observation.is_clean:
         return region.pixels, np.zeros(region.pixels.shape, np.float32)
     levels, spread = _posterior(observation, options, workers)
     std = observation.errors(levels, spread) if options.return_std else None
-    return to_type(observation.values(levels), region.pixels.dtype), std
+    return finish(
+        observation.present_values, observation.values(levels), std, noise, options, corner
+    )
 
 
 def _posterior(
     observation: Observation, options: DenoiseOptions, workers: int
 ) -> tuple[np.ndarray, Any]:
+    if options.quality == "draft":
+        pilot = observation.noisy_levels().pilot(workers)
+        return pilot.levels(), draft_error(pilot) if options.return_std else None
     if options.model == "guided" and options.quality == "best":
         return self_ensemble_posterior(observation.noisy_levels(), options.solver, workers)
     grids = observation.grids(options.model)
