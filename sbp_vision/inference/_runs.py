@@ -15,6 +15,8 @@ from ._solvers import BP, SBP, TRWS, Solver
 #: From this size of a shared table on, sampling is many times faster than BLAS.
 _SAMPLED_LABELS = 1024
 _SAMPLER = SBP(iterations=10, samples=16, schedule="sweep", step=(2, 2))
+#: From this many `values` for each node on, sampling is several times faster than exact messages.
+_SAMPLED_VALUES = 128
 
 
 class Run(Protocol):
@@ -62,6 +64,7 @@ def _run_class(solver: Solver) -> Any:
 def _default_solver(factors: Factors, graph: Graph) -> Solver:
     has_features = isinstance(factors.pairwise, FeatureDistance) and is_uniform(factors)
     is_large = factors.labels >= _SAMPLED_LABELS and (has_features or shares_tables(factors))
+    is_large |= factors.values is not None and factors.labels >= _SAMPLED_VALUES
     return _SAMPLER if is_large and not is_forest(graph) and is_safe(factors) else BP()
 
 

@@ -45,8 +45,9 @@ def solve(
         The model.
     solver : BP, SBP or TRWS, optional
         By default ``BP()``; but SBP with stratified sweeps where the graph has loops and shares
-        one unweighted table of 1024 labels or more, whose costs span at most 17.5 nats. A
-        `FactorGraph` gets plain BP if that converges quickly, and else BP on clusters of factors.
+        one unweighted table of 1024 labels or more, or has 128 `values` or more for each node, and
+        the pairwise costs span at most 17.5 nats. A `FactorGraph` gets plain BP if that converges
+        quickly, and else BP on clusters of factors.
     start : Solution, optional
         Begin with its messages, and count iterations on from its own. Its model must have the same
         edges and number of labels, but may have other costs.
@@ -179,6 +180,8 @@ def _is_plain_sweep(solver: BP) -> bool:
 
 def _can_sweep_in_place(factors: Factors, solver: BP) -> bool:
     if not _is_plain_sweep(solver) or len(factors.steps) != len(factors.shape):
+        return False
+    if factors.values is not None:  # lean sweeps recompute messages, which here cost L² each
         return False
     suits_blas = min(factors.shape) >= blas_rows(factors)
     has_features = any(isinstance(term, FeatureDistance) for term in terms_of(factors))

@@ -44,6 +44,7 @@ class Factors:
     widths: np.ndarray
     listed_edges: np.ndarray | None = None  # None on a grid
     steps: tuple[Step, ...] = ()  # a grid's directions
+    values: np.ndarray | None = None  # [nodes, labels, dimensions]: each label's point
 
     @property
     def labels(self) -> int:
@@ -75,6 +76,7 @@ class Factors:
             costs=self.costs.copy(),
             pairwise=terms if isinstance(self.pairwise, tuple) else terms[0],
             listed_edges=None if self.listed_edges is None else self.listed_edges.copy(),
+            values=None if self.values is None else self.values.copy("K"),
         )
 
     def along(self, direction: int) -> "Factors":
@@ -109,6 +111,10 @@ class Factors:
         weight, shift, width = (
             values.take(edge, mode="clip") for values in (self.weights, self.shifts, self.widths)
         )
+        if isinstance(self.pairwise, Term) and self.values is not None:
+            here, there = self.edges[edge, 0], self.edges[edge, 1]
+            gaps = np.subtract(self.values[there, second], self.values[here, first], dtype=float)
+            return weighted(weight, self.pairwise.cost(np.linalg.norm(gaps, axis=-1) / width))
         if isinstance(self.pairwise, Term):
             return weighted(weight, self.pairwise.cost((second - first - shift) / width))
         if isinstance(self.pairwise, FeatureDistance):

@@ -11,6 +11,7 @@ from ._features import FeatureDistance
 from ._lattice import Step, edge_shape, grid_edges, grid_steps, step_name
 from ._mistakes import warn_of_labels_first, warn_of_one_label
 from ._terms import Potts, Term, TwoStepPotts
+from ._values import checked_values
 
 _LEAST_WIDTH = 1e-6
 
@@ -21,7 +22,8 @@ class GridMRF:
     """A Markov random field on an image or a volume. Every term is a cost, −ln ψ, in nats.
 
     An edge with label ``i`` at its left or upper pixel and ``j`` at the other costs
-    ``weight * table[i, j]``, or ``weight * term.cost((j − i − shift) / width)``.
+    ``weight * table[i, j]``, or ``weight * term.cost((j − i − shift) / width)``. With `values`,
+    the distance between the two labels' points takes the place of ``j − i``.
 
     A grid's *directions* are across, down and, in a volume, deep; then any diagonals. In an
     image these run down to the right, and down to the left.
@@ -49,6 +51,10 @@ class GridMRF:
     connectivity : int, optional
         The most axes that an edge may follow, as in scikit-image: 1 gives a pixel 4 neighbours and
         2 gives it 8; a voxel has 6, 18 or 26.
+    values : array, shape (H, W, L, N), optional
+        Each pixel's labels as its own points in N dimensions, such as candidate motions or samples
+        of a continuous variable. The term then takes the Euclidean distance between two
+        neighbours' points. Every edge has a different table, which is never stored.
 
     Raises
     ------
@@ -82,6 +88,7 @@ class GridMRF:
         widths: tuple[ArrayLike, ...] | None = None,
         cost_unit: float = 1.0,
         connectivity: int = 1,
+        values: ArrayLike | None = None,
     ) -> None:
         self.costs: Any = costs
         self.pairwise: Any = pairwise
@@ -90,6 +97,7 @@ class GridMRF:
         self.widths: Any = widths
         self.cost_unit = cost_unit
         self.connectivity = connectivity
+        self.values: Any = values
         self._check()
         warn_of_one_label(np.shape(self.costs)[-1])
         has_table = not all(isinstance(term, Term) for term in self._terms())
@@ -145,6 +153,15 @@ class GridMRF:
         self.shifts = self._checked_arrays("shifts", self.shifts, -np.inf)
         self.widths = self._checked_arrays("widths", self.widths, _LEAST_WIDTH)
         self._check_potts_terms()
+        if self.values is not None:
+            self._check_values()
+
+    def _check_values(self) -> None:
+        if not all(isinstance(term, Term) for term in self._terms()):
+            raise ValueError("values need a term such as TruncatedLinear, not a table")
+        if self.shifts is not None:
+            raise ValueError("values take no shifts; add each pixel's origin to its values instead")
+        self.values = checked_values(self.values, self.costs.shape)
 
     def _checked_pairwise(self) -> Pairwise | tuple[Pairwise, ...]:
         given, labels, steps = self.pairwise, self.costs.shape[-1], self._steps()
@@ -186,7 +203,7 @@ class GridMRF:
 
     def _factors(self) -> Factors:
         self._check()
-        terms = self._terms()
+        terms, values = self._terms(), self.values
         return Factors(
             self.costs.shape[:-1],
             self.costs.reshape(-1, self.costs.shape[-1]),
@@ -196,6 +213,7 @@ class GridMRF:
             flat(self.shifts, 0),
             flat(self.widths, 1),
             steps=self._steps(),
+            values=None if values is None else values.reshape(-1, *values.shape[-2:]),
         )
 
 

@@ -18,6 +18,10 @@ def factors_of(mrf: GridMRF | GraphMRF) -> Factors:
     if not isinstance(mrf, GridMRF | GraphMRF):
         raise TypeError(f"mrf must be a GridMRF or a GraphMRF, not {type(mrf).__name__}")
     factors = mrf._factors()
+    if factors.values is not None:
+        raise NotApplicable(
+            "the paper's bounds are for normalised columns, which SBP does not use with values"
+        )
     if not len(factors.edges):
         raise NotApplicable("the model has no edges, so it has no messages to bound")
     return factors

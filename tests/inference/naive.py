@@ -64,6 +64,11 @@ def flatten(mrf):
             return np.square(term.first[:, None] - term.second).sum(2)
         if isinstance(term, np.ndarray):
             return term
+        if getattr(mrf, "values", None) is not None:
+            points = mrf.values.reshape(len(mrf.costs.reshape(-1, labels)), labels, -1)
+            first, second = points[mrf.edges.T].astype(float)
+            distances = np.linalg.norm(first[:, :, None] - second[:, None], axis=3)
+            return term.cost(distances / per_edge("widths", 1))
         i, j = np.indices((labels, labels))
         return term.cost((j - i - per_edge("shifts", 0)) / per_edge("widths", 1))
 

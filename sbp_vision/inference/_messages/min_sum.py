@@ -12,6 +12,7 @@ from .shapes import (
     Features,
     Linear,
     Pair,
+    Points,
     Profile,
     Quadratic,
     Split,
@@ -43,6 +44,7 @@ def send_least(pair: Any, arc: Any, source: Any, target: Any, taps: Any) -> Any:
         Linear: _least_linear,
         Quadratic: _least_quadratic,
         Table: _least_table,
+        Points: _least_table,
         Features: _least_features,
         Split: _least_split,
     }.get(shape_class(pair), _least_band)

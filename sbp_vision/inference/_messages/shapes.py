@@ -11,6 +11,7 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import generic, inline
 from ..._runtime.lanes import WIDTH, load
+from ..._runtime.roots import sqrt
 from .cost_vectors import FORBIDDEN
 
 
@@ -61,6 +62,14 @@ class Features(NamedTuple):
 
     senders: np.ndarray  # [2, labels, features]
     receivers: np.ndarray  # [2, vectors of labels, features, WIDTH]
+
+
+class Points(NamedTuple):
+    """A term of the distance between two labels' points; see `GridMRF`'s `values`."""
+
+    term: Any  # a `Pair`, whose `curve` gives the cost
+    coordinates: np.ndarray  # [nodes, dimensions (at least 2), padded labels]
+    senders: np.ndarray  # per arc, a node
 
 
 class Split(NamedTuple):
@@ -127,7 +136,8 @@ def curve(pair: Any, distance: Any) -> Any:
     """Return a structured term's costs, before the weight."""
 
     def steps(pair: Pair, distance: Any) -> Any:
-        return lanes.select(distance > 1, pair.ceiling, distance * pair.shape.near)
+        near = lanes.select(distance > 0, lanes.splat(pair.shape.near), 0)
+        return lanes.select(distance > 1, pair.ceiling, near)
 
     def linear(pair: Pair, distance: Any) -> Any:
         return lanes.minimum(distance * pair.shape.slope, pair.ceiling)
@@ -159,6 +169,25 @@ def receiver_features(pair: Pair, arc: int, k: int) -> Any:
     return lanes.pointer(receivers, ((arc & 1) * pair.size + k) * receivers.shape[2])
 
 
+@inline
+def points_of(pair: Pair, arc: int) -> Any:
+    """Return the points of an arc's sender, as a row of labels for each dimension."""
+    coordinates, node = pair.shape.coordinates, lanes.at(pair.shape.senders, arc)
+    return lanes.pointer(coordinates, node * coordinates.shape[1] * pair.size)
+
+
+@inline
+def squared_distances(pair: Pair, here: Any, label: int, there: Any, k: int) -> Any:
+    """Return the squared distances from one of the points `here` to those `there` from `k` on."""
+    size = pair.size
+    x, y = load(there, k) - here[label], load(there, size + k) - here[size + label]
+    squares = x * x + y * y
+    for dimension in range(2, pair.shape.coordinates.shape[1]):
+        gap = load(there, dimension * size + k) - here[dimension * size + label]
+        squares += gap * gap
+    return squares
+
+
 @generic
 def pair_costs(pair: Any, arc: Any, label: Any, k: Any) -> Any:
     """Return the costs of `label` at the sender with the receiver's labels from `k` on."""
@@ -186,12 +215,17 @@ def pair_costs(pair: Any, arc: Any, label: Any, k: Any) -> Any:
             older, newer = newer, gap * gap + older
         return (older + newer) * of_arc(pair.weights, arc)
 
+    def points(pair: Pair, arc: int, label: int, k: int) -> Any:
+        squares = squared_distances(pair, points_of(pair, arc), label, points_of(pair, arc ^ 1), k)
+        distance = sqrt(squares) * (np.float32(1) / of_arc(pair.widths, arc))
+        return curve(pair.shape.term, distance) * of_arc(pair.weights, arc)
+
     def split(pair: Pair, arc: int, label: int, k: int) -> Any:
         if arc < pair.shape.boundary:
             return pair_costs(pair.shape.head, arc, label, k)
         return pair_costs(pair.shape.tail, arc, label, k)
 
-    kinds = {Table: table, Profile: profile, Features: features, Split: split}
+    kinds = {Table: table, Profile: profile, Features: features, Points: points, Split: split}
     return kinds.get(shape_class(pair), term)
 
 

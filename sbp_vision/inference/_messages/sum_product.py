@@ -7,10 +7,12 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import Float, generic, inline
 from ..._runtime.lanes import WIDTH, load, splat, store, window
+from .points import send_points
 from .shapes import (
     Features,
     Geometric,
     Pair,
+    Points,
     Robust,
     Split,
     Steps,
@@ -67,20 +69,21 @@ def prepare_taps(pair: Any, arc: Any, taps: Any) -> Any:
 
 
 def _is_band(pair: Any) -> bool:
-    return shape_class(pair) not in (Steps, Geometric, Table, Features)
+    return shape_class(pair) not in (Steps, Geometric, Table, Features, Points)
 
 
 @generic
 def begin_send(pair: Any, arc: Any, source: Any, mass: Any, taps: Any) -> Any:
     """Return what `sent` needs. The two are apart so that a caller can fuse `send` with its use."""
     beginners = {Steps: _begin_steps, Geometric: _send_geometric, Table: _send_table}
-    return {**beginners, Features: _send_features}.get(shape_class(pair), _begin_band)
+    computed = {Features: _send_features, Points: send_points}
+    return {**beginners, **computed}.get(shape_class(pair), _begin_band)
 
 
 @generic
 def sent(pair: Any, operands: Any, k: Any) -> Any:
     """Return the message's labels from `k` on."""
-    if shape_class(pair) in (Geometric, Table, Features):
+    if shape_class(pair) in (Geometric, Table, Features, Points):
         return lambda pair, operands, k: load(operands, k)
     return _sent_steps if shape_class(pair) is Steps else _sent_band
 

@@ -24,6 +24,7 @@ from .shapes import (
     Geometric,
     Linear,
     Pair,
+    Points,
     Profile,
     Quadratic,
     Robust,
@@ -36,6 +37,7 @@ from .shapes import (
 SAFE_COST_RANGE = 17.5
 
 _RESOLUTION = 1e-8  # a share of a sum that is below float32's precision
+_ROUNDING = 1.001  # the most by which float32 can lengthen a distance
 _STRIP = 8  # columns of a table that are read together, so that they stay in the cache
 _WIDEST_PROFILE = 48  # labels; beyond it, a term's distance transform beats shifted minima
 
@@ -49,11 +51,11 @@ def _is_plain(values: np.ndarray, plain: float) -> bool:
 
 
 def _is_centred(factors: Factors) -> bool:
-    return _is_plain(factors.shifts, 0) and _is_plain(factors.widths, 1)
+    return factors.values is None and _is_plain(factors.shifts, 0) and _is_plain(factors.widths, 1)
 
 
 def is_uniform(factors: Factors) -> bool:
-    """Say whether the model has no weights, shifts or widths."""
+    """Say whether the model has no weights, shifts, widths or values."""
     return _is_plain(factors.weights, 1) and _is_centred(factors)
 
 
@@ -77,6 +79,8 @@ def column_work(pair: Pair) -> int:
     """Return about how many entries it takes to read or compute one column."""
     if isinstance(pair.shape, Split):
         return max(column_work(pair.shape.head), column_work(pair.shape.tail))
+    if isinstance(pair.shape, Points):
+        return pair.size * (2 + pair.shape.coordinates.shape[1] // 4)
     features = pair.shape.senders.shape[2] if isinstance(pair.shape, Features) else 0
     return pair.size * (1 + features // 4)
 
@@ -85,7 +89,8 @@ def message_work(pair: Pair) -> int:
     """Return about how many entries an exact message takes."""
     if isinstance(pair.shape, Split):
         return max(message_work(pair.shape.head), message_work(pair.shape.tail))
-    return column_work(pair) * (pair.labels if isinstance(pair.shape, Table | Features) else 1)
+    is_dense = isinstance(pair.shape, Table | Features | Points)
+    return column_work(pair) * (pair.labels if is_dense else 1)
 
 
 def ceiling_of(factors: Factors) -> float:
@@ -93,7 +98,12 @@ def ceiling_of(factors: Factors) -> float:
     term = factors.pairwise
     if isinstance(term, tuple):
         return max(ceiling_of(part) for _, part in factors.parts())
-    if isinstance(term, Term):
+    if isinstance(term, Term) and factors.values is not None:
+        ceiling = float(term.cost(FORBIDDEN))
+        if ceiling > SAFE_COST_RANGE:  # else the points' spread would change nothing
+            diameter = math.hypot(*np.ptp(factors.values, (0, 1)))
+            ceiling = float(term.cost(_ROUNDING * diameter / float(factors.widths.min())))
+    elif isinstance(term, Term):
         shift = max(float(factors.shifts.max()), -float(factors.shifts.min()))
         ceiling = float(term.cost((factors.labels - 1 + shift) / float(factors.widths.min())))
     elif isinstance(term, FeatureDistance):
@@ -116,9 +126,15 @@ def prepare_pair(
     `logarithmic` kernels need a table's costs beside its potentials, and `minima` the costs alone.
     """
     *parts, (_, last) = factors.parts()
-    pair = _pair_of(last, workers, logarithmic, minima)
+    points = None if factors.values is None else _points(factors.values, factors.edges)
+
+    def pair_of(part: Factors) -> Pair:
+        pair = _pair_of(part, workers, logarithmic, minima)
+        return pair if points is None else pair._replace(shape=points._replace(term=pair))
+
+    pair = pair_of(last)
     for edges, part in reversed(parts):
-        head = _pair_of(part, workers, logarithmic, minima)
+        head = pair_of(part)
         pair = pair._replace(shape=Split(head, pair, 2 * edges.stop))
     return pair
 
@@ -210,6 +226,20 @@ def _features(term: FeatureDistance) -> Features:
         padded = np.pad(senders[back], ((0, -labels % WIDTH), (0, 0)))
         receivers[1 - back] = padded.reshape(-1, WIDTH, count).swapaxes(1, 2)
     return Features(senders, receivers)
+
+
+def _points(values: np.ndarray, edges: np.ndarray) -> Points:
+    """Return the points by dimension, without a copy if they are stored so."""
+    (nodes, labels, dimensions), given = values.shape, values.swapaxes(1, 2)
+    shape = nodes, max(dimensions, 2), lanes.padded(labels)
+    if (given.shape, given.dtype) == (shape, np.float32) and given.flags.carray:
+        return Points(None, given, edges.ravel())
+    coordinates = lanes.aligned(shape)
+    coordinates.fill(0)
+    # In float32 a large offset would swamp the distances.
+    origin = np.median(values[:, 0], 0)[:, None] if values.dtype == np.float64 else 0
+    np.subtract(given, origin, out=coordinates[:, :dimensions, :labels], casting="same_kind")
+    return Points(None, coordinates, edges.ravel())
 
 
 def _table(factors: Factors, has_costs: bool, has_potentials: bool, workers: int) -> Table:

@@ -12,8 +12,9 @@ from ...mrf._factors import Factors
 from ...mrf._terms import Term
 from .._messages.cavity import LEAST_POTENTIAL
 from .._messages.cost_vectors import grain, sum_of, within
+from .._messages.points import move_to_columns
 from .._messages.scratch import Scratch, scratch_memory, split_scratch
-from .._messages.shapes import Pair, Table
+from .._messages.shapes import Pair, Split, Table
 from .._messages.sum_product import send
 from .._messages.terms import is_uniform, message_work, prepare_pair
 from .ordering import stratum_orders
@@ -41,9 +42,26 @@ class Computed(NamedTuple):
     pair: Pair
 
 
-def prepare_columns(factors: Factors, workers: int) -> Stored | Computed:
+class Unnormalised(NamedTuple):
+    """Columns between each node's own points, whose sums would take L² for every edge.
+
+    So a label is drawn from the cavity alone, and its column is left as it is. The mean of such
+    columns is still BP's message.
+    """
+
+    masses: np.ndarray  # one row of ones
+    kind_mask: int
+    pair: Pair
+
+
+Columns = Stored | Computed | Unnormalised
+
+
+def prepare_columns(factors: Factors, workers: int) -> Columns:
     pair = prepare_pair(factors, workers)
     table, size = pair.shape, pair.size
+    if factors.values is not None:
+        return Unnormalised(np.ones((1, size), np.float32), 0, pair)
     if not is_uniform(factors):
         return Computed(_masses(pair, np.arange(2 * len(factors.edges)), workers), -1, pair)
     if isinstance(table, Table):
@@ -77,7 +95,24 @@ def _shared_columns(factors: Factors, pair: Pair, workers: int) -> Computed:
     return Computed(per_edge.reshape(-1, pair.size), -1, pair)
 
 
-def draw_orders(columns: Stored | Computed, labels: int, samples: int) -> np.ndarray:
+def refuse_vanished(columns: Columns, messages: np.ndarray) -> None:
+    """Refuse unnormalised messages that have underflowed whole, and so would cut their edge."""
+    if not isinstance(columns, Unnormalised) or _least_potential(columns.pair) > LEAST_POTENTIAL:
+        return
+    if not (messages[:, : columns.pair.labels].max(1) > LEAST_POTENTIAL).all():
+        raise ValueError(
+            "on some edge every pair of values that SBP drew costs more than 87 nats, so that its "
+            "potentials vanish; give the term a lower cap, or use BP() or TRWS()"
+        )
+
+
+def _least_potential(pair: Pair) -> float:
+    if isinstance(pair.shape, Split):
+        return min(_least_potential(pair.shape.head), _least_potential(pair.shape.tail))
+    return float(pair.floors.min())
+
+
+def draw_orders(columns: Columns, labels: int, samples: int) -> np.ndarray:
     """Return the orders of labels in which to cut strata, as `stratum_orders` does."""
     size = columns.masses.shape[1]
     if samples > 1 and isinstance(columns, Stored) and columns.kind_step:
@@ -120,7 +155,14 @@ def table_of(columns: Stored, arc: int) -> Any:
 @generic
 def move(columns: Any, arc: Any, drawn: Any, step: Any, target: Any, scratch: Any) -> Any:
     """Move a message by `step` toward the mean of the columns in `drawn`: (pointer, count)."""
-    return _move_stored if columns.instance_class is Stored else _move_computed
+    moves = {Stored: _move_stored, Computed: _move_computed, Unnormalised: _move_unnormalised}
+    return moves[columns.instance_class]
+
+
+def _move_unnormalised(
+    columns: Unnormalised, arc: int, drawn: Any, step: Float, target: Any, scratch: Any
+) -> None:
+    move_to_columns(columns.pair, arc, drawn, step, target)
 
 
 def _move_stored(

@@ -27,7 +27,14 @@ from .._messages.cavity import (
 from .._messages.cost_vectors import exponentiate, grain
 from .._messages.graph import Graph, greatest_degree
 from .._messages.scratch import Scratch, scratch_memory, split_scratch
-from .._sampling.columns import Stored, draw_orders, masses_of, move, prepare_columns
+from .._sampling.columns import (
+    Stored,
+    draw_orders,
+    masses_of,
+    move,
+    prepare_columns,
+    refuse_vanished,
+)
 from .._sampling.draws import draw, seed_key, uniform
 from .._sampling.single_draw import LEAST_FUSED_LABELS, draw_from_sums, move_and_sum
 from .._solvers import SBP
@@ -79,6 +86,7 @@ class StochasticRun:
         if self._posted_step:
             self._run_pass(-1, 0.0)
             self._posted_step = 0.0
+        refuse_vanished(self._columns, self._state.field.messages)
         return replace(self._state)  # a new object, which has read no beliefs yet
 
     def iterate(self, iteration: int) -> None:
