@@ -31,7 +31,8 @@ LAYERS = {
     "inference": {"mrf"},
     "theory": {"mrf"},
     "denoising": {"inference", "mrf", "io"},
-    "stereo": {"inference", "mrf", "_cameras"},
+    "_views": set(),
+    "stereo": {"inference", "mrf", "_cameras", "_views"},
 }
 
 
