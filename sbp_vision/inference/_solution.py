@@ -144,7 +144,7 @@ class Solution:
 
     @cached_property
     def lower_bound(self) -> float | None:
-        """An energy that no labelling is below, from `TRWS`; None from other solvers."""
+        """An energy that no labelling is below, from `TRWS` or `GraphCut`; else None."""
         bound = self._state().lower_bound if self._beliefs is None else None
         return None if bound is None else min(bound, self.energy)  # which only rounding can pass
 

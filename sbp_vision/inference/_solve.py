@@ -12,7 +12,9 @@ from .._runtime import lanes
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf import FactorGraph, FeatureDistance, GraphMRF, GridMRF
+from ..mrf._factor_graph import FactorList
 from ..mrf._factors import Factors
+from ._graph_cut.solver import GraphCut
 from ._idle_options import warn_of_idle_options
 from ._messages.graph import check_size
 from ._messages.terms import blas_rows, is_safe, terms_of
@@ -30,7 +32,7 @@ class ConvergenceWarning(UserWarning):
 
 def solve(
     mrf: GridMRF | GraphMRF | FactorGraph,
-    solver: Solver | None = None,
+    solver: Solver | GraphCut | None = None,
     *,
     start: Solution | None = None,
     callback: Callable[[Solution], object] | None = None,
@@ -43,7 +45,7 @@ def solve(
     ----------
     mrf : GridMRF, GraphMRF or FactorGraph
         The model.
-    solver : BP, SBP or TRWS, optional
+    solver : BP, SBP, TRWS or GraphCut, optional
         By default ``BP()``; but SBP with stratified sweeps where the graph has loops and shares
         one unweighted table of 1024 labels or more, or has 128 `values` or more for each node, and
         the pairwise costs span at most 17.5 nats. A `FactorGraph` gets plain BP if that converges
@@ -52,7 +54,8 @@ def solve(
         Begin with its messages, and count iterations on from its own. Its model must have the same
         edges and number of labels, but may have other costs.
     callback : callable, optional
-        Called with the `Solution` so far after each iteration. Return True to stop.
+        Called with the `Solution` so far after each iteration. Return True to stop. `GraphCut`
+        counts as one iteration.
     workers : int, optional
         Threads; by default one for each core. They never change the result.
     copy : bool, optional
@@ -96,6 +99,8 @@ def solve(
     """
     _check_arguments(mrf, solver, start, callback)
     factors, workers = mrf._factors(), resolve_workers(workers)
+    if isinstance(solver, GraphCut):
+        return _cut(factors.snapshot() if copy else factors, callback, workers)
     is_plain = start is None and callback is None and isinstance(solver, BP)
     in_place = (
         is_plain and isinstance(factors, Factors) and _can_sweep_in_place(factors, cast(BP, solver))
@@ -131,7 +136,8 @@ def solve(
         warnings.warn(
             f"BP did not converge in {solver.iterations} iterations: messages still change by "
             f"{cast(Any, run).change:.2g}, above the tolerance {tolerance:g}; allow more "
-            "iterations, try damping=0.5, or set tolerance=0 to accept this",
+            "iterations, try damping=0.5, or set tolerance=0 to accept this"
+            + _other_solver(factors),
             ConvergenceWarning,
             stacklevel=2,
         )
@@ -160,8 +166,12 @@ def _check_arguments(mrf: object, solver: object, start: object, callback: objec
         raise TypeError(
             f"mrf must be a GridMRF or a GraphMRF, or a FactorGraph, not {type(mrf).__name__}"
         )
-    if not isinstance(solver, Solver | None):
-        raise TypeError(f"solver must be BP(...), SBP(...), TRWS(...) or None, not {solver!r}")
+    if not isinstance(solver, Solver | GraphCut | None):
+        raise TypeError(
+            f"solver must be BP(...), SBP(...), TRWS(...), GraphCut() or None, not {solver!r}"
+        )
+    if isinstance(solver, GraphCut) and start is not None:
+        raise ValueError("GraphCut is exact and passes no messages, so it takes no start")
     if isinstance(solver, BP) and solver.cluster_entries and not isinstance(mrf, FactorGraph):
         raise ValueError(
             f"BP(cluster_entries=...) takes a FactorGraph; for a {type(mrf).__name__} use BP()"
@@ -170,6 +180,28 @@ def _check_arguments(mrf: object, solver: object, start: object, callback: objec
         raise TypeError(f"start must be a Solution from solve, not {type(start).__name__}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of a Solution, not {callback!r}")
+
+
+def _cut(
+    factors: Factors | FactorList, callback: Callable[[Solution], object] | None, workers: int
+) -> Solution:
+    from ._graph_cut.cut import minimum_cut
+
+    solution = Solution(factors, minimum_cut(factors), (1, True), workers)
+    if callback:
+        callback(solution)
+    return solution
+
+
+def _other_solver(factors: Factors | FactorList) -> str:
+    """Return the advice for those who want labels from a model on which BP does not converge."""
+    from ._graph_cut.cut import suits_graph_cut
+
+    if suits_graph_cut(factors):
+        return ". If you want the best labels and no marginals, GraphCut() finds them exactly"
+    if isinstance(factors, Factors):
+        return ". If you want labels of low energy and no marginals, use TRWS()"
+    return ""
 
 
 def _is_plain_sweep(solver: BP) -> bool:

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..mrf import FactorGraph, GraphMRF, GridMRF
+from ._graph_cut.solver import GraphCut
 from ._solution import Solution
 from ._solve import solve
-from ._solvers import SBP, Solver
+from ._solvers import BP, TRWS, Solver
 
 
 def trace(
     mrf: GridMRF | GraphMRF | FactorGraph,
-    solver: Solver,
+    solver: Solver | GraphCut,
     score: Callable[[Solution], float],
     *,
     repeats: int = 1,
@@ -27,7 +28,7 @@ def trace(
     ----------
     mrf : GridMRF, GraphMRF or FactorGraph
         The model.
-    solver : BP, SBP or TRWS
+    solver : BP, SBP, TRWS or GraphCut
         The solver to follow.
     score : callable
         Turns a `Solution` into a number, such as its mean squared error.
@@ -47,14 +48,14 @@ def trace(
         raise ValueError(f"repeats must be at least 1, not {repeats}")
     scores: list[float] = []
     solution = solve(mrf, solver, callback=lambda so_far: scores.append(score(so_far)))
-    timed = (
-        solver if isinstance(solver, SBP) else replace(solver, tolerance=0, iterations=len(scores))
-    )
+    timed = solver
+    if isinstance(solver, BP | TRWS):
+        timed = replace(solver, tolerance=0, iterations=len(scores))
     runs = [_iteration_ends(mrf, timed) for _ in range(repeats)]
     return solution, min(runs, key=np.sum), np.array(scores)
 
 
-def _iteration_ends(mrf: GridMRF | GraphMRF | FactorGraph, solver: Solver) -> np.ndarray:
+def _iteration_ends(mrf: GridMRF | GraphMRF | FactorGraph, solver: Solver | GraphCut) -> np.ndarray:
     times = [time.perf_counter()]
     solve(mrf, solver, callback=lambda _: times.append(time.perf_counter()))
     return np.subtract(times[1:], times[0])

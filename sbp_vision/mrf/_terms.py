@@ -47,23 +47,57 @@ class Term(ABC):
         return self.cost(np.subtract.outer(np.arange(labels), np.arange(labels)))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Potts(Term):
-    """The paper's term: potential 1 for equal labels, and `gamma` for any others.
+    """The paper's term: cost 0 for equal labels, and one penalty for any others.
+
+    Give either `gamma` or `penalty`; the term has both as attributes.
 
     Parameters
     ----------
     gamma : float
-        The paper's γ, in (0, 1]. Smaller values smooth more.
+        The paper's γ, in (0, 1]: the potential of unlike labels. Smaller values smooth more.
+    penalty : float
+        The cost of unlike labels in nats, −ln γ. Larger values smooth more.
+
+    Examples
+    --------
+    >>> Potts(penalty=50).table(2)
+    array([[ 0., 50.],
+           [50.,  0.]])
     """
 
     gamma: float
+    _penalty = None  # as given, since γ rounds it and underflows beyond 745 nats
 
-    def __post_init__(self) -> None:
-        check_number("gamma", self.gamma, above=0, at_most=1)
+    def __init__(self, gamma: float | None = None, *, penalty: float | None = None) -> None:
+        if (gamma is None) == (penalty is None):
+            raise TypeError("Potts takes either gamma, in (0, 1], or penalty, in nats")
+        if penalty is None:
+            check_number("gamma", gamma, above=0, at_most=1)
+        else:
+            check_number("penalty", penalty, at_least=0)
+            object.__setattr__(self, "_penalty", float(penalty))
+            gamma = math.exp(-penalty)
+        object.__setattr__(self, "gamma", gamma)
+
+    @property
+    def penalty(self) -> float:
+        """The cost of unlike labels, in nats."""
+        return -math.log(self.gamma) if self._penalty is None else self._penalty
+
+    def __repr__(self) -> str:
+        name = "gamma" if self._penalty is None else "penalty"
+        return f"Potts({name}={getattr(self, name)!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Potts) and self.penalty == other.penalty
+
+    def __hash__(self) -> int:
+        return hash(self.penalty)
 
     def _cost(self, distance: np.ndarray) -> np.ndarray:
-        return np.where(distance == 0, 0.0, -math.log(self.gamma))
+        return np.where(distance == 0, 0.0, self.penalty)
 
 
 @dataclass(frozen=True)

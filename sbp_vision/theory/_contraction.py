@@ -64,7 +64,8 @@ def potts_bound(mrf: GridMRF | GraphMRF) -> float:
     peaks = 1 / np.exp((costs.min(1, keepdims=True) - costs) * factors.cost_unit).sum(1)
     degrees = np.bincount(factors.edges.ravel(), minlength=len(costs))
     with np.errstate(over="ignore"):
-        worst = (np.maximum(degrees - 1, 0) * peaks * (1 / gamma) ** degrees).max() ** 2
+        powers = np.exp(factors.pairwise.penalty * np.where(degrees > 1, degrees, 0))  # of 1 / γ
+        worst = (np.maximum(degrees - 1, 0) * peaks * powers).max() ** 2
     return float(4 * (1 - gamma) * (1 + (factors.labels - 1) * gamma) * worst)
 
 
