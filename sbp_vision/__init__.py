@@ -6,9 +6,20 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from . import denoising, inference, io, metrics, mrf, plotting, runtime, stereo, theory
+    from . import (
+        denoising,
+        inference,
+        io,
+        metrics,
+        mrf,
+        plotting,
+        runtime,
+        segmentation,
+        stereo,
+        theory,
+    )
     from .denoising import denoise, estimate_sigma
-    from .inference import BP, SBP, TRWS, ConvergenceWarning, Solution, solve
+    from .inference import BP, SBP, TRWS, ConvergenceWarning, GraphCut, Solution, solve
     from .mrf import (
         FactorGraph,
         FeatureDistance,
@@ -20,6 +31,7 @@ if TYPE_CHECKING:
         TruncatedQuadratic,
         TwoStepPotts,
     )
+    from .segmentation import refine_labels, segment
     from .stereo import match_stereo
 
 __all__ = [
@@ -29,6 +41,7 @@ __all__ = [
     "ConvergenceWarning",
     "FactorGraph",
     "FeatureDistance",
+    "GraphCut",
     "GraphMRF",
     "GridMRF",
     "Potts",
@@ -46,7 +59,10 @@ __all__ = [
     "metrics",
     "mrf",
     "plotting",
+    "refine_labels",
     "runtime",
+    "segment",
+    "segmentation",
     "solve",
     "stereo",
     "theory",
@@ -61,14 +77,17 @@ _MODULES = (
     "mrf",
     "plotting",
     "runtime",
+    "segmentation",
     "stereo",
     "theory",
 )
 _HOMES = {
     **dict.fromkeys(__all__, "mrf"),
-    **dict.fromkeys(("BP", "SBP", "TRWS", "ConvergenceWarning", "Solution", "solve"), "inference"),
+    **dict.fromkeys(("BP", "SBP", "TRWS", "GraphCut"), "inference"),
+    **dict.fromkeys(("ConvergenceWarning", "Solution", "solve"), "inference"),
     **dict.fromkeys(("denoise", "estimate_sigma"), "denoising"),
     "match_stereo": "stereo",
+    **dict.fromkeys(("refine_labels", "segment"), "segmentation"),
 }
 
 
