@@ -33,6 +33,7 @@ LAYERS = {
     "denoising": {"inference", "mrf", "io"},
     "_views": set(),
     "stereo": {"inference", "mrf", "_cameras", "_views"},
+    "segmentation": {"inference", "mrf"},
 }
 
 
