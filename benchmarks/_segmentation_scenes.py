@@ -69,14 +69,28 @@ def network_output(truth: np.ndarray, seed: int, error: float = 5) -> np.ndarray
     return special.softmax(np.stack(logits, -1), -1)
 
 
-def strokes(truth: np.ndarray, margin: float = 12) -> np.ndarray:
-    """Return strokes along the skeleton of what lies `margin` pixels inside each region."""
-    marks = np.zeros(truth.shape, np.uint8)
+def _depths(truth: np.ndarray) -> Iterator[np.ndarray]:
     for label in range(truth.max() + 1):
-        region = truth == label
-        inside = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
-        spine = skeletonize(inside > min(margin, inside.max() * (0.4 if margin <= 12 else 0.7)))
-        marks[region & ndimage.binary_dilation(spine, iterations=2)] = label + 1
+        yield ndimage.distance_transform_edt(np.pad(truth == label, 1))[1:-1, 1:-1]
+
+
+def skeleton_strokes(truth: np.ndarray) -> np.ndarray:
+    """Return careful strokes, 5 pixels wide, along the middle of each region."""
+    marks = np.zeros(truth.shape, np.uint8)
+    for label, depth in enumerate(_depths(truth), 1):
+        spine = skeletonize(depth > min(12, 0.4 * depth.max()))
+        marks[(depth > 0) & ndimage.binary_dilation(spine, iterations=2)] = label
+    return marks
+
+
+def hasty_strokes(truth: np.ndarray, seed: int) -> np.ndarray:
+    """Return four straight strokes for each label, between random points, clear of its outline."""
+    rng, marks = np.random.default_rng([seed, 2]), np.zeros(truth.shape, np.uint8)
+    for label, depth in enumerate(_depths(truth), 1):
+        inside, drawn = depth > min(6, 0.4 * depth.max()), np.zeros_like(marks)
+        for start, end in rng.choice(np.argwhere(inside)[:, ::-1], (4, 2)).tolist():
+            cv2.line(drawn, start, end, 1, 3)
+        marks[inside & (drawn > 0)] = label
     return marks
 
 

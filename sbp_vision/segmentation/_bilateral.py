@@ -19,8 +19,13 @@ from ._inputs.image import ColourField, sample
 _PALETTE_SIZES = {1: 32, 2: 64, 3: 128}  # for each number of channels
 _LLOYD_ROUNDS = 3
 _CELL = 0.8  # a cell's side, in standard deviations of the spatial kernel
+_LEAST_REACH = 4.0  # pixels
 _MOST_CELLS = 2**14
 _TINY = np.float32(1e-12)  # pixels; the count in a cell that is empty
+
+
+def default_reach(field: ColourField, tuning: Tuning) -> float:
+    return max(tuning.reach * field.extent, _LEAST_REACH)
 
 
 class BilateralGrid:
@@ -43,15 +48,13 @@ class BilateralGrid:
             places.append(np.linspace(0, cells - 1, length, dtype=np.float32))
         self._places = tuple(places)
 
-    def add_evidence(self, members: np.ndarray, scores: np.ndarray) -> None:
-        """Add each label's evidence in nats to `scores`; `members` says who belongs to it so far.
+    def add_evidence(self, members: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """Add each label's evidence in nats to `scores`, given its `members` so far; return them.
 
         Both are ``[labels, *shape]``. The evidence has two parts: the log-likelihood of the pixel's
         colour among the label's pixels nearby, and the mean-field message of a dense CRF.
         """
-        tuning, codes = self._tuning, self._codes
-        members, scores = (each.reshape(-1, *codes.shape) for each in (members, scores))
-        cells = [len(blur) for blur in self._blurs]
+        tuning, cells = self._tuning, [len(blur) for blur in self._blurs]
         counts = np.zeros((len(members), *cells, len(self._colour_blur)), np.float32)
         self._for_each(_splat, members, counts)
         for axis, blur in enumerate(self._blurs, 1):
@@ -65,11 +68,17 @@ class BilateralGrid:
         likelihood = (alike + share * pooled) / (sizes + share * sizes.sum(0))
         table = tuning.likelihood * np.log(likelihood) + tuning.bilateral * alike / pooled
         self._for_each(_slice, scores, table)
+        return scores
 
     def _for_each(self, apply: Any, planes: np.ndarray, grids: np.ndarray) -> None:
         def job(start: int, stop: int) -> None:
             for label in range(start, stop):
-                apply(self._codes, self._places, planes[label], grids[label])
+                apply(
+                    self._codes,
+                    self._places,
+                    planes[label].reshape(self._codes.shape),
+                    grids[label],
+                )
 
         run_split(job, len(planes), self._workers)
 

@@ -1,22 +1,21 @@
 """Move a classifier's labels onto the image's edges."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf._checks import check_number
-from ._bilateral import BilateralGrid
+from ._bilateral import BilateralGrid, default_reach
 from ._constants import REFINING, Tuning
 from ._inputs.image import ColourField, colour_field
 from ._inputs.probabilities import full_probabilities, match_probabilities
 from ._potts import contrast_weights, marginal_planes, potts_grid, read_out, require_memory, softmax
+from ._resampling import enlarged, reduced
 from ._result import Segmentation
-
-_ROUNDS = 3
-_LEAST_REACH = 4.0  # pixels
 
 
 def refine_labels(
@@ -93,30 +92,40 @@ def refine_labels(
     channels, maps = match_probabilities(image, probabilities, spacing, label_axis)
     require_memory(channels.shape[1:], max(len(maps), 2), max_memory)
     given = full_probabilities(maps, channels.shape[1:], logits)
-    return refined(colour_field(channels, spacing), given, smoothness, reach, REFINING, workers)
+    with task("Refining labels", REFINING.rounds) as advance:
+        field = colour_field(channels, spacing)
+        beliefs = refined(field, given, REFINING, workers, smoothness, reach, advance=advance)
+    return read_out(beliefs, np.arange(len(given)), REFINING)
 
 
 def refined(
     field: ColourField,
     given: np.ndarray,
-    smoothness: float,
-    reach: float | None,
     tuning: Tuning,
     workers: int,
-) -> Segmentation:
-    """Run mean-field rounds of the bilateral term, and solve the grid in the last."""
-    with task("Refining labels", _ROUNDS) as advance:
-        reach = reach or max(tuning.reach * field.extent, _LEAST_REACH)
-        grid = BilateralGrid(field, reach, tuning, workers)
-        prior = np.float32(tuning.prior) * np.log(given + np.float32(tuning.floor))
-        weights, beliefs = contrast_weights(field, tuning), given
-        for remaining in reversed(range(_ROUNDS)):
-            scores = prior.copy()
-            grid.add_evidence(np.square(beliefs), scores)
-            if remaining:
-                beliefs = softmax(scores)
-            else:
-                mrf = potts_grid(scores, weights, smoothness * tuning.penalty)
-                beliefs = marginal_planes(mrf, workers)
-            advance()
-    return read_out(beliefs, np.arange(len(given)), tuning)
+    smoothness: float = 1.0,
+    reach: float | None = None,
+    forbidden: np.ndarray | bool = False,
+    advance: Callable[[], None] = lambda: None,
+) -> np.ndarray:
+    """Run mean-field rounds of the bilateral term, solve the grid, and return its marginals."""
+    reach = reach or default_reach(field, tuning)
+    grid = BilateralGrid(field, reach, tuning, workers)
+    prior, beliefs = _log_prior(given, [reach / step for step in field.spacing], tuning), given
+    np.copyto(prior, -np.inf, where=forbidden)
+    for _ in range(tuning.rounds - 1):
+        beliefs = softmax(grid.add_evidence(np.square(beliefs), prior.copy()))
+        advance()
+    scores = grid.add_evidence(np.square(beliefs), prior)
+    mrf = potts_grid(scores, contrast_weights(field, tuning), smoothness * tuning.penalty)
+    beliefs = marginal_planes(mrf, workers)
+    advance()
+    return beliefs
+
+
+def _log_prior(given: np.ndarray, reaches: list[float], tuning: Tuning) -> np.ndarray:
+    """Return the log-probabilities, made less sure wherever another label is within reach."""
+    cells = [min(n, round(4 * n / r) + 1) for n, r in zip(given.shape[1:], reaches, strict=True)]
+    nearby = ndimage.gaussian_filter(reduced(given, tuple(cells)), (0, *[2] * len(cells)))
+    prior = given + enlarged(tuning.doubt * nearby + tuning.floor, given.shape[1:])
+    return np.float32(tuning.prior) * np.log(prior, out=prior)

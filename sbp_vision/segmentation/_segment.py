@@ -1,6 +1,6 @@
 """Segment an image from a few strokes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,16 +8,18 @@ from numpy.typing import ArrayLike
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
 from ..mrf._checks import check_number
-from ._bilateral import BilateralGrid
-from ._constants import GEODESIC, SCRIBBLES, GeodesicTuning, Tuning
+from ._bilateral import BilateralGrid, default_reach
+from ._constants import FINISHING, GEODESIC, GROWING, GeodesicTuning, Tuning
 from ._geodesic import geodesic_distances
 from ._inputs.image import ColourField, colour_field
 from ._inputs.scribbles import marked_classes, match_scribbles
 from ._potts import contrast_weights, marginal_planes, potts_grid, read_out, require_memory, softmax
+from ._refine import refined
+from ._resampling import enlarged, reduced
 from ._result import Segmentation
 
-_ROUNDS = 2
-_LEAST_REACH = 4.0  # pixels
+_COARSE_SIDES = {2: 240, 3: 80}  # pixels, of the image and the volume on which the strokes grow
+_WALL = 1e5  # pixels: the toll for crossing another label's stroke
 
 
 def segment(
@@ -32,7 +34,8 @@ def segment(
     """Segment an image or a volume from strokes of two or more labels.
 
     Each round fits local colour models to the labels so far, measures geodesic distances from the
-    strokes through those colours, and solves a contrast-sensitive Potts grid by BP.
+    strokes through those colours, and solves a contrast-sensitive Potts grid by BP. The rounds
+    run on a reduced copy, and the result is refined at full size.
 
     Parameters
     ----------
@@ -83,41 +86,56 @@ def segment(
     check_number("smoothness", smoothness, at_least=0)
     workers = resolve_workers(workers)
     channels, marks = match_scribbles(image, scribbles, spacing)
-    require_memory(marks.shape, len(marked_classes(marks)), max_memory)
-    field = colour_field(channels, spacing)
-    return grown(field, marks, smoothness, SCRIBBLES, GEODESIC, workers)
+    classes = marked_classes(marks)
+    require_memory(marks.shape, len(classes), max_memory)
+    with task("Segmenting", GROWING.rounds + FINISHING.rounds) as advance:
+        field, seeds = colour_field(channels, spacing), np.equal.outer(classes, marks)
+        rough = grown(*coarsened(field, seeds), GROWING, GEODESIC, workers, smoothness, advance)
+        given, rivals = enlarged(rough, marks.shape), (marks > 0) & ~seeds
+        beliefs = refined(field, given, FINISHING, workers, smoothness, None, rivals, advance)
+    return read_out(beliefs, classes, FINISHING)
+
+
+def coarsened(field: ColourField, seeds: np.ndarray) -> tuple[ColourField, np.ndarray]:
+    """Return the colours and each label's seeds at the size on which strokes grow."""
+    factor = field.extent / _COARSE_SIDES[len(field.shape)]
+    if factor <= 1:
+        return field, seeds
+    sides = np.multiply(field.shape, field.spacing)
+    shape = np.minimum(np.ceil(sides / factor), field.shape).astype(int)
+    steps = np.maximum(field.spacing, factor) / max(factor, min(field.spacing))
+    small = ColourField(reduced(field.planes, tuple(shape)), tuple(steps.tolist()))
+    return small, reduced(seeds, small.shape) > 0
 
 
 def grown(
     field: ColourField,
-    marks: np.ndarray,
-    smoothness: float,
+    seeds: np.ndarray,
     tuning: Tuning,
     geodesic: GeodesicTuning,
     workers: int,
-) -> Segmentation:
-    """Grow the strokes over the image, in rounds."""
-    with task("Segmenting", 2 * _ROUNDS) as advance:
-        classes = marked_classes(marks)
-        seeds = np.equal.outer(classes, marks)
-        rivals, strokes = (marks > 0) & ~seeds, seeds * np.float32(geodesic.trust)
-        grid = BilateralGrid(field, max(tuning.reach * field.extent, _LEAST_REACH), tuning, workers)
-        weights, members = contrast_weights(field, tuning), strokes
-        lengths = [
-            np.float32(step) + np.float32(geodesic.edge) * contrast
-            for contrast, step in zip(field.contrasts, field.spacing, strict=True)
-        ]
-        for _ in range(_ROUNDS):
-            scores = np.zeros(seeds.shape, np.float32)
-            grid.add_evidence(members, scores)
-            tolls = np.float32(geodesic.foreign) * (1 - softmax(scores.copy()))
-            distances = geodesic_distances(seeds, lengths, tolls, workers)
-            nearness = softmax(np.float32(-geodesic.power) * np.log(distances + 1))
-            scores += np.float32(tuning.prior) * np.log(nearness + np.float32(tuning.floor))
-            np.copyto(scores, -np.inf, where=rivals)
-            advance()
-            mrf = potts_grid(scores, weights, smoothness * tuning.penalty)
-            beliefs = marginal_planes(mrf, workers)
-            members = beliefs + strokes
-            advance()
-    return read_out(beliefs, classes, tuning)
+    smoothness: float = 1.0,
+    advance: Callable[[], None] = lambda: None,
+) -> np.ndarray:
+    """Grow each label's seeds over the image, in rounds, and return the marginals."""
+    rivals, strokes = seeds.any(0) & ~seeds, seeds * np.float32(geodesic.trust)
+    walls, weights = rivals * np.float32(_WALL), contrast_weights(field, tuning)
+    lengths = [
+        np.float32(step) + np.float32(geodesic.edge) * contrast
+        for contrast, step in zip(field.contrasts, field.spacing, strict=True)
+    ]
+
+    def nearness(tolls: np.ndarray) -> np.ndarray:
+        distances = geodesic_distances(seeds, lengths, tolls, workers)
+        return softmax(np.float32(-geodesic.power) * np.log(distances + 1))
+
+    grid = BilateralGrid(field, default_reach(field, tuning), tuning, workers)
+    beliefs = np.float32(geodesic.head_start) * np.square(nearness(walls))
+    for _ in range(tuning.rounds):
+        scores = grid.add_evidence(beliefs + strokes, np.zeros_like(strokes))
+        tolls = walls + np.float32(geodesic.foreign) * (1 - softmax(scores.copy()))
+        scores += np.float32(tuning.prior) * np.log(nearness(tolls) + np.float32(tuning.floor))
+        np.copyto(scores, -np.inf, where=rivals)
+        beliefs = marginal_planes(potts_grid(scores, weights, smoothness * tuning.penalty), workers)
+        advance()
+    return beliefs

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._runtime.arrays import as_array
+from .._resampling import enlarged
 from .image import image_readings
 
 _ROUNDING_PIXELS = 1.5  # by which a network's strides and padding may change a reduced map's side
@@ -85,9 +86,7 @@ def full_probabilities(maps: np.ndarray, shape: tuple[int, ...], logits: bool) -
     if not sums.all():
         planes[:, sums == 0], sums[sums == 0] = 1, len(planes)
     planes /= sums
-    for axis, length in enumerate(shape, 1):
-        planes = _enlarged(planes, axis, length)
-    return planes
+    return enlarged(planes, shape)
 
 
 def _from_logits(maps: np.ndarray) -> np.ndarray:
@@ -113,15 +112,3 @@ def _in_unit_range(maps: np.ndarray) -> np.ndarray:
         )
     planes = np.divide(maps, white, dtype=np.float32, order="C")
     return planes.clip(0, 1, out=planes)
-
-
-def _enlarged(planes: np.ndarray, axis: int, length: int) -> np.ndarray:
-    """Interpolate linearly between pixel centres, as PyTorch does with align_corners=False."""
-    size = planes.shape[axis]
-    if size == length:
-        return planes
-    places = np.clip((np.arange(length) + 0.5) * size / length - 0.5, 0, size - 1)
-    below = places.astype(np.intp)
-    share = (places - below).astype(np.float32).reshape(-1, *(1,) * (planes.ndim - 1 - axis))
-    lower = planes.take(below, axis)
-    return lower + share * (planes.take(below + 1, axis, mode="clip") - lower)
