@@ -9,8 +9,8 @@ import sbp_vision as sv
 from benchmarks._report import data_folder
 
 #: The scenes that weights are trained on: at most half of each set. Retakes of one room stay
-#: together, so that no other scene shows a training room. KITTI and ETH3D are not for commercial
-#: use, so no weight is trained on them.
+#: together, so that no other scene shows a training room. KITTI, DrivingStereo and ETH3D are only
+#: scored: no weight is trained on them.
 TRAINING_SCENES = {
     "middlebury/2001": ("barn2", "poster", "sawtooth"),
     "middlebury/2005": ("Art", "Laundry", "Reindeer"),
@@ -19,8 +19,8 @@ TRAINING_SCENES = {
     "middlebury/v2": ("cones", "teddy"),
 }
 
-_SCALES = {"middlebury/2001": 8, "middlebury/2005": 3, "middlebury/2006": 3}
-_KITTI_LARGEST = 127
+_SCALES = {"middlebury/2001": 8, "middlebury/2005": 3, "middlebury/2006": 3, "driving": 256}
+_ROAD_LARGEST = 127
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,21 @@ class Pair:
 
 def read_pair(folder: Path, scale: float | None = None) -> Pair:
     scene = sv.io.read_scene(folder, scale)
-    assert scene.truth is not None
-    known = np.isfinite(scene.truth)
+    is_driving = folder.parent.name == "driving"
+    truth = sv.io.read_disparity(folder / "disp.png", scale) if is_driving else scene.truth
+    assert truth is not None
+    known = np.isfinite(truth)
     masks = {"nonocc": known if scene.visible is None else scene.visible, "all": known}
     if (folder / "disc.png").exists():
         masks = {name: sv.io.read_mask(folder / f"{name}.png") for name in (*masks, "disc")}
     largest = scene.max_disparity
-    if "kitti" in folder.parts:
-        largest = _KITTI_LARGEST
+    if is_driving:  # its ground truth includes what the right view lacks
+        masks["nonocc"] = known & (np.arange(known.shape[1]) > truth)
+    if is_driving or "kitti" in folder.parts:
+        largest = _ROAD_LARGEST
     elif largest is None or largest >= known.shape[1] - 1:
-        largest = int(scene.truth[known].max()) // 16 * 16 + 15
-    return Pair(scene.name, scene.left, scene.right, scene.truth, masks, largest)
+        largest = int(truth[known].max()) // 16 * 16 + 15
+    return Pair(scene.name, scene.left, scene.right, truth, masks, largest)
 
 
 def read_set(name: str) -> list[Pair]:

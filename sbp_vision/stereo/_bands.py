@@ -17,7 +17,7 @@ from ._maps import DisparityMaps
 _DEFAULT_BAND = 350e6
 _LARGEST_BAND = 2**31  # bytes; it keeps every index into the costs within int32
 _MARGIN = 32  # rows of nodes that a band matches beyond each end, and then drops
-WHOLE_BYTES = 26  # per pixel: both views, the aligned right one, and the results
+WHOLE_BYTES = 30  # per pixel: both views, the aligned right one, and the results
 _THREAD_SHARE = 0.1  # of the budget, kept for the threads' scratch
 
 
@@ -86,7 +86,7 @@ def in_bands(
     """Call `match` on each band's rows, and join the results."""
     if len(plan.bands) == 1:
         return match(slice(0, shape[0]))
-    whole = DisparityMaps(*(np.empty(shape, dtype) for dtype in (np.float32, np.float32, bool)))
+    whole = DisparityMaps(*(np.empty(shape, dtype) for dtype in "ff?f"))
     with task("Matching", len(plan.bands)) as advance:
         for matched, kept in plan.bands:
             for target, part in zip(whole, match(matched), strict=True):

@@ -38,7 +38,7 @@ class Networks:
     @cached_property
     def embeddings(self) -> UNet:
         parts = ((*key.partition("."), table) for key, table in self.tables.items())
-        return UNet({key: table for network, _, key, table in parts if network == "features"})
+        return UNet({key: table for network, _, key, table in parts if network == "embeddings"})
 
 
 @dataclass(frozen=True)
@@ -78,11 +78,11 @@ def shipped_config(
     quality: str, solver: Solver, workers: int, epipolar_error: float = 0.0
 ) -> MatcherConfig:
     return MatcherConfig(
-        QUALITIES[quality], _shipped_networks(quality), solver, workers, epipolar_error
+        QUALITIES[quality], shipped_networks(quality), solver, workers, epipolar_error
     )
 
 
 @cache
-def _shipped_networks(quality: str) -> Networks:
+def shipped_networks(quality: str) -> Networks:
     with np.load(WEIGHTS / f"{quality}.npz") as stored:
         return Networks({key: stored[key] for key in stored})

@@ -44,6 +44,7 @@ class Quality:
     name: str
     block: int  # pixels along a node's side
     rounds: tuple[MedianRound | PlaneRound, ...]
+    slants: int  # the most dominant planes that get labels of their own
     node_bytes: int  # the most that a node's maps, features and pixels take at one time
     #: One keeps a single volume of beliefs alive. Two suit volumes too small for several threads.
     views_at_once: int = 1
@@ -65,9 +66,10 @@ QUALITIES = {
                 MedianRound("middle", refines_subpixel=True),
                 MedianRound("close", _EVERYWHERE),
             ),
+            slants=2,
             node_bytes=450,
         ),
-        Quality("fast", 4, (MedianRound("wide"),), node_bytes=900, views_at_once=2),
+        Quality("fast", 4, (MedianRound("wide"),), slants=1, node_bytes=900, views_at_once=2),
         Quality(
             "best",
             2,
@@ -79,6 +81,7 @@ QUALITIES = {
                 MedianRound("near", _EVERYWHERE, refines_subpixel=True),
                 MedianRound("close", _EVERYWHERE),
             ),
+            slants=3,
             node_bytes=2200,
             learned_embeddings=True,
             ensemble=(

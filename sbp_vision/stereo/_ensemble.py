@@ -22,7 +22,7 @@ from ._disparity_range import DisparityRange
 from ._frames import match_frame, sampled
 from ._maps import DisparityMaps
 from ._matching.potentials import LOGARITHMS
-from ._refinement.confidence import confidence
+from ._refinement.confidence import confidence, error_bound
 from ._refinement.features import box_mean, difference_features, stack_features, to_bytes
 from ._refinement.weighted_median import CLUSTER_WIDTH
 from ._scaling import resize
@@ -30,7 +30,7 @@ from ._views import GREY_STEPS, Views
 
 _STRIP, _REACH = 32, 12  # rows that are fused at once; and those around them that the features see
 _FUSION_BYTES = 250  # for each pixel of a strip
-_MAP_BYTES = 9  # for each pixel of a run's result
+_MAP_BYTES = 13  # for each pixel of a run's result
 
 
 def match_ensemble(
@@ -97,15 +97,19 @@ def _match_copy(
         )
     copy = Views(*(resize(view.rows(rows), (width, height)) for view in views))
     ends = DisparityRange(math.floor(search.low * zoom), math.ceil(search.high * zoom))
-    disparity, certainty, valid = (part[rows] for part in match_frame(copy, ends, config, plan_for))
+    disparity, certainty, valid, error = (
+        part[rows] for part in match_frame(copy, ends, config, plan_for)
+    )
     y, x = (
         (np.arange(side) + 0.5) * (new / side) - 0.5
         for side, new in zip(views.shape, (height, width), strict=True)
     )
-    disparity, certainty, share = (
-        sampled(m, y, x) for m in (disparity, certainty, valid.astype("f4"))
+    disparity, certainty, share, error = (
+        sampled(m, y, x) for m in (disparity, certainty, valid.astype("f4"), error)
     )
-    return DisparityMaps(disparity / np.float32(zoom), certainty, share > 0.5)
+    return DisparityMaps(
+        disparity / np.float32(zoom), certainty, share > 0.5, error / np.float32(zoom)
+    )
 
 
 def ensemble_features(runs: list[DisparityMaps], grey: np.ndarray) -> np.ndarray:
@@ -139,8 +143,15 @@ def fusion_features(features: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 
 def _fuse(runs: list[DisparityMaps], features: np.ndarray, config: MatcherConfig) -> DisparityMaps:
-    scores = evaluate(config.networks["runs.weigh"], stack_features(*features))
+    scores = evaluate(config.networks["ensemble.weighting"], stack_features(*features))
     disparity, shares = modes(np.stack([run.disparity for run in runs]), scores)
-    (log_odds,) = evaluate(config.networks["runs.judge"], fusion_features(features, shares))
+    log_odds, log_bound = evaluate(
+        config.networks["ensemble.confidence"], fusion_features(features, shares)
+    )
     valid = (shares * np.stack([run.valid for run in runs])).sum(0) > shares.sum(0) / 2
-    return DisparityMaps(disparity, confidence(log_odds, config.epipolar_error), valid)
+    return DisparityMaps(
+        disparity,
+        confidence(log_odds, config.epipolar_error),
+        valid,
+        error_bound(log_bound, config.epipolar_error),
+    )

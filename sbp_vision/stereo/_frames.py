@@ -13,6 +13,7 @@ from ._config import MatcherConfig
 from ._constants import Quality
 from ._disparity_range import DisparityRange
 from ._maps import DisparityMaps
+from ._matching.slants import SLANT_LABELS
 from ._matching.windows import WINDOW, CoarseResult, scan_bytes
 from ._pipeline import match_census, padded_range
 from ._scaling import shrink
@@ -28,8 +29,9 @@ def workload(
     shape: tuple[int, int], search: DisparityRange, quality: Quality | None, solver: Solver
 ) -> Workload:
     search = padded_range(search) if quality else search
+    slanted = quality.slants * SLANT_LABELS if quality else 0
     if quality is None or math.prod(shape) <= LARGE_FRAME:
-        return Workload(shape, search.labels, quality, solver)
+        return Workload(shape, search.labels + slanted, quality, solver)
     scan = scan_bytes(-(-shape[1] // quality.block), search.labels)
     held = _COARSE_BYTES * _COARSE_PIXELS
     return Workload(shape, min(search.labels, WINDOW), quality, solver, held, scan)

@@ -9,3 +9,4 @@ class DisparityMaps(NamedTuple):
     disparity: np.ndarray
     confidence: np.ndarray
     valid: np.ndarray
+    error: np.ndarray

@@ -23,7 +23,14 @@ from ._ensemble import match_ensemble
 from ._error_bound import bound_from_confidence
 from ._frames import LARGE_FRAME, match_frame, workload
 from ._matching.census import LARGEST_BLOCK
-from ._matching.model import census_mrf, describe_views, predict_potentials, whole_range
+from ._matching.model import (
+    census_mrf,
+    cost_volume,
+    describe_views,
+    predict_potentials,
+    whole_range,
+)
+from ._matching.probes import match_probes
 from ._matching.solvers import MODELS, ONE_SWEEP, check_name, choose_solver, warn_of_ignored_options
 from ._matching.sun import match_sun, sun_mrf
 from ._no_data import mark_no_data
@@ -183,7 +190,7 @@ def match_stereo(
             lambda rows: match_sun(views.rows(rows), search, solver, plan.workers), shape, plan
         )
     mark_no_data(maps, views)
-    return StereoResult(*maps, *search)
+    return StereoResult(maps.disparity, maps.confidence, maps.valid, *search, maps.error)
 
 
 def build_mrf(
@@ -215,7 +222,8 @@ def build_mrf(
     Returns
     -------
     GridMRF
-        Its costs are the cost volume, of the shape (⌈H / block⌉, ⌈W / block⌉, labels).
+        Its costs are the cost volume, of the shape (⌈H / block⌉, ⌈W / block⌉, labels). It has
+        none of the slanted labels that `match_stereo` adds for roads and floors.
 
     Raises
     ------
@@ -255,9 +263,10 @@ def build_mrf(
     config = shipped_config("accurate" if block <= 2 else "fast", ONE_SWEEP, workers)
     described = describe_views(views, int(block), config)
     windows = whole_range(described[0], search)
-    return census_mrf(
-        described, 0, windows, predict_potentials(described, 0, windows, config), config
-    )
+    probes = match_probes(described[0], described[1], windows, True)
+    terms = predict_potentials(described, 0, probes.along_rows, config).terms
+    costs = cost_volume(described, 0, windows, terms, workers)
+    return census_mrf(costs, windows.origins, terms, config)
 
 
 def _views_and_range(

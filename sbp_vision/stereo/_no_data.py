@@ -50,7 +50,7 @@ def lacks_data(views: Views, disparity: np.ndarray, block: int = 1) -> np.ndarra
 
 
 def mark_no_data(maps: DisparityMaps, views: Views) -> None:
-    """Set the confidence to 0, and `valid` to false, exactly where either view has no data."""
+    """Give no confidence, no validity and an infinite error where either view has no data."""
     np.maximum(maps.confidence, _LEAST_CONFIDENCE, out=maps.confidence)
     if views.left.missing is None and views.right.missing is None:
         return
@@ -58,3 +58,4 @@ def mark_no_data(maps: DisparityMaps, views: Views) -> None:
         rows = slice(top, top + _ROWS_AT_ONCE)
         lacking = lacks_data(views.rows(rows), maps.disparity[rows])
         maps.confidence[rows][lacking], maps.valid[rows][lacking] = 0, False
+        maps.error[rows][lacking] = np.inf

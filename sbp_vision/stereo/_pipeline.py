@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.lanes import WIDTH
 from .._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, evaluate
 from ._config import MatcherConfig
 from ._constants import LEFT_RIGHT_TOLERANCE, MedianRound, PlaneRound
@@ -17,7 +16,7 @@ from ._no_data import lacks_data
 from ._planes.choice import choose_planes, plane_features
 from ._planes.merge import merge_features, merged, planar_surface
 from ._planes.proposals import propose_planes
-from ._refinement.confidence import CONTEXT_FEATURES, confidence, confidence_features
+from ._refinement.confidence import CONTEXT_FEATURES, confidence, confidence_features, error_bound
 from ._refinement.features import right_nodes, sigmoid
 from ._refinement.subpixel import refine_subpixel
 from ._refinement.surface import (
@@ -42,7 +41,7 @@ _FALLBACK_LOGIT = 1.0
 
 _NO_DATA_LOGIT = -8.0
 
-_PADDING, _SHORT_RANGE = 8, 56  # labels
+_PADDING = 4  # labels beyond each end of the range
 
 
 class DisparityEstimate(NamedTuple):
@@ -51,6 +50,7 @@ class DisparityEstimate(NamedTuple):
     surface: Surface
     solved: SolvedViews
     context: np.ndarray  # bytes [CONTEXT_FEATURES, h, w]
+    log_bound: np.ndarray  # the logarithm of each node's error bound, from its last network
 
 
 def match_census(
@@ -72,12 +72,8 @@ def match_census(
 
 
 def padded_range(search: DisparityRange) -> DisparityRange:
-    """Widen a range, because its ends repel the marginals of a blank surface that lies near them.
-
-    A long range gets only the labels that fill its last vector, which cost nothing.
-    """
-    padding = _PADDING if search.labels <= _SHORT_RANGE else min(-search.labels % WIDTH, _PADDING)
-    return DisparityRange(search.low - padding // 2, search.high + padding - padding // 2)
+    """Widen a range, because its ends repel the marginals of a blank surface near them."""
+    return DisparityRange(search.low - _PADDING, search.high + _PADDING)
 
 
 def _with_coarse_fallback(surface: Surface, coarse: CoarseResult) -> Surface:
@@ -101,13 +97,12 @@ def _discount_no_data(surface: Surface, solved: SolvedViews) -> Surface:
 def initial_estimate(solved: SolvedViews, config: MatcherConfig) -> DisparityEstimate:
     """Give each node a confidence and a slant, and fill uncertain nodes from the background."""
     features = confidence_features(solved)
-    (logit,) = evaluate(config.networks["trust"], features, config.workers)
-    level = np.zeros_like(logit)
-    surface = _discount_no_data(Surface(solved.left.disparity, logit, level, level), solved)
+    logit, log_bound = evaluate(config.networks["confidence"], features, config.workers)
+    surface = _discount_no_data(Surface(solved.left.disparity, logit, *solved.slopes), solved)
     surface = fit_slopes(surface, solved.block, config.workers)
     fill_background(surface)
     surface = refine_subpixel(surface, solved.high_pass, solved.block, config.workers)
-    return DisparityEstimate(surface, solved, features[:CONTEXT_FEATURES].copy())
+    return DisparityEstimate(surface, solved, features[:CONTEXT_FEATURES].copy(), log_bound)
 
 
 def refine_estimate(
@@ -120,10 +115,12 @@ def refine_estimate(
             surface=_discount_no_data(merged(estimate.surface, planar, outputs), estimate.solved)
         )
     sites = uncertain_nodes(estimate, stage)
-    median, log_odds = median_with_confidence(estimate, sites, stage.name, config)
+    median, (log_odds, log_bounds) = median_with_confidence(estimate, sites, stage.name, config)
     disparity, logit = estimate.surface.disparity.copy(), estimate.surface.logit.copy()
     nodes = sites.rows * np.intp(logit.shape[1]) + sites.columns
     disparity.ravel()[nodes], logit.ravel()[nodes] = median.disparity, log_odds
+    log_bound = estimate.log_bound.copy()
+    log_bound.ravel()[nodes] = log_bounds
     surface = _discount_no_data(
         estimate.surface._replace(disparity=disparity, logit=logit), estimate.solved
     )
@@ -132,14 +129,14 @@ def refine_estimate(
         surface = refine_subpixel(
             surface, estimate.solved.high_pass, estimate.solved.block, config.workers
         )
-    return estimate._replace(surface=surface)
+    return estimate._replace(surface=surface, log_bound=log_bound)
 
 
 def planes_for(
     estimate: DisparityEstimate, stage: PlaneRound, config: MatcherConfig
 ) -> tuple[Surface, np.ndarray]:
     """Return a surface of planes, and the features that compare it with the estimate's."""
-    surface, solved, context = estimate
+    surface, solved, context, _ = estimate
     planes = propose_planes(surface, solved.potentials.brightness, stage.planes, config.workers)
     features = plane_features(surface, solved, planes, stage.cell, config.workers)
     choice = choose_planes(features, planes, stage, config)
@@ -180,18 +177,18 @@ def _rows_and_columns(chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def median_with_confidence(
     estimate: DisparityEstimate, sites: Sites, name: str, config: MatcherConfig
 ) -> tuple[MedianResult, np.ndarray]:
-    """Return the weighted median at each site, and its confidence logit."""
+    """Return the weighted median at each site, and its confidence logit and log error bound."""
     networks, workers = config.networks, config.workers
-    parameters = networks.tables[f"{name}.voters"], networks.tables[f"{name}.weigh"]
+    parameters = networks.tables[f"{name}.neighbours"], networks.tables[f"{name}.weighting"]
     median = weighted_median(
         estimate.surface, estimate.solved, sites, estimate.context, parameters, workers
     )
-    return median, evaluate(networks[f"{name}.judge"], median.features, workers)[0]
+    return median, evaluate(networks[f"{name}.confidence"], median.features, workers)
 
 
 def finish(estimate: DisparityEstimate, config: MatcherConfig) -> DisparityMaps:
     """Upsample to pixels, filter at depth edges, and run the left-right consistency check."""
-    surface, solved, _ = estimate
+    surface, solved = estimate.surface, estimate.solved
     shape, block = solved.views.shape, solved.block
     match, inside = right_nodes(solved, surface.disparity)
     consistent = abs(solved.right.disparity.take(match) - surface.disparity) <= LEFT_RIGHT_TOLERANCE
@@ -199,16 +196,22 @@ def finish(estimate: DisparityEstimate, config: MatcherConfig) -> DisparityMaps:
         to_pixels(surface, block, shape),
         repeated(confidence(surface.logit, config.epipolar_error), block, shape),
         repeated((consistent & (inside > 0)).view(np.uint8), block, shape).view(bool),
+        repeated(error_bound(estimate.log_bound, config.epipolar_error), block, shape),
     )
     sites = edge_pixels(estimate)
-    median, log_odds = median_with_confidence(estimate, sites, "pixels", config)
+    median, (log_odds, log_bound) = median_with_confidence(estimate, sites, "pixels", config)
     y, x = _subdivide(sites.rows, sites.columns, sites.side, shape)
     pixels = y * np.intp(shape[1]) + x
     limit = CUE_ZERO + 2 * CUE_STEPS * LEFT_RIGHT_TOLERANCE / (LEFT_RIGHT_TOLERANCE + 1)
     valid = (median.features[LEFT_RIGHT_ERROR] <= limit) & (
         median.features[OUT_OF_VIEW] < CUE_ZERO + CUE_STEPS
     )
-    filtered = median.disparity, confidence(log_odds, config.epipolar_error), valid
+    filtered = (
+        median.disparity,
+        confidence(log_odds, config.epipolar_error),
+        valid,
+        error_bound(log_bound, config.epipolar_error),
+    )
     for whole, part in zip(maps, filtered, strict=True):
         whole.ravel()[pixels] = part
     return maps

@@ -69,6 +69,18 @@ def census_cost_volume(own, other, shifts, block, shares):
     return np.where((matches < 0) | (matches >= width), out_of_view, np.minimum(costs, 255))
 
 
+def faint_floor(shape=(160, 320), slope_x=0.0, slope_y=0.35, contrast=0.04):
+    """Return two noisy views of a weakly textured plane, and its disparity."""
+    y, x = np.indices(shape)
+    truth = slope_x * x + slope_y * y
+    truth += 3 - truth.min()
+    right = 128 + (texture(shape) - 128) * contrast
+    right[:8, :8], right[:8, 8:16] = 0, 255  # so that the contrast is not stretched
+    left = ndimage.map_coordinates(right, (y, x - truth), mode="mirror")
+    left[:8, :16] = right[:8, :16]
+    return *np.random.default_rng(0).normal([left, right], 0.7), truth
+
+
 def birchfield_tomasi(left, right, x, match):
     def one_way(value, row, at):
         halves = (row[at] + row[np.clip([at - 1, at, at + 1], 0, len(row) - 1)]) / 2

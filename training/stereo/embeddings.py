@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 import torch
-from training.denoising.residual_block import ResidualBlock
+from torch.nn import functional
 
 from sbp_vision.stereo._matching.embeddings import EMBEDDING_SIZE, INPUTS
+from training.denoising.cpu import FAST_TYPE
 from training.stereo.optimiser import Tables, Weights
 
 _CHANNELS = 32
 _BLOCKS = "after00", "after10", "after20"  # one at each level
 
-#: A crop's sides are multiples of this many nodes, which leaves whole tiles at the last level.
-CROP_STEP = 16
+#: A crop's sides are multiples of this many nodes, which leaves whole cells at the last level.
+CROP_STEP = 4
 
 
 def initial_unet() -> Weights:
@@ -22,7 +23,9 @@ def initial_unet() -> Weights:
 
     def add(name: str, inputs: int, outputs: int, gain: float, has_bias: bool = True) -> None:
         layer = random.normal(0, gain * inputs**-0.5, (inputs, outputs))
-        weights[f"features.{name}"] = np.pad(layer, ((0, int(has_bias)), (0, 0))).astype(np.float32)
+        weights[f"embeddings.{name}"] = np.pad(layer, ((0, int(has_bias)), (0, 0))).astype(
+            np.float32
+        )
 
     for level, block in enumerate(_BLOCKS):
         add(f"down{level}", 4 * (_CHANNELS if level else INPUTS), _CHANNELS, 1)
@@ -34,7 +37,7 @@ def initial_unet() -> Weights:
 
 def shipped(weights: Weights) -> Weights:
     """Return the weights with the network's layers named and shaped as `UNet` takes them."""
-    result = {key: table for key, table in weights.items() if not key.startswith("features.")}
+    result = {key: table for key, table in weights.items() if not key.startswith("embeddings.")}
     for key in weights.keys() - result.keys():
         table, side = weights[key], 2 if ".down" in key else 1 if ".up" in key else 3
         if not key.endswith("b"):
@@ -45,13 +48,13 @@ def shipped(weights: Weights) -> Weights:
 
 def embeddings_of(tables: Tables, inputs: Any) -> Any:
     """Return ``[N, H / 2, W / 2, EMBEDDING_SIZE]`` for ``[N, H, W, INPUTS]``."""
-    embeddings = _level(tables, inputs, 0)
+    embeddings = _level(tables, inputs.to(FAST_TYPE), 0).float()
     return embeddings * torch.rsqrt(1 + embeddings.square().sum(3, keepdim=True))
 
 
 def _level(tables: Tables, finer: Any, level: int) -> Any:
     def linear(name: str, values: Any) -> Any:
-        table = tables[f"features.{name}{level}"]
+        table = tables[f"embeddings.{name}{level}"].to(FAST_TYPE)
         return torch.addmm(table[-1], values.flatten(0, 2), table[:-1]).unflatten(
             0, values.shape[:3]
         )
@@ -62,10 +65,16 @@ def _level(tables: Tables, finer: Any, level: int) -> Any:
     if level + 1 < len(_BLOCKS):
         found = _level(tables, planes, level + 1).unflatten(3, (2, -1)).transpose(2, 3)
         planes = planes + found.reshape(planes.shape)
-    first, second = (tables[f"features.{_BLOCKS[level]}{part}"] for part in "ab")
-    shape = 3, 3, _CHANNELS, _CHANNELS
-    return linear(
-        "up", ResidualBlock.apply(planes, first[:-1].view(shape), first[-1], second.view(shape))
+    first, second = (tables[f"embeddings.{_BLOCKS[level]}{part}"].to(FAST_TYPE) for part in "ab")
+    hidden = _convolve(planes, first[:-1], first[-1]).relu()
+    return linear("up", planes + _convolve(hidden, second, None))
+
+
+def _convolve(planes: Any, table: Any, bias: Any) -> Any:
+    """Filter ``[N, H, W, C]`` with a 3 × 3 layer that is stored as a matrix."""
+    filters = table.view(3, 3, _CHANNELS, _CHANNELS).permute(3, 2, 0, 1)
+    return functional.conv2d(planes.permute(0, 3, 1, 2), filters, bias, padding=1).permute(
+        0, 2, 3, 1
     )
 
 

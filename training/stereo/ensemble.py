@@ -13,11 +13,13 @@ from training.stereo.examples import Example
 from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, minimise, run_mlp
 from training.stereo.refinement import cluster_loss, draw_cases, train_confidence_network
 
-STEPS = 6000
-_NAME = "runs.weigh"
+STEPS = 4000
+_EXAMPLES = 120  # the ensemble is slow, and its networks are small
+_NAME = "ensemble.weighting"
 
 
 def train_ensemble(examples: list[Example], config: MatcherConfig) -> Weights:
+    examples = examples[:_EXAMPLES]
     plan_for = partial(plan_bands, allowed=2**32, is_default=True, workers=1)
     drawn = draw_cases([np.flatnonzero(np.isfinite(each.truth)) for each in examples], examples)
     parts, misses = [], []
@@ -38,4 +40,4 @@ def train_ensemble(examples: list[Example], config: MatcherConfig) -> Weights:
     tables = {name: torch.from_numpy(table) for name, table in weights.items()}
     left, shares = modes(errors, run_mlp(tables, _NAME, from_bytes(cases).T).numpy())
     features = fusion_features(cases.T[:, None], shares[:, None])[:, 0]
-    return weights | train_confidence_network("runs.judge", features, left)
+    return weights | train_confidence_network("ensemble.confidence", features, left)

@@ -22,15 +22,17 @@ _DIM = 6  # one pair in this many is in poor light
 # Such pairs have more errors, and would drown the others.
 _RENDERED_WEIGHT, _DIM_WEIGHT = 0.6, 0.5
 
+COMMAND = "python -m training stereo"
+TEXTURES = "denoise/TrainColour"
 DATA = (
-    f"{RENDERED} rendered scenes with textures from denoise/TrainColour, and {COPIES} altered "
+    f"{RENDERED} rendered scenes with textures from {TEXTURES}, and {COPIES} altered "
     "copies of each Middlebury scene in benchmarks._stereo_scenes.TRAINING_SCENES"
 )
 
 
 def make_pairs(data: Path) -> list[tuple[Pair, float]]:
     """Return rendered and real pairs, shuffled, each with its weight in the loss."""
-    files = sorted((data / "denoise" / "TrainColour").glob("*.png"))
+    files = sorted((data / TEXTURES).glob("*.png"))
     textures = make_textures([sv.io.read_image(path)[..., :3] for path in files])
     real = [pair for pair in training_pairs(data) for _ in range(COPIES)]
     pairs = []

@@ -1,5 +1,6 @@
 """MLPs in PyTorch, and the optimiser that trains every stereo network."""
 
+import time
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -76,8 +77,7 @@ def minimise(
     weights: Weights, loss: Callable[[Tables, np.random.Generator], Any], steps: int, rate: float
 ) -> Weights:
     """Return the weights after `steps` steps down a loss that draws its own cases."""
-    torch.set_num_threads(1)
-    random = np.random.default_rng(0)
+    random, started = np.random.default_rng(0), time.process_time()
     tables = {name: torch.tensor(table, requires_grad=True) for name, table in weights.items()}
     optimisers, losses, usual = [_Soap(table) for table in tables.values()], [], 1e3
     for step in range(steps):
@@ -90,5 +90,6 @@ def minimise(
             optimiser.table.grad = None
         losses.append(value.item())
     course = " ".join(f"{part.mean():.4f}" for part in np.array_split(losses, min(steps, 5)))
-    print(f"  {next(iter(weights)).split('.')[0]:<10} loss {course}", flush=True)
+    name, seconds = next(iter(weights)).removesuffix(".0"), time.process_time() - started
+    print(f"  {name:<22} loss {course} in {seconds:.0f} s", flush=True)
     return {name: table.detach().numpy() for name, table in tables.items()}

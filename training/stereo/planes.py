@@ -17,7 +17,7 @@ from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, 
 from training.stereo.refinement import draw_cases
 from training.stereo.sweep import sweep_loss
 
-CHOICE_STEPS, MERGE_STEPS = 2500, 5000
+CHOICE_STEPS, MERGE_STEPS = 2000, 4000
 _CROP = 90_000  # cells times planes in a step
 
 
@@ -26,7 +26,7 @@ def train_choice(
 ) -> Weights:
     """Train costs and edge weights so that the marginals favour planes near the ground truth."""
     cases = []
-    for (surface, solved, _), example in zip(estimates, examples, strict=True):
+    for (surface, solved, *_), example in zip(estimates, examples, strict=True):
         planes = propose_planes(surface, solved.potentials.brightness, stage.planes, 1)
         truth = example.truth_of(stage.cell * solved.block)
         misses = plane_heights(planes, truth.shape, stage.cell) - truth[..., None]
@@ -34,7 +34,7 @@ def train_choice(
         cases.append(
             (plane_features(surface, solved, planes, stage.cell, 1), grades, example.loss_weight)
         )
-    fit, edge = f"{stage.name}.fit", f"{stage.name}.bond"
+    fit, edge = f"{stage.name}.cost", f"{stage.name}.edges"
 
     def loss(tables: Tables, random: np.random.Generator) -> Any:
         features, grades, loss_weight = cases[random.integers(len(cases))]
@@ -50,7 +50,12 @@ def train_choice(
         loss_weights = np.full(grades.shape[:2], loss_weight * stage.planes / _CROP, np.float32)
         nothing = np.empty((0, *grades.shape), np.uint8), torch.empty(0, *loss_weights.shape)
         return sweep_loss(
-            *nothing, steps.expand(-1, 2, -1, -1) * DISCONTINUITY_COST, grades, loss_weights, costs
+            *nothing,
+            steps.expand(-1, 2, -1, -1) * DISCONTINUITY_COST,
+            grades,
+            loss_weights,
+            costs,
+            graded=True,
         )
 
     fits, edges = cases[0][0]

@@ -23,7 +23,9 @@ from training.stereo.examples import Example
 from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, minimise, run_mlp
 
 CASES = 500_000  # places that each network is trained on
-CONFIDENCE_STEPS, MEDIAN_STEPS = 4000, 5000
+CONFIDENCE_STEPS, MEDIAN_STEPS = 3000, 4000
+_COVERAGE = 0.9
+_LEAST_ERROR = 0.05  # pixels; the ground truth is no finer
 
 
 def rings(*radii: float, each: int = 4, turn: float = 0) -> np.ndarray:
@@ -68,19 +70,22 @@ def train_initial_confidence(solved: list[SolvedViews], examples: list[Example])
     for each, truth, nodes in zip(solved, truths, drawn, strict=True):
         features.append(confidence_features(each).reshape(-1, truth.size)[:, nodes])
         errors.append(each.left.disparity.ravel()[nodes] - truth[nodes])
-    return train_confidence_network("trust", np.hstack(features), np.hstack(errors))
+    return train_confidence_network("confidence", np.hstack(features), np.hstack(errors))
 
 
 def train_confidence_network(name: str, features: np.ndarray, errors: np.ndarray) -> Weights:
-    """Train the logit that an error is at most a pixel, by maximum likelihood."""
+    """Train the logit that an error is at most a pixel, and the logarithm of its 90% quantile."""
     cases, right = np.ascontiguousarray(features.T), torch.from_numpy(abs(errors) <= 1).float()
+    sizes = torch.from_numpy(np.log(np.maximum(abs(errors), _LEAST_ERROR))).float()
 
     def loss(tables: Tables, random: np.random.Generator) -> Any:
         chosen = random.integers(len(cases), size=1024)
-        (log_odds,) = run_mlp(tables, name, from_bytes(cases[chosen]).T)
-        return functional.binary_cross_entropy_with_logits(log_odds, right[chosen])
+        log_odds, log_bound = run_mlp(tables, name, from_bytes(cases[chosen]).T)
+        excess = sizes[chosen] - log_bound
+        pinball = torch.maximum(_COVERAGE * excess, (_COVERAGE - 1) * excess).mean()
+        return functional.binary_cross_entropy_with_logits(log_odds, right[chosen]) + pinball / 2
 
-    return minimise(initial_mlp(name, len(features), 16, 1), loss, CONFIDENCE_STEPS, 0.02)
+    return minimise(initial_mlp(name, len(features), 16, 2), loss, CONFIDENCE_STEPS, 0.02)
 
 
 def train_median(
@@ -107,7 +112,7 @@ def train_median(
                 1,
                 keep,
             )
-            for (surface, solved, context), (rows, columns, side), some in zip(
+            for (surface, solved, context, _), (rows, columns, side), some in zip(
                 estimates, sites, drawn, strict=True
             )
         ]
@@ -125,9 +130,9 @@ def train_median(
     counted = medians(weights, False)
     errors = np.hstack([each.disparity for each in counted]) - answers
     confidence_network = train_confidence_network(
-        f"{name}.judge", np.hstack([each.features for each in counted]), errors
+        f"{name}.confidence", np.hstack([each.features for each in counted]), errors
     )
-    return {f"{name}.voters": neighbours, f"{name}.weigh": weights, **confidence_network}
+    return {f"{name}.neighbours": neighbours, f"{name}.weighting": weights, **confidence_network}
 
 
 def _train_weighting(name: str, candidates: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -36,13 +36,15 @@ def sweep_loss(
     truth: np.ndarray,
     loss_weight: np.ndarray,
     extra: Any,
+    graded: bool = False,
 ) -> Any:
     """Return the sum of −ln of the ground truth's marginal, weighted by each node's `loss_weight`.
 
     The costs, in nats, are the bytes `volumes` ``[n, h, w, labels]`` weighted by the tensor
     `shares` ``[n, h, w]``, plus the tensor `extra` unless that is None; the labels fill whole
     vectors. `steps` is ``[2, 2, h, w]``: across and down, the cost of one label and of more.
-    `truth` is a fractional label ``[h, w]``, or how right each label is, ``[h, w, labels]``.
+    `truth` is ``[kinds, h, w]``: the true fractional label among each kind of labels, or a negative
+    number if it is none of them. With `graded` it is how right each label is, ``[h, w, labels]``.
     """
     _, height, width, labels = volumes.shape
     shape = height * width, labels
@@ -62,10 +64,11 @@ def sweep_loss(
         _potentials(volumes, weights, own)
         _pass(own, potentials[0], walks[0], scratch, messages[0], middle)
         _pass(middle, potentials[1], walks[1], scratch, messages[1], beliefs)
-        if truth.ndim == 2:
-            _loss(beliefs, truth.ravel(), loss_weight.ravel(), _LIKELIHOOD_FLOOR, losses, gradient)
-        else:
+        if graded:
             _graded_loss(beliefs, truth.reshape(shape), loss_weight.ravel(), losses, gradient)
+        else:
+            true_labels = truth.reshape(len(truth), -1)
+            _loss(beliefs, true_labels, loss_weight.ravel(), _LIKELIHOOD_FLOOR, losses, gradient)
         for axis, evidence in (1, middle), (0, own):
             kept = _buffer("kept", (walks[axis][1], labels))
             rest = scratch, kept, messages[axis], gradient, step_gradients[axis]
@@ -156,24 +159,26 @@ def _loss(
         for k in range(0, labels, WIDTH):
             mass += load(beliefs, node * labels + k)
         scale = 1 / (lanes.total(mass) + _TINY)
-        # Two terms: the marginal of the two labels nearest the ground truth, and its split.
-        below = min(int(truth[node]), labels - 2)
-        above = truth[node] - below
-        low, high = beliefs[node, below] * scale, beliefs[node, below + 1] * scale
-        both = low + high + floor
-        losses[node], strength = (
-            -loss_weight[node] * np.log(both),
-            loss_weight[node] * (low + high) / both,
-        )
-        for k in range(0, labels, WIDTH):
-            store(
-                gradient, node * labels + k, load(beliefs, node * labels + k) * (scale * strength)
-            )
-        split = high / (low + high + _TINY)
-        turn = 2 * strength * (split - above) * split * (1 - split)
-        losses[node] += strength * (split - above) ** 2
-        gradient[node, below] -= loss_weight[node] * low / both + turn
-        gradient[node, below + 1] -= loss_weight[node] * high / both - turn
+        # Two terms: the marginal of the labels on each side of the ground truth, and its split.
+        likelihood = 0.0
+        for kind in range(len(truth)):
+            if truth[kind, node] >= 0:
+                below = min(int(truth[kind, node]), labels - 2)
+                likelihood += (beliefs[node, below] + beliefs[node, below + 1]) * scale
+        pull = loss_weight[node] / (likelihood + floor)
+        losses[node] = -loss_weight[node] * np.log(likelihood + floor)
+        for at in range(node * labels, (node + 1) * labels, WIDTH):
+            store(gradient, at, load(beliefs, at) * (scale * pull * likelihood))
+        for kind in range(len(truth)):
+            if truth[kind, node] >= 0:
+                below = min(int(truth[kind, node]), labels - 2)
+                low, high = beliefs[node, below] * scale, beliefs[node, below + 1] * scale
+                split, strength = high / (low + high + _TINY), pull * (low + high)
+                miss = split - (truth[kind, node] - below)
+                turn = 2 * strength * miss * split * (1 - split)
+                losses[node] += strength * miss**2
+                gradient[node, below] -= pull * low + turn
+                gradient[node, below + 1] -= pull * high - turn
 
 
 def _graded_loss(

@@ -49,6 +49,7 @@ class Descriptors(NamedTuple):
     block: int
     missing: np.ndarray | None  # of the pixels
     embeddings: np.ndarray | None = None  # from the U-Net of quality="best"
+    top: int = 0  # the first row of pixels, where only a band is described
 
     def gradients(self, scale: int, axis: int) -> np.ndarray:
         """Return the horizontal (0) or vertical (1) gradient at ``SCALES[scale]``, plus 128."""
@@ -68,13 +69,25 @@ def compute_descriptors(view: View, block: int) -> Descriptors:
 
     A coarser scale has fewer rows but every column, so that it can be matched to the pixel.
     """
-    height, width = view.grey.shape
+    planes, first_rows = _describe_scales(view.grey, block)
+    colour = shrink_colour(view.colour, block)
+    return Descriptors(planes, first_rows, colour, view.grey.shape[1], block, view.missing)
+
+
+def band_descriptors(whole: Descriptors, grey: np.ndarray, top: int) -> Descriptors:
+    """Describe other grey values for a view's rows from `top`, a multiple of every scale."""
+    planes, first_rows = _describe_scales(grey, whole.block)
+    return whole._replace(planes=planes, first_rows=first_rows, top=top)
+
+
+def _describe_scales(grey: np.ndarray, block: int) -> tuple[np.ndarray, tuple[int, ...]]:
+    height, width = grey.shape
     below, beside = (-side % math.lcm(block, SCALES[-1]) for side in (height, width))
     first_rows = tuple(np.cumsum([0, *((height + below) // scale for scale in SCALES)]).tolist())
     planes = np.zeros((first_rows[-1], _PLANES, width + beside + 2 * _MARGIN), np.uint8)
     reach = _RADIUS * SCALES[-1]
     borders = reach, reach + below, reach, 2 * reach + beside + _BYTES
-    means = cv2.copyMakeBorder(view.grey, *borders, cv2.BORDER_REPLICATE)
+    means = cv2.copyMakeBorder(grey, *borders, cv2.BORDER_REPLICATE)
     for index, scale in enumerate(SCALES):
         if index:
             rows = (means[::2] + means[1::2]) >> 1
@@ -82,9 +95,7 @@ def compute_descriptors(view: View, block: int) -> Descriptors:
         corner = reach // scale * means.shape[1] + reach
         settings = scale, round(DEAD_ZONES[index] * GREY_STEPS), GRADIENT_GAINS[index]
         _describe(means, corner, *settings, planes[first_rows[index] : first_rows[index + 1]])
-    return Descriptors(
-        planes, first_rows, shrink_colour(view.colour, block), width, block, view.missing
-    )
+    return planes, first_rows
 
 
 def sample_pixels(block: int, scale: int) -> np.ndarray:
@@ -105,25 +116,29 @@ def census_cost_volume(
     workers: int = 1,
     *,
     stride: int = 1,
-    top: int = 0,
+    corner: tuple[int, int] = (0, 0),
     scales: slice = np.s_[:],
+    spare: int = 0,
 ) -> np.ndarray:
-    """Return the cost volume, uint8 ``[h, w, labels]``, for every `stride`-th node.
+    """Return the cost volume, uint8 ``[h, w, labels + spare]``, for every `stride`-th node.
 
-    It starts at row `top` of those nodes. `cost_weights` is ``[len(SCALES) + 1, h, w]``: half the
-    weight of each scale's cost, and then the cost of a match outside the other view, over 255.
+    It starts at the row and column `corner` of those. `cost_weights` is
+    ``[len(SCALES) + 1, h, w]``: half the weight of each scale's cost, and then the cost of a match
+    outside the other view, over 255. The `spare` labels are left for the caller to write.
     """
     samples = []
     for index, scale in list(enumerate(SCALES))[scales]:
         corners = sample_pixels(own.block, scale)
         rows = own.first_rows[index], scale.bit_length() - 1
-        samples += [(*rows, y, x, index, 128 // len(corners)) for y, x in corners.tolist()]
+        apart = other.first_rows[index] - other.top // scale - own.first_rows[index]
+        weight = 128 // len(corners)
+        samples += [(*rows, y, x, index, weight, apart) for y, x in corners.tolist()]
     table = np.array(samples, np.int64)
-    costs = lanes.aligned((*windows.origins.shape, windows.labels), np.uint8)
-    grid = own.block * stride, own.block // 2, own.width, top
+    costs = lanes.aligned((*windows.origins.shape, windows.labels + spare), np.uint8)
+    grid = own.block * stride, own.block // 2, own.width, *corner, windows.labels
 
     def job(start: int, stop: int) -> None:
-        scratch = np.empty(2 * len(table) + 16, np.int64)
+        scratch = np.empty(3 * len(table) + 16, np.int64)
         views = own.planes, other.planes, table, grid, from_left
         _match_rows(*views, windows.origins, cost_weights, start, scratch, costs[start:stop])
 
@@ -162,7 +177,7 @@ def _match_rows(
     own: np.ndarray,
     other: np.ndarray,
     samples: np.ndarray,
-    grid: tuple[int, int, int, int],
+    grid: tuple[int, int, int, int, int, int],
     from_left: bool,
     origins: np.ndarray,
     cost_weights: np.ndarray,
@@ -170,22 +185,24 @@ def _match_rows(
     scratch: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    (rows, columns, labels), length = costs.shape, own.shape[2]
-    step, middle, width, top = grid
-    places = lanes.pointer(scratch, 0)  # each sample's offset into the planes, and its weight
+    (rows, columns, depth), length = costs.shape, own.shape[2]
+    step, middle, width, top, left, labels = grid
+    places = lanes.pointer(scratch, 0)  # each sample's offsets into both views, and its weight
     for row in range(rows):
         for column in range(columns):
-            y, x, node = (top + start + row) * step, column * step, (start + row) * columns + column
+            y, x = (top + start + row) * step, (left + column) * step
+            node = (start + row) * columns + column
             for index in range(len(samples)):
-                sample = lanes.pointer(samples, 6 * index)
+                sample = lanes.pointer(samples, 7 * index)
                 line = sample[0] + ((y + sample[2]) >> sample[1])
-                places[2 * index] = line * _PLANES * length + _MARGIN + max(x + sample[3], 0)
+                places[3 * index] = line * _PLANES * length + _MARGIN + max(x + sample[3], 0)
+                places[3 * index + 1] = places[3 * index] + sample[6] * _PLANES * length
                 share = at(cost_weights, sample[4] * origins.size + node)
-                places[2 * index + 1] = int(share * np.float32(sample[5]) + np.float32(0.5))
+                places[3 * index + 2] = int(share * np.float32(sample[5]) + np.float32(0.5))
             out_of_view = lanes.filled(
                 255 * at(cost_weights, len(SCALES) * origins.size + node), np.uint8, _BYTES
             )
-            low, out = at(origins, node), (row * columns + column) * labels
+            low, out = at(origins, node), (row * columns + column) * depth
             for k in range(0, labels, _BYTES):
                 # Lanes run along the other view's row, which from the left is against the labels.
                 shift = -(low + k + _BYTES - 1) if from_left else low + k
@@ -193,9 +210,9 @@ def _match_rows(
                 if -_BYTES < first < width:
                     total = lanes.filled(32, np.uint16, _BYTES)
                     for index in range(len(samples)):
-                        mine = lanes.pointer(own, places[2 * index])
-                        theirs = lanes.pointer(other, places[2 * index] + shift)
-                        total += _pixel_costs(mine, theirs, length) * places[2 * index + 1]
+                        mine = lanes.pointer(own, places[3 * index])
+                        theirs = lanes.pointer(other, places[3 * index + 1] + shift)
+                        total += _pixel_costs(mine, theirs, length) * places[3 * index + 2]
                     cost = lanes.convert(minimum(total >> 6, 255), np.uint8)
                     if not 0 <= first <= width - _BYTES:
                         lane = load_raw(_LANE_NUMBERS, 0, _BYTES)

@@ -11,8 +11,9 @@ import numpy as np
 from ..._runtime.lanes import WIDTH
 from ..._runtime.networks.perceptron import CUE_STEPS, CUE_ZERO, blank_cues
 from .._views import block_means
-from .census import SCALES, Descriptors, LabelWindows, census_cost_volume
+from .census import SCALES, Descriptors, LabelWindows
 from .embeddings import SHARED_CHANNELS, SHARED_GAIN
+from .probes import probe_costs
 
 _TEXTURES = (0, 0), (0, 1), (1, 0), (2, 0), (2, 1)  # an index into SCALES, and an axis
 _EDGE_FEATURES = 6
@@ -36,8 +37,9 @@ TEXTURE_FEATURES = [
     _COARSEST_PROBE + _GLOBAL_MARGIN,
 ]
 
-_PROBE_STRIDE = 5  # nodes
-_PROBE_OUT_OF_VIEW = 60  # about what unrelated pixels cost
+#: A probe's statistics are over this many labels around its likely match. Over the whole range,
+#: they would change with the range, and so would every weight that the network predicts.
+_PROBE_LABELS = 32
 
 #: Bytes to their logarithms, so that small values keep their resolution.
 LOGARITHMS = np.rint(np.log1p(np.arange(256)) * 255 / np.log(256)).astype(np.uint8)
@@ -45,9 +47,12 @@ _LOG_SLOPES = LOGARITHMS[abs(np.arange(256) - 128)]
 
 
 def potential_features(
-    own: Descriptors, other: Descriptors, windows: LabelWindows, from_left: bool
+    own: Descriptors, other: Descriptors, centres: np.ndarray, from_left: bool
 ) -> np.ndarray:
-    """Return bytes ``[POTENTIAL_FEATURES, h, w]``, followed by any shared embedding channels."""
+    """Return bytes ``[POTENTIAL_FEATURES, h, w]``, followed by any shared embedding channels.
+
+    `centres` are the likely disparities of the probes.
+    """
     height, width = own.colour.shape
     features = blank_cues(
         POTENTIAL_FEATURES + (own.embeddings is not None) * SHARED_CHANNELS, (height, width)
@@ -59,7 +64,7 @@ def potential_features(
         cv2.blur(_texture(own, scale, axis)[:height, :width], (3, 3), feature)
     colour = own.colour[..., None].view(np.uint8)
     _edge_features(colour, edges)
-    _probe_features(own, other, windows, from_left, probes)
+    _probe_features(own, other, centres, from_left, probes)
     cv2.cvtColor(colour, cv2.COLOR_RGBA2GRAY, brightness)
     if own.embeddings is not None:
         embeddings = own.embeddings[:, :SHARED_CHANNELS, WIDTH:-WIDTH:2].transpose(1, 0, 2)
@@ -102,25 +107,15 @@ def _edge_features(colour: np.ndarray, features: np.ndarray) -> None:
 def _probe_features(
     own: Descriptors,
     other: Descriptors,
-    windows: LabelWindows,
+    centres: np.ndarray,
     from_left: bool,
     features: np.ndarray,
 ) -> None:
     """Write the three probe features of each scale."""
-    origins = np.ascontiguousarray(windows.origins[::_PROBE_STRIDE, ::_PROBE_STRIDE])
-    probes = LabelWindows(origins, windows.labels)
-    cost_weights = np.full((len(SCALES) + 1, *origins.shape), 0.5, np.float32)
-    cost_weights[-1] = _PROBE_OUT_OF_VIEW / 255
+    origins = np.ascontiguousarray(centres - _PROBE_LABELS // 2)
+    windows = LabelWindows(origins, _PROBE_LABELS)
     volumes = [
-        census_cost_volume(
-            own,
-            other,
-            probes,
-            cost_weights,
-            from_left,
-            stride=_PROBE_STRIDE,
-            scales=np.s_[i : i + 1],
-        ).reshape(-1, windows.labels)
+        probe_costs(own, other, windows, from_left, np.s_[i : i + 1]).reshape(-1, _PROBE_LABELS)
         for i in range(len(SCALES))
     ]
     best = cv2.add(cv2.add(*volumes[:2]), volumes[2]).argmin(1)

@@ -6,13 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._views import Views
-from .census import SCALES
 from .potentials import BRIGHTNESS
-
-#: The outputs of the potential network. First come the `cost_weights` of `census_cost_volume`:
-#: one for each scale, and the out-of-view cost. Then come the horizontal and vertical edge
-#: weights, and the weight of the learned matching cost.
-OUT_OF_VIEW_COST, ACROSS, DOWN, LEARNED = range(len(SCALES), len(SCALES) + 4)
 
 
 class PredictedPotentials(NamedTuple):
@@ -43,6 +37,7 @@ class SolvedViews:
     block: int
     left: NodeMaps
     right: NodeMaps
+    slopes: np.ndarray  # [2, h, w]: pixels for each node across and down, of the left's labels
     costs: np.ndarray  # the cost volume, uint8 [h, w, labels]
     origins: np.ndarray  # the disparity of each node's first label
     colour: np.ndarray  # of the nodes, packed

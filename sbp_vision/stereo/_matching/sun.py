@@ -12,6 +12,7 @@ from ...inference import solve
 from ...inference._solvers import Solver
 from ...mrf import GridMRF, RobustLinear
 from .._disparity_range import DisparityRange
+from .._error_bound import bound_from_confidence
 from .._maps import DisparityMaps
 from .._no_data import mask_cost_volume
 from .._views import GREY_STEPS, View, Views
@@ -29,6 +30,7 @@ class SunModel:
 
 _MODEL = SunModel()
 _SCALE, _FLOOR = _MODEL.data_scale, _MODEL.data_floor
+_LEAST_ERROR = 1  # pixels; whole labels promise no more
 _GRAIN = 2**18  # costs
 
 
@@ -42,7 +44,8 @@ def match_sun(views: Views, search: DisparityRange, solver: Solver, workers: int
     disparity = labels + search.low
     match = np.arange(views.shape[1]) - disparity
     valid = (match >= 0) & (match < views.shape[1])
-    return DisparityMaps(disparity.astype(np.float32), confidence, valid)
+    error = np.maximum(bound_from_confidence(confidence), _LEAST_ERROR)
+    return DisparityMaps(disparity.astype(np.float32), confidence, valid, error)
 
 
 def sun_mrf(views: Views, search: DisparityRange, workers: int) -> GridMRF:

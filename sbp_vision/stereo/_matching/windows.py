@@ -70,7 +70,7 @@ def _scan(
         cost_weights[-1] = _OUT_OF_VIEW
         views = pair[side], pair[1 - side]
         costs = census_cost_volume(
-            *views, everything, cost_weights, side == 0, top=first, scales=np.s_[:1]
+            *views, everything, cost_weights, side == 0, corner=(first, 0), scales=np.s_[:1]
         )
         rows = _mean_of_three(costs.reshape(len(costs), -1), 0, 1)[top - first : bottom - first]
         means = _mean_of_three(rows, 1, labels).reshape(-1, labels)

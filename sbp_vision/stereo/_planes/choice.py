@@ -15,13 +15,14 @@ from ...mrf import GridMRF, TwoStepPotts
 from .._config import MatcherConfig
 from .._constants import DISCONTINUITY_COST, PlaneRound
 from .._matching.potentials import FINE_TEXTURE, LOGARITHMS
-from .._matching.results import ACROSS, DOWN, SolvedViews
+from .._matching.results import SolvedViews
 from .._matching.solvers import ONE_SWEEP
+from .._matching.terms import ACROSS, DOWN
+from .._plane_growth import Planes
 from .._refinement.features import difference_features, sigmoid, stack_features, to_bytes
 from .._refinement.surface import Surface
 from .._vectors import clamp, floats, nearest_index, squash
 from .._views import block_means
-from .proposals import Planes
 
 #: Nats for each unit of a cell's costs, which are bytes.
 PLANE_COST_UNIT = 0.03
@@ -120,8 +121,8 @@ def choose_planes(
 ) -> Choice:
     """Solve for each cell's plane, under a Potts term with predicted edge weights."""
     networks, workers = config.networks, config.workers
-    (costs,) = evaluate(networks[f"{stage.name}.fit"], features.fits, workers, probabilities=True)
-    across, down = evaluate(networks[f"{stage.name}.bond"], features.edges, probabilities=True)
+    (costs,) = evaluate(networks[f"{stage.name}.cost"], features.fits, workers, probabilities=True)
+    across, down = evaluate(networks[f"{stage.name}.edges"], features.edges, probabilities=True)
     mrf = GridMRF(
         to_bytes(costs.reshape(len(costs), -1), 255, 0).reshape(costs.shape),
         TwoStepPotts(DISCONTINUITY_COST, DISCONTINUITY_COST),

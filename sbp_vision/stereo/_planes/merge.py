@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._matching.results import SolvedViews
+from .._plane_growth import Planes
 from .._refinement.features import (
     box_mean,
     difference_features,
@@ -15,7 +16,6 @@ from .._refinement.features import (
 )
 from .._refinement.surface import Surface, repeated
 from .choice import DISTANCE, NEARBY_SUPPORT, SIZE, SUPPORT, Choice
-from .proposals import Planes
 
 #: Pixels within which a node and its plane are taken for one surface, and are blended.
 BLEND_WITHIN = 2.0

@@ -1,4 +1,4 @@
-"""Input features of the confidence network, and the confidence that its logit stands for."""
+"""Input features of the confidence network, and what its two outputs stand for."""
 
 from typing import Any
 
@@ -26,11 +26,14 @@ from .features import (
 CONTEXT_FEATURES = len(TEXTURE_FEATURES) + 4
 
 _INCONSISTENT = difference_byte(LEFT_RIGHT_TOLERANCE)
+_SLOPE_STEPS = 500  # bytes to a slope of one pixel for each pixel
 _OUT_OF_VIEW_ERROR = 8  # pixels of left-right error that a match outside the right view counts as
 
 #: Pixels of epipolar error at which the confidence starts to be discounted, and is fully so.
 _EPIPOLAR_ERRORS = 0.25, 0.5
 _DISCOUNT_GAIN, _DISCOUNT_SHIFT = 0.6, 0.2  # on the logit; chosen on road scenes
+_MISCALIBRATION = 1.2  # pixels that the error bound then allows for; chosen on the same
+_LARGEST_LOG_BOUND = 8
 
 
 def confidence(log_odds: np.ndarray, epipolar_error: float) -> np.ndarray:
@@ -44,6 +47,14 @@ def confidence(log_odds: np.ndarray, epipolar_error: float) -> np.ndarray:
     return sigmoid(log_odds)
 
 
+def error_bound(log_bound: np.ndarray, epipolar_error: float) -> np.ndarray:
+    """Return the pixels within which the error lies nine times in ten."""
+    bound = np.exp(np.minimum(log_bound, _LARGEST_LOG_BOUND))
+    if share := float(np.interp(epipolar_error, _EPIPOLAR_ERRORS, (0, 1))):
+        return np.sqrt(bound * bound + (share * _MISCALIBRATION) ** 2)
+    return bound
+
+
 def confidence_features(solved: SolvedViews) -> np.ndarray:
     """Return bytes ``[features, h, w]``: context, marginal shape and left-right consistency."""
     left, right = solved.left, solved.right
@@ -53,9 +64,9 @@ def confidence_features(solved: SolvedViews) -> np.ndarray:
     gap[inside < 0] = _OUT_OF_VIEW_ERROR
     signed, left_right_error = difference_features(gap)
     padded = cv2.copyMakeBorder(disparity, 0, 1, 0, 1, cv2.BORDER_REPLICATE)
-    jump = difference_features(abs(padded[1:, :-1] - disparity) + abs(padded[:-1, 1:] - disparity))[
-        1
-    ]
+    across, down = solved.slopes
+    steps = abs(padded[:-1, 1:] - disparity - across) + abs(padded[1:, :-1] - disparity - down)
+    jump = difference_features(steps)[1]
     uncertainty, spread = uncertainty_feature(left.mass), to_bytes(left.spread, 380, 0)
     share = to_bytes(np.sqrt(solved.potentials.terms[0]), 255, 0)
     cost = to_bytes(left.cost / (solved.potentials.terms[: len(SCALES)].sum(0) + 0.01), 2, 0)
@@ -77,6 +88,7 @@ def confidence_features(solved: SolvedViews) -> np.ndarray:
         to_bytes(inside, 16),
         uncertainty_feature(right.mass).take(match),
         to_bytes(np.log(sizes), 22, 0),
+        to_bytes(abs(across) + abs(down), _SLOPE_STEPS / solved.block, 0),
     )
 
 

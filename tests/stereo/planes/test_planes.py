@@ -28,7 +28,7 @@ def test_proposals_are_the_least_squares_planes_of_a_noisy_surface():
 
 @pytest.mark.parametrize("cell", [2, 4])
 def test_planes_are_tested_on_half_of_a_cells_nodes(estimate, cell):
-    surface, solved, _ = estimate
+    surface, solved, *_ = estimate
     planes = propose_planes(surface, solved.potentials.brightness, 16, 1)
     fits = plane_features(surface, solved, planes, cell, 1).fits
     offsets = np.array([place for place in np.ndindex(cell, cell) if sum(place) % 2 == 0])

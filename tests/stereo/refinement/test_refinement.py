@@ -74,10 +74,12 @@ def test_pixels_lie_on_their_nodes_plane(block):
 
 
 def test_the_median_is_the_heaviest_cluster_of_the_neighbours_planes(estimate, config):
-    surface, solved, context = estimate
+    surface, solved, context, _ = estimate
     stage = config.quality.rounds[0]
     sites = _pipeline.uncertain_nodes(estimate, stage)
-    neighbours, network = (config.networks.tables[f"{stage.name}.{n}"] for n in ("voters", "weigh"))
+    neighbours, network = (
+        config.networks.tables[f"{stage.name}.{n}"] for n in ("neighbours", "weighting")
+    )
     found = weighted_median.weighted_median(
         surface, solved, sites, context, (neighbours, network), 1, keep_candidates=True
     )

@@ -46,7 +46,7 @@ def render(textures: np.ndarray, random: Random) -> Pair:
             break
     # As in many rigs, the right view may be cropped so that the far wall has less disparity.
     cropped = 0 if world.is_outdoors else nearness.min() * random.uniform(0, 0.9)
-    gain = log_uniform(random, 16, 90) / (near - cropped)
+    gain = log_uniform(random, 28 if world.is_outdoors else 16, 90) / (near - cropped)
     gain = min(gain, 0.25 * WIDTH * world.focal / near)
     if random.random() < 0.05:  # the light changes between two shots
         light = _light(world, random)
@@ -57,9 +57,10 @@ def render(textures: np.ndarray, random: Random) -> Pair:
     largest = int((near - cropped) * gain * random.uniform(1, 1.3)) + 2
     truth[truth > largest] = np.inf
     masks = {"nonocc": seen & (x >= truth), "all": np.isfinite(truth)}
-    white = np.quantile(left[::4, ::4], random.uniform(0.9, 1)) * random.uniform(1, 1.7)
+    lit = left[HEIGHT // 3 * world.is_outdoors :: 4, ::4]  # a camera lets the sky burn out
+    white = np.quantile(lit, random.uniform(0.9, 1)) * random.uniform(1, 1.7)
     left, right = (255 * (view / np.float32(white)) ** 0.55 for view in (left, right))
-    return Pair("rendered", left, right, truth, masks, largest)
+    return Pair("street" if world.is_outdoors else "room", left, right, truth, masks, largest)
 
 
 def _light(world: World, random: Random) -> np.ndarray:
@@ -211,6 +212,8 @@ def _shade(
         direct = max(nx * sun[0] + ny * sun[1] + nz * sun[2], 0)
         direct *= 1 - light.shade * min(max(6 * screen * light.shade, 0), 1)
         lit = (light.ambient * (1 - 0.3 * ny) + direct) * (1 + 0.06 * screen)
+        if solid.glows:
+            lit = 1.0
         mirrored, gloss = (0.0, 0.0, 0.0), 0.0
         if solid.gloss:
             rx, ry, rz = x + 2 * facing * nx, y + 2 * facing * ny, 1 + 2 * facing * nz

@@ -19,6 +19,7 @@ PAINT = np.dtype(
         ("grain", "f4"),  # the contrast of the finest detail
         ("gloss", "f4"),
         ("holes", "f4"),  # there is one wherever a blotchy texture lies below this
+        ("glows", "?"),  # whether it takes no light and no shadow, like the sky
     ]
 )
 _WHOLE = -9.0
@@ -45,10 +46,12 @@ def turned(about_x: float = 0, about_y: float = 0, about_z: float = 0) -> np.nda
 
 
 def make_world(random: Random) -> World:
-    is_outdoors = random.random() < 0.33
+    is_outdoors = random.random() < 0.36
     focal = log_uniform(random, 0.7, 1.4) if is_outdoors else log_uniform(random, 0.8, 1.8)
     reach = 14.0 if is_outdoors else random.uniform(2.2, 5.5)
     height = random.uniform(1.1, 1.8) if is_outdoors else random.uniform(0.7, 1.7)
+    if not is_outdoors and random.random() < 0.15:  # a robot on the floor
+        height = random.uniform(0.35, 0.7)
     builder = _Builder(random, 480 * focal / reach)
     if is_outdoors:
         builder.street(focal)
@@ -86,8 +89,36 @@ class _Builder:
             gloss = log_uniform(random, 0.005, 0.06)
         density = self.density * log_uniform(random, 0.6, 2)
         return np.array(
-            (colour, random.choice(kind), contrast, density, grain, gloss, holes), PAINT
+            (colour, random.choice(kind), contrast, density, grain, gloss, holes, False), PAINT
         )
+
+    def faint(self, chance: float) -> Any:
+        """Return a paint, which with some `chance` has the weak texture of asphalt or carpet."""
+        random, paint = self.random, self.paint(0.1)
+        if random.random() < chance:
+            paint["texture"] = random.choice(GRAINS if random.random() < 0.7 else BLOTCHES)
+            paint["contrast"] = log_uniform(random, 0.008, 0.08)
+            paint["grain"] = log_uniform(random, 0.008, 0.06)
+            paint["density"] *= random.uniform(1, 3)
+        return paint
+
+    def sky(self) -> Any:
+        """Return the paint of a sky, which is mostly blank and often brighter than white."""
+        random, paint = self.random, self.paint(1)
+        paint["colour"] = log_uniform(random, 0.5, 2.5) * random.uniform((0.6, 0.8, 1), 1)
+        paint["texture"], paint["glows"] = random.choice(BLOTCHES), True
+        paint["contrast"] = random.choice([0, 0, 0.02, 0.2])
+        paint["density"], paint["grain"], paint["gloss"] = random.uniform(0.2, 1), 0, 0
+        return paint
+
+    def lanes(self) -> None:
+        """Paint solid and dashed lines on the road."""
+        random, paint = self.random, self.paint(1)
+        paint["colour"] = random.uniform(0.6, 1)
+        for x in random.uniform(-7, 7, random.integers(5)):
+            length = random.choice([1, 1.5, 40])
+            for z in np.arange(random.uniform(2, 8), 50, 5 * length):
+                self.add(BOX, (x, 0, z + length), (0.07, 0.003, length), paint)
 
     def add(self, form: int, centre: Any, radii: Any, paint: Any, tilt: Any = (0, 0, 0)) -> None:
         place, axes = self.origin + self.axes @ centre, self.axes @ turned(*tilt)
@@ -98,11 +129,11 @@ class _Builder:
 
     def room(self, reach: float, focal: float) -> None:
         random = self.random
-        turn, wall = random.normal(0, 0.4), self.paint(0.65)
+        turn, wall = random.normal(0, 0.5), self.paint(0.65)
         self.move(0, reach, turn)
-        self.add(BOX, (0, -1, 0), (30, 1, 30), self.paint(0.2))
+        self.add(BOX, (0, -1, 0), (30, 1, 30), self.faint(0.35))
         self.add(BOX, (0, 0, 1), (30, 30, 1), wall)
-        if random.random() < 0.3:
+        if random.random() < 0.4:
             self.add(BOX, (0, random.uniform(3.1, 3.6), 0), (30, 1, 30), self.paint(0.8))
         for side in -1, 1:
             x = side * max(random.uniform(0.1, 0.7) * reach, side * np.sin(turn) * reach + 0.9)
@@ -122,8 +153,9 @@ class _Builder:
         random = self.random
         turn = random.normal(0, 0.2)
         self.move(0, 0, turn)
-        self.add(BOX, (0, -1, 0), (400, 1, 400), self.paint(0.1))
-        self.add(BOX, (0, 0, 250), (900, 900, 1), self.paint(0.8))
+        self.add(BOX, (0, -1, 0), (400, 1, 400), self.faint(0.7))
+        self.add(BOX, (0, 0, 250), (900, 900, 1), self.sky())
+        self.lanes()
         for _ in range(random.integers(2, 10)):  # houses and kerbs
             width, height = random.uniform(2, 6), random.choice([0.12, 2, 4, 8, 14])
             x = random.choice([-1, 1]) * (width + random.uniform(2.5, 9))
