@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .mrf import (
         FactorGraph,
         FeatureDistance,
+        GaussianMRF,
         GraphMRF,
         GridMRF,
         Potts,
@@ -41,6 +42,7 @@ __all__ = [
     "ConvergenceWarning",
     "FactorGraph",
     "FeatureDistance",
+    "GaussianMRF",
     "GraphCut",
     "GraphMRF",
     "GridMRF",

@@ -71,6 +71,9 @@ def build_mrf(
 ) -> DenoisingMRF:
     """Build the model that `denoise` solves, for the whole image at once.
 
+    The guided model comes with labels, as `denoise` builds it for a solver object. By default
+    `denoise` solves the same terms in closed form, which differs by a few hundredths of σ.
+
     Parameters
     ----------
     image : array, shape (H, W) or (H, W, C)

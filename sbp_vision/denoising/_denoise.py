@@ -99,7 +99,8 @@ def denoise(
     dtype : data-type, optional
         The result's type, by default the image's. ``np.float32`` avoids rounding. The units stay.
     solver : BP, SBP, "bp" or "sbp", optional
-        By default one sweep of BP for the guided model, and the paper's SBP for the Potts model.
+        By default one sweep of BP in closed form for the guided model, and the paper's SBP for the
+        Potts model. SBP and any solver object get the guided model with 16 labels a pixel.
     seed : int
         For the draws of SBP. An `SBP` object uses its own seed instead.
     return_std : bool

@@ -3,17 +3,19 @@
 import warnings
 import weakref
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, cast, overload
 
 import numpy as np
 
 from .._runtime import lanes
 from .._runtime.progress import task
 from .._runtime.threads import resolve_workers
-from ..mrf import FactorGraph, FeatureDistance, GraphMRF, GridMRF
+from ..mrf import FactorGraph, FeatureDistance, GaussianMRF, GraphMRF, GridMRF
 from ..mrf._factor_graph import FactorList
 from ..mrf._factors import Factors
+from ._gaussian import GaussianSolution, solve_gaussian
 from ._graph_cut.solver import GraphCut
 from ._idle_options import warn_of_idle_options
 from ._messages.graph import check_size
@@ -30,6 +32,7 @@ class ConvergenceWarning(UserWarning):
     """A solver ran out of iterations before it converged, or found no allowed labelling."""
 
 
+@overload
 def solve(
     mrf: GridMRF | GraphMRF | FactorGraph,
     solver: Solver | GraphCut | None = None,
@@ -38,13 +41,37 @@ def solve(
     callback: Callable[[Solution], object] | None = None,
     workers: int | None = None,
     copy: bool = True,
-) -> Solution:
+) -> Solution: ...
+
+
+@overload
+def solve(
+    mrf: GaussianMRF,
+    solver: Solver | GraphCut | None = None,
+    *,
+    start: Solution | None = None,
+    callback: Callable[[Solution], object] | None = None,
+    workers: int | None = None,
+    copy: bool = True,
+) -> GaussianSolution: ...
+
+
+def solve(
+    mrf: GridMRF | GraphMRF | FactorGraph | GaussianMRF,
+    solver: Solver | GraphCut | None = None,
+    *,
+    start: Solution | None = None,
+    callback: Callable[[Solution], object] | None = None,
+    workers: int | None = None,
+    copy: bool = True,
+) -> Solution | GaussianSolution:
     """Compute a model's marginals, or its labelling of least energy, by passing messages.
 
     Parameters
     ----------
-    mrf : GridMRF, GraphMRF or FactorGraph
-        The model.
+    mrf : GridMRF, GraphMRF, FactorGraph or GaussianMRF
+        The model. A `GaussianMRF` takes only ``BP(iterations, tolerance)``, with no start or
+        callback.
     solver : BP, SBP, TRWS or GraphCut, optional
         By default ``BP()``; but SBP with stratified sweeps where the graph has loops and shares
         one unweighted table of 1024 labels or more, or has 128 `values` or more for each node, and
@@ -66,7 +93,8 @@ def solve(
     Returns
     -------
     Solution
-        The marginals and labels, with the energy and the bounds that the solver gives.
+        The marginals and labels, with the energy and the bounds that the solver gives. For a
+        `GaussianMRF`, a `GaussianSolution` with the means and the variances.
 
     Raises
     ------
@@ -97,6 +125,8 @@ def solve(
     >>> solve(sv.GridMRF(costs, sv.Potts(gamma=0.1))).labels
     array([[0, 0, 0]])
     """
+    if isinstance(mrf, GaussianMRF):
+        return _solve_gaussian(mrf, solver or BP(), start or callback, resolve_workers(workers))
     _check_arguments(mrf, solver, start, callback)
     factors, workers = mrf._factors(), resolve_workers(workers)
     if isinstance(solver, GraphCut):
@@ -159,6 +189,26 @@ def bytes_per_pixel(labels: int, solver: Solver, compact: bool = False) -> int:
     if isinstance(solver, BP) and _is_plain_sweep(solver):
         return (row // 2 if compact else row) + _EDGE_TERM_BYTES
     return (10 if solver.schedule == "parallel" else 6) * row + _INDEX_BYTES
+
+
+def _solve_gaussian(
+    mrf: GaussianMRF, solver: object, start_or_callback: object, workers: int
+) -> GaussianSolution:
+    is_plain = isinstance(solver, BP) and _is_plain_sweep(replace(solver, tolerance=0))
+    if not isinstance(solver, BP) or not is_plain or solver.cluster_entries or start_or_callback:
+        raise ValueError(
+            "a GaussianMRF is solved by BP(iterations=, tolerance=) alone, with no start or "
+            "callback; for anything else, give each pixel a window of labels in a GridMRF"
+        )
+    solution = solve_gaussian(mrf, solver, workers)
+    if solver.tolerance and not solution.converged:
+        warnings.warn(
+            f"BP did not converge in {solver.iterations} iterations; allow more, or set "
+            "tolerance=0 to accept this",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return solution
 
 
 def _check_arguments(mrf: object, solver: object, start: object, callback: object) -> None:

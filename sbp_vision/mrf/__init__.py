@@ -2,6 +2,7 @@
 
 from ._factor_graph import FactorGraph
 from ._features import FeatureDistance
+from ._gaussian import GaussianMRF
 from ._graph import GraphMRF
 from ._grid import GridMRF
 from ._terms import Potts, RobustLinear, TruncatedLinear, TruncatedQuadratic, TwoStepPotts
@@ -9,6 +10,7 @@ from ._terms import Potts, RobustLinear, TruncatedLinear, TruncatedQuadratic, Tw
 __all__ = [
     "FactorGraph",
     "FeatureDistance",
+    "GaussianMRF",
     "GraphMRF",
     "GridMRF",
     "Potts",

@@ -10,10 +10,18 @@ from tests.denoising.naive import add_noise
 @pytest.mark.parametrize("name", ["grey", "colour"])
 def test_solving_the_built_model_gives_what_denoise_does(request, name, model):
     noisy = add_noise(request.getfixturevalue(name)[60:100, 60:110], 20)
-    mrf, solver = sv.denoising.build_mrf(noisy, 20, model=model), choose_solver(model, "bp")
+    mrf, solver = sv.denoising.build_mrf(noisy, 20, model=model), sv.BP(iterations=2, tolerance=0)
     assert isinstance(mrf, sv.GridMRF)
     expected = sv.denoise(noisy, 20, model=model, solver=solver)
     np.testing.assert_allclose(mrf.image(sv.solve(mrf, solver)), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("convert", [np.float32, lambda image: np.float32(image.clip(30, 200))])
+def test_the_closed_form_agrees_with_the_model_of_labels(colour, convert):
+    noisy = convert(add_noise(colour[60:124, 60:140], 20))
+    solvers = None, sv.BP(iterations=1, tolerance=0)
+    closed, labelled = np.array([sv.denoise(noisy, 20, solver=s, return_std=True) for s in solvers])
+    assert 0 < np.std(closed - labelled) < 0.04 * 20
 
 
 def test_the_potts_model_is_the_papers(noisy):

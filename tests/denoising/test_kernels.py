@@ -17,8 +17,8 @@ from tests.denoising import naive
 SPECTRUM = np.float32([2, 2, 1.5, 1, 0.7, 0.3])
 
 
-@pytest.mark.parametrize("stride", [2, 4])
-@pytest.mark.parametrize("shape", [(1, 1), (3, 11), (37, 22), (70, 9)])
+@pytest.mark.parametrize("stride", [1, 2, 4])
+@pytest.mark.parametrize("shape", [(1, 1), (3, 11), (37, 22), (70, 9), (9, 75)])
 def test_the_pilot_estimate_matches_a_plain_sliding_dct(shape, stride):
     rng = np.random.default_rng(0)
     plane, deviations = np.float32([rng.normal(5, 3, shape), rng.uniform(0.5, 2, shape)])
@@ -34,14 +34,14 @@ def test_the_potentials_are_the_gaussians_that_the_network_describes():
     outputs = np.moveaxis(unet("luma")(inputs, pilot.conditions, 1).inner, 2, 0)
     (found,) = predict_potentials(pilot, False, 2)
 
-    step = GUIDED.label_step
-    offsets = step * (np.arange(GUIDED.labels) - (GUIDED.labels - 1) / 2)[:, None, None]
-    prior = (offsets - outputs[2]) / (GUIDED.least_node_width + outputs[5] ** 2)
-    costs = np.moveaxis((offsets - pilot.residuals[0]) ** 2 + prior**2, 0, 2) / 2
-    np.testing.assert_allclose(np.diff(found.costs), np.diff(costs), atol=1e-3)
-    np.testing.assert_allclose(step * found.shifts, outputs[:2], atol=1e-5)
+    prior = (GUIDED.least_node_width + outputs[5] ** 2) ** -2
+    np.testing.assert_allclose(found.precisions, 1 + prior, rtol=1e-5)
+    pulls = pilot.residuals[0] + prior * outputs[2]
+    np.testing.assert_allclose(found.centres * found.precisions, pulls, atol=1e-4)
     widths = GUIDED.least_edge_width + outputs[3:5] ** 2
-    np.testing.assert_allclose(step * found.widths, widths, atol=1e-5)
+    for axis, edges in enumerate([np.s_[:, :-1], np.s_[:-1]]):
+        np.testing.assert_allclose(found.shifts[axis], outputs[axis][edges], atol=1e-5)
+        np.testing.assert_allclose(found.widths[axis], widths[axis][edges], atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 13), (20, 9)])

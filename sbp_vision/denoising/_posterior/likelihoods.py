@@ -1,16 +1,15 @@
 """Likelihoods that are not Gaussian, as exact unary costs. Everything here is in levels."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .._constants import GUIDED
 from .._noise.model import Anscombe
 
-_CHUNK = 4096  # pixels whose costs are worked out together, so that they stay in the cache
+_CHUNK = 8192  # pixels whose costs are worked out together, so that they stay in the cache
 _LEAST_RATE = 1e-3  # counts
 _TAIL_REACH, _TAIL_STEPS = 8, 128  # σ; entries per σ
 
@@ -19,32 +18,28 @@ class Likelihood(NamedTuple):
     """The likelihood of the pixels in `where`, ``[C, H, W]``."""
 
     where: np.ndarray
-    #: From observations [n, 1] and candidates [n, L] to −ln P(observation | candidate).
+    #: From observations [n] and candidates [L, n] to −ln P(observation | candidate).
     cost: Callable[[np.ndarray, np.ndarray], np.ndarray | float]
+    #: Whether a parabola fits its costs well enough for the closed form.
+    is_smooth: bool = True
 
-    def replace_gaussian(
-        self, costs: np.ndarray, observed: np.ndarray, centres: np.ndarray, directions: np.ndarray
-    ) -> None:
-        """Replace the unit Gaussian by this likelihood in one plane's `costs`, ``[H, W, L]``.
+    def changes(
+        self, observed: np.ndarray, centres: np.ndarray, direction: np.ndarray, offsets: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield flat pixels ``[n]``, and what turns their Gaussian costs into these, ``[L, n]``.
 
-        Label k stands for the levels ``centres + directions[:, k]``: in colour, the other two
-        planes are held at their pilot estimates. Where the model assumes other noise than 1, the
-        likelihood is tempered as the Gaussian is.
+        An offset of one plane stands for the levels ``centres + offset * direction``: in colour,
+        the other two planes are held at their pilot estimates. Where the model assumes other noise
+        than 1, the likelihood is tempered as the Gaussian is.
         """
-        rows = costs.reshape(-1, costs.shape[-1])
-        precision = GUIDED.label_step**2 / np.square(directions[:, 1] - directions[:, 0]).sum()
-        for where, seen, centre, direction in zip(
-            self.where, observed, centres, directions, strict=True
-        ):
-            pixels = np.flatnonzero(where) if direction.any() else np.empty(0, int)
+        precision = 1 / np.square(direction).sum()
+        for where, seen, centre, step in zip(self.where, observed, centres, direction, strict=True):
+            pixels = np.flatnonzero(where) if step else np.empty(0, int)
             for start in range(0, len(pixels), _CHUNK):
                 chunk = pixels[start : start + _CHUNK]
-                value, candidates = (
-                    seen.take(chunk)[:, None],
-                    centre.take(chunk)[:, None] + direction,
-                )
-                change = self.cost(value, candidates) - np.square(candidates - value) / 2
-                rows[chunk] += precision * change
+                value, candidates = seen.take(chunk), centre.take(chunk) + step * offsets[:, None]
+                gaussian = np.square(candidates - value) / 2
+                yield chunk, precision * (self.cost(value, candidates) - gaussian)
 
 
 def missing(where: np.ndarray) -> Likelihood:
@@ -58,7 +53,7 @@ def poisson(where: np.ndarray) -> Likelihood:
         rates = Anscombe().values(candidates.astype(float)) + _LEAST_RATE
         return rates - counts - counts * np.log(rates / np.maximum(counts, 1))
 
-    return Likelihood(where, cost)
+    return Likelihood(where, cost, is_smooth=False)
 
 
 def clipped(where: np.ndarray, limit: float, side: int) -> Likelihood:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime.jit import kernel
-from ..._runtime.lanes import aligned, at, ramp, store
+from ..._runtime.lanes import at
 from ..._runtime.networks.convolution import Activations
 from ..._runtime.threads import run_split
 from .._constants import GUIDED
 from .._pilot.estimate import PilotEstimate
 from .._weights import unet
+from .grids import Edges
 
 #: The output channels for each plane. Shifts and edge widths have two each: for the edge to the
 #: right of a pixel, and for the one below. A width is its least value plus the output's square.
@@ -23,17 +24,17 @@ SHIFTS, PRIOR_CENTRE, EDGE_WIDTHS, PRIOR_WIDTH, LOG_GAIN = 0, 2, 3, 5, 6
 OUTPUTS = 8  # the last is padding
 
 _BAND = 32  # rows whose features stay in the cache through several steps
-_LABELS = GUIDED.labels  # one vector of them
-_STEP = np.float32(GUIDED.label_step)
 _LEAST_EDGE, _LEAST_NODE = np.float32(GUIDED.least_edge_width), np.float32(GUIDED.least_node_width)
 
 
 class Potentials(NamedTuple):
-    """One plane's Gaussian terms, in labels."""
+    """One plane's Gaussian terms, on its offsets from the pilot estimate."""
 
-    costs: np.ndarray  # [H, W, labels]: of the observation and the prior together
-    shifts: np.ndarray  # [2, H, W]: of the edges to the right of each pixel, and below it
-    widths: np.ndarray  # [2, H, W]
+    #: ``[H, W]``: of the observation and the prior together.
+    centres: np.ndarray
+    precisions: np.ndarray
+    shifts: Edges
+    widths: Edges
     #: On the error bar, since loopy BP is over-confident.
     log_gain: np.ndarray
 
@@ -63,13 +64,16 @@ def _features(pilot: PilotEstimate, workers: int) -> Activations:
 
 
 def _decode(outputs: Activations, first: int, residual: np.ndarray, workers: int) -> Potentials:
-    costs, rest = aligned((*residual.shape, _LABELS)), np.empty((5, *residual.shape), np.float32)
+    height, width = residual.shape
+    nodes = np.empty((3, height, width), np.float32)
+    across = np.empty((2, height, width - 1), np.float32)
+    down = np.empty((2, height - 1, width), np.float32)
 
     def decode(start: int, stop: int) -> None:
-        _write_terms(outputs.array, first, residual, costs, rest, start, stop)
+        _write_terms(outputs.array, first, residual, nodes, across, down, start, stop)
 
-    run_split(decode, len(residual), workers, 16)
-    return Potentials(costs, rest[:2], rest[2:4], rest[4])
+    run_split(decode, height, workers, 16)
+    return Potentials(nodes[0], nodes[1], (across[0], down[0]), (across[1], down[1]), nodes[2])
 
 
 @kernel
@@ -77,25 +81,26 @@ def _write_terms(
     outputs: np.ndarray,
     first: int,
     residual: np.ndarray,
-    costs: np.ndarray,
-    rest: np.ndarray,
+    nodes: np.ndarray,
+    across: np.ndarray,
+    down: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Write the unary `costs`; and to `rest` two shifts, two widths and the log gain."""
+    """Write each node's centre, precision and log gain, and each edge's shift and width."""
     _, columns, channels = outputs.shape
-    width, one = residual.shape[1], np.float32(1)
-    offsets = (ramp() - (_LABELS - 1) / 2) * _STEP
+    (height, width), one = residual.shape, np.float32(1)
     for y in range(start, stop):
         for x in range(width):
             own = ((y + 1) * columns + x + 1) * channels + first
-            for axis in range(2):
-                root = at(outputs, own + EDGE_WIDTHS + axis)
-                rest[axis, y, x] = at(outputs, own + SHIFTS + axis) / _STEP
-                rest[2 + axis, y, x] = (_LEAST_EDGE + root * root) / _STEP
-            rest[4, y, x], root = at(outputs, own + LOG_GAIN), at(outputs, own + PRIOR_WIDTH)
-            spread = _LEAST_NODE + root * root
+            spread = _LEAST_NODE + at(outputs, own + PRIOR_WIDTH) ** 2
             prior = one / (spread * spread)
-            centre = at(outputs, own + PRIOR_CENTRE)
-            gap = offsets - (residual[y, x] + prior * centre) / (one + prior)
-            store(costs, (y * width + x) * _LABELS, gap * gap * (one + prior) * 0.5)
+            pull = residual[y, x] + prior * at(outputs, own + PRIOR_CENTRE)
+            nodes[0, y, x], nodes[1, y, x] = pull / (one + prior), one + prior
+            nodes[2, y, x] = at(outputs, own + LOG_GAIN)
+            if x < width - 1:
+                across[0, y, x] = at(outputs, own + SHIFTS)
+                across[1, y, x] = _LEAST_EDGE + at(outputs, own + EDGE_WIDTHS) ** 2
+            if y < height - 1:
+                down[0, y, x] = at(outputs, own + SHIFTS + 1)
+                down[1, y, x] = _LEAST_EDGE + at(outputs, own + EDGE_WIDTHS + 1) ** 2

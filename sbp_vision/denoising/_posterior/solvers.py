@@ -5,7 +5,12 @@ from dataclasses import replace
 from ...inference import BP, SBP
 from .._checks import check_name
 
-ONE_SWEEP = BP(iterations=1, tolerance=0, schedule="sweep")
+
+class ClosedForm(BP):
+    """BP on the guided model's Gaussians themselves. Any other solver gets them as labels."""
+
+
+ONE_SWEEP = ClosedForm(iterations=1, tolerance=0, schedule="sweep")
 
 #: For each model; the first is its default.
 _SOLVERS: dict[str, dict[str, BP | SBP]] = {

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sbp_vision as sv
-from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
 from sbp_vision.denoising._tiling.tiles import HALO, plan
 from tests.denoising.naive import add_noise, to_bytes
 
@@ -40,8 +39,9 @@ def test_neither_workers_nor_threads_nor_a_roomy_budget_change_a_bit(wide):
 @pytest.mark.parametrize("sigma", [20, None])
 def test_tiles_leave_no_seam(wide, sigma):
     mrf = sv.denoising.build_mrf(wide.astype(np.float32), sigma)
-    whole = mrf.image(sv.solve(mrf, ONE_SWEEP))
-    assert np.abs(sv.denoise(wide.astype(np.float32), sigma) - whole).max() < 0.5
+    solver = sv.BP(iterations=1, tolerance=0)
+    whole = mrf.image(sv.solve(mrf, solver))
+    assert np.abs(sv.denoise(wide.astype(np.float32), sigma, solver=solver) - whole).max() < 0.5
 
 
 def test_a_hole_larger_than_a_tile_is_filled_without_a_seam():
