@@ -32,6 +32,7 @@ LAYERS = {
     "theory": {"mrf"},
     "denoising": {"inference", "mrf", "io"},
     "_views": set(),
+    "flow": {"inference", "mrf", "_views"},
     "stereo": {"inference", "mrf", "_cameras", "_views"},
     "segmentation": {"inference", "mrf"},
 }

@@ -13,7 +13,7 @@ from benchmarks._report import ROOT, MissingData, data_folder
 from training import denoising
 from training._provenance import is_clean, run_commit
 
-PARTS = "denoising", "stereo"
+PARTS = "denoising", "stereo", "flow"
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""Choose a motion for each node: descriptors, search, candidates and the MRF."""

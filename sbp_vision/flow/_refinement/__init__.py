@@ -1,0 +1,1 @@
+"""From the nodes' motions to dense flow: consistency, filling, upsampling and refinement."""
