@@ -17,6 +17,8 @@ class Region(NamedTuple):
 
     pixels: Any
     mask: Any
+    #: Where its top left pixel lies in the image, if it is one of a `sample`.
+    corner: tuple[int, int] = (0, 0)
 
     def cut(self, rows: slice, columns: slice) -> "Region":
         mask = None if self.mask is None else self.mask[rows, columns]
@@ -65,7 +67,7 @@ def sample(region: Region) -> list[Region]:
         return [(size - side) * (2 * index + 1) // (2 * number) // 8 * 8 for index in range(number)]
 
     return [
-        region.cut(slice(top, top + tall), slice(left, left + wide))
+        region.cut(slice(top, top + tall), slice(left, left + wide))._replace(corner=(top, left))
         for top in starts(height, tall, down)
         for left in starts(width, wide, across)
     ]

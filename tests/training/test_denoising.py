@@ -5,11 +5,15 @@ import numpy as np
 import pytest
 from skimage import data
 
+from sbp_vision.denoising._noise.spectrum import RINGS
+from sbp_vision.denoising._weights import WEIGHTS
+from training._provenance import provenance
+
 torch = pytest.importorskip("torch", reason="training needs PyTorch")
 pytest.importorskip("av", reason="training needs PyAV")
 
-from sbp_vision.denoising._noise.spectrum import RINGS  # noqa: E402
-from training.denoising import fit_potentials, mixture, samples, scenes  # noqa: E402
+from training import denoising  # noqa: E402
+from training.denoising import cpu, fit_estimator, fit_potentials, mixture, run, samples, scenes  # noqa: E402
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +48,6 @@ def test_training_computes_what_the_package_does(channels, deep):
     """From a noisy image to the posterior: the U-Nets, and Gaussian BP against the real engine."""
     from sbp_vision.denoising._posterior import guided
     from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
-    from sbp_vision.denoising._weights import WEIGHTS
 
     networks = fit_potentials.Denoiser(fit_potentials.through_mrf)
     for name, network in networks.items():
@@ -87,3 +90,36 @@ def test_the_unets_learn_and_resume(monkeypatch, drawn, tmp_path, read_out):
     assert trained > untrained
     monkeypatch.delattr(fit_potentials, "_fit_round")
     np.testing.assert_equal(fit(2, "some.pt")[0], weights)
+
+
+def test_the_estimator_learns_and_keeps_its_examples(monkeypatch, drawn, tmp_path):
+    def loss(steps):
+        schedule = fit_estimator.Schedule(shards=1, shard=24, steps=steps)
+        return np.mean(list(fit_estimator.fit(drawn, drawn, schedule, tmp_path, {})[1].values()))
+
+    untrained = loss(0)
+    monkeypatch.setattr(fit_estimator.torch, "save", None)
+    assert loss(25) < untrained
+
+
+def test_a_run_writes_each_weight_file_with_its_record(monkeypatch, folder, tmp_path):
+    brief = fit_potentials.Schedule(rounds=1, steps=1, held_out=2)
+    changes = {"WEIGHTS": tmp_path, "BASELINE_WEIGHTS": tmp_path / "baseline"}
+    changes |= {
+        "_SHIPPED": brief,
+        "_COMPARED": brief,
+        "_ESTIMATOR": fit_estimator.Schedule(1, 4, 1),
+    }
+    for name, value in changes.items():
+        monkeypatch.setattr(run, name, value)
+    monkeypatch.setattr(cpu, "use_one_core", lambda: None)  # its settings would outlast the test
+    denoising.main(folder, tmp_path)
+    assert {path.name for path in tmp_path.glob("*.npz")} == {
+        path.name for path in WEIGHTS.glob("*.npz")
+    }
+    assert len(list((tmp_path / "baseline").iterdir())) == 4
+    for path in tmp_path.rglob("*.npz"):
+        record = provenance(path)
+        assert record["command"] == "python -m training denoising"
+        assert f"sha256 {scenes.FOLDER}" in record
+        assert any(name.startswith("held-out") for name in record)

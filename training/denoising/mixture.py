@@ -59,6 +59,16 @@ _WEIGHTS: dict[Sensor, tuple[float, float]] = {
 UNEVEN = sensors.shaded, tomograph
 
 
+def enlarged_scene(
+    scenes: Scenes, rng: np.random.Generator, side: int, channels: int
+) -> np.ndarray:
+    """A clean image, enlarged as the noisy ones are."""
+    factor = log_uniform(rng, 1.1, 6)
+    small = sensors.scene_in(scenes, rng, max(int(side / factor), 8), channels)
+    kernel = int(rng.choice(list(_KERNELS), p=list(_KERNELS.values())))
+    return np.atleast_3d(cv2.resize(small, (side, side), interpolation=kernel))
+
+
 def any_sensor(rng: np.random.Generator, channels: int) -> Sensor:
     weights = np.array([pair[channels > 1] for pair in _WEIGHTS.values()])
     return list(_WEIGHTS)[rng.choice(len(weights), p=weights / weights.sum())]

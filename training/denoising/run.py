@@ -17,6 +17,7 @@ BASELINE_WEIGHTS = ROOT / "benchmarks" / "weights"
 
 _SHIPPED = fit_potentials.Schedule(rounds=170)
 _COMPARED = fit_potentials.Schedule(rounds=25)
+_ESTIMATOR = fit_estimator.Schedule()
 
 
 class Run:
@@ -35,7 +36,9 @@ class Run:
         self._unets(fit_potentials.through_mrf, _COMPARED, BASELINE_WEIGHTS, "mrf_")
 
     def estimator(self) -> None:
-        network, scores = fit_estimator.fit(*self._scenes, self._checkpoints, self._hashes)
+        network, scores = fit_estimator.fit(
+            *self._scenes, _ESTIMATOR, self._checkpoints, self._hashes
+        )
         self._save(WEIGHTS / "estimator.npz", network.arrays(), scores)
 
     def _unets(

@@ -11,7 +11,7 @@ from sbp_vision.denoising._noise.spectrum import RINGS
 from sbp_vision.denoising._pilot.estimate import PilotEstimate, pilot_estimate
 from training.denoising.mixture import UNEVEN, any_sensor
 from training.denoising.scenes import Scenes, log_uniform, smooth_field
-from training.denoising.sensors import in_channels, merged_share, normal
+from training.denoising.sensors import channels_first, in_channels, merged_share, normal
 from training.denoising.true_noise import true_noise
 
 _SIDE, _PATCH = 192, (64, 96)
@@ -84,10 +84,6 @@ def sensor_sample(scenes: Scenes, rng: np.random.Generator, channels: int) -> Sa
     black, white = ((noisy == end).mean() > 1e-4 for end in (low, high))
     pilot = pilot._replace(limits=(low if black else -np.inf, high if white else np.inf))
     return _sample(pilot, clean, None)
-
-
-def channels_first(image: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
 
 
 def _sample(pilot: PilotEstimate, clean: np.ndarray, usual_error: float | None) -> Sample:

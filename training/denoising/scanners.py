@@ -16,7 +16,7 @@ _COARSE = 32  # pixels a side of the image whose line integrals are taken
 def tomograph(scenes: Scenes, rng: np.random.Generator, side: int, channels: int) -> Shot:
     """Filtered back-projection: fine-grained streaks, strongest along the densest rays."""
     air = rng.uniform(0, 30)
-    clean = blur(_body(scenes, rng, side), rng.uniform(0.6, 1.2)) + air
+    clean = clean_slice(scenes, rng, side) + air
     down, across = fft.fftfreq(side)[:, None], fft.rfftfreq(side)
     frequency, angle = np.hypot(down, across), np.arctan2(down, across)
     # The ramp filter leaves a power that grows with frequency, up to the kernel's cut-off.
@@ -39,6 +39,10 @@ def tomograph(scenes: Scenes, rng: np.random.Generator, side: int, channels: int
         noisy, clean = (((x - _WATER) * 255 / width + 110).clip(0, 255) for x in (noisy, clean))
     shot = np.rint(noisy).clip(0 if rng.random() < 0.7 else None), clean
     return shot[0][..., None], shot[1][..., None]
+
+
+def clean_slice(scenes: Scenes, rng: np.random.Generator, side: int) -> np.ndarray:
+    return blur(_body(scenes, rng, side), rng.uniform(0.6, 1.2))
 
 
 def _body(scenes: Scenes, rng: np.random.Generator, side: int) -> np.ndarray:

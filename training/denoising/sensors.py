@@ -25,6 +25,10 @@ def in_channels(scene: np.ndarray, channels: int) -> np.ndarray:
     return scene if channels == 3 else cv2.transform(scene, _TO_GREY)[..., None]
 
 
+def channels_first(image: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.moveaxis(image, 2, 0), np.float32)
+
+
 def normal(rng: np.random.Generator, like: np.ndarray) -> np.ndarray:
     return rng.standard_normal(like.shape, np.float32)
 

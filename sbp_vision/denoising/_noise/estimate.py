@@ -1,18 +1,29 @@
-"""Blind estimation of a sensor's noise: its spectrum, and how it depends on brightness."""
+"""Blind estimation of noise: its spectrum, and how its level depends on brightness and place."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._weights import estimator_layer
-from .blocks import EstimatorInput, block_statistics
+from .blocks import BlockStatistics, EstimatorInput, block_statistics
 from .brightness import FLAT, NoiseLevelFunction, curve_through
 from .colour import colour_axes, single_tint
-from .estimator import predict_noise
+from .estimator import log_level, predict_levels, predict_noise
+from .level_map import LevelMap, smooth_map
 from .photons import photon_noise
 from .spectrum import BLOCK, WHITE, floored, overall
+from .wavelets import wavelet_estimate
 
 _MEDIAN_DEVIATION = 0.6745  # σ: the median absolute value of Gaussian noise
+#: The network is overruled if it reads less than this share of noise that is plainly there.
+_COLLAPSED = 0.5
+
+
+class Layout(NamedTuple):
+    """Where the windows lie."""
+
+    corners: list[tuple[int, int]]
+    frame: tuple[int, int]
 
 
 class NoiseEstimate(NamedTuple):
@@ -21,35 +32,55 @@ class NoiseEstimate(NamedTuple):
     spectra: np.ndarray | None = None
     curve: NoiseLevelFunction | None = None
     tint: np.ndarray | None = None
+    level_map: LevelMap | None = None
     #: Whether the values count photons, so that none of them is clipped and their mean is right.
     is_counted: bool = False
+    #: σ by the wavelet estimate.
+    cross_check: float = 0.0
 
 
-def estimate(windows: list[np.ndarray], limits: tuple[float, float]) -> NoiseEstimate:
-    """Estimate the noise in float32 ``[C, h, w]`` windows of contrast 1, clipped at `limits`."""
+def estimate(
+    windows: list[np.ndarray], limits: tuple[float, float], layout: Layout | None = None
+) -> NoiseEstimate:
+    """Estimate the noise in float32 ``[C, h, w]`` windows of contrast 1, clipped at `limits`.
+
+    Without their `layout`, the noise is taken to be even across the frame.
+    """
     if min(windows[0].shape[1:]) < BLOCK:
         return NoiseEstimate(_from_differences(windows))
     if (tint := single_tint(windows)) is not None:
-        return _tinted(estimate([window[[tint.argmax()]] for window in windows], limits), tint)
+        strongest = [window[[tint.argmax()]] for window in windows]
+        return _tinted(estimate(strongest, limits, layout), tint)
+    simple = wavelet_estimate(windows)
     if (photons := photon_noise(windows, limits)) is not None:
         spectra = np.tile(photons.sigma * WHITE, (len(windows[0]), 1))
-        return NoiseEstimate(photons.sigma, spectra, photons.curve, is_counted=True)
-    statistics = block_statistics(windows, limits)
-    if statistics is None:
-        return NoiseEstimate(0.0)
-    predicted = predict_noise(
-        EstimatorInput(*(part[None] for part in statistics.inputs)), estimator_layer, np
-    )
-    spectra = floored(
-        statistics.reference * np.exp(predicted.spectra[0, : len(windows[0])].clip(-9, 5))
-    )
+        found = NoiseEstimate(photons.sigma, spectra, photons.curve, is_counted=True)
+    elif (statistics := block_statistics(windows, limits)) is not None:
+        found = _by_network(statistics, len(windows[0]), layout)
+        if simple.is_plain and found.sigma < _COLLAPSED * simple.sigma:
+            found = NoiseEstimate(simple.sigma)
+    else:
+        found = NoiseEstimate(0.0)
+    return found._replace(cross_check=simple.sigma)
+
+
+def _by_network(statistics: BlockStatistics, planes: int, layout: Layout | None) -> NoiseEstimate:
+    inputs = EstimatorInput(*(part[None] for part in statistics.inputs))
+    predicted = predict_noise(inputs, estimator_layer, np)
+    log_spectra, level_map = predicted.spectra[0, :planes], None
+    if layout is not None and predicted.unevenness[0] > 0:
+        (log_levels,), (log_errors,) = predict_levels(inputs, predicted, estimator_layer, np)
+        window, *places = np.nonzero(statistics.usable)
+        centres = np.array(layout.corners)[window].T + BLOCK * (np.array(places) + 1) - 1
+        level_map, level = smooth_map(centres, log_levels, np.exp(-2 * log_errors), layout.frame)
+        log_spectra = log_spectra + (np.log(level) - log_level(predicted.spectra))
+    spectra = floored(statistics.reference * np.exp(log_spectra.clip(-9, 5)))
     sigma = float(np.sqrt(np.mean(overall(spectra) ** 2)))
-    if predicted.whiteness[0] > 0:
+    if level_map is None and predicted.whiteness[0] > 0:
         return NoiseEstimate(sigma)
     variances = np.exp(2 * predicted.curve[0].clip(-5, 5))
-    return NoiseEstimate(
-        sigma, spectra, curve_through(statistics.knot_brightness, variances, statistics.seen)
-    )
+    curve = curve_through(statistics.knot_brightness, variances, statistics.seen)
+    return NoiseEstimate(sigma, spectra, curve, level_map=level_map)
 
 
 def _tinted(grey: NoiseEstimate, tint: np.ndarray) -> NoiseEstimate:

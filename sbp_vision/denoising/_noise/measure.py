@@ -6,12 +6,12 @@ import numpy as np
 
 from .._checks import check_values
 from .._constants import IMPULSES, INPAINTING
-from .._interpolation import interpolate
+from .._interpolation import THUMBNAIL_STEP, interpolate
 from .._outliers import tails, value_range, without_outliers
 from .._regions import SAMPLE_PIXELS, Region, sample, thumbnail
 from .bias import tone_bias
 from .colour import SingleTint
-from .estimate import NoiseEstimate, estimate
+from .estimate import Layout, NoiseEstimate, estimate
 from .impulses import find_impulses, is_salt_and_pepper
 from .model import Anscombe, LinearScale, Noise, Scale
 from .spectrum import WHITE, overall
@@ -53,7 +53,7 @@ def measure_windows(
             found = (
                 _beside_impulses(values, limits, salt_and_pepper)
                 if law == "impulse"
-                else estimate(values, limits)
+                else estimate(values, limits, _layout(windows, coarse))
             )
 
     if found.is_counted:
@@ -82,8 +82,18 @@ def measure_windows(
         ),
         bias=bias,
         fence=fence,
+        level_map=found.level_map,
+        cross_check=found.cross_check * plain.unit,
         tint=None if found.tint is None else SingleTint(found.tint),
     )
+
+
+def _layout(windows: list[Region], coarse: Region) -> Layout:
+    """The frame's size is taken from the thumbnail, which is near enough for a smooth map."""
+    frame = np.maximum(
+        np.multiply(coarse.pixels.shape[:2], THUMBNAIL_STEP), windows[0].pixels.shape[:2]
+    )
+    return Layout([window.corner for window in windows], (int(frame[0]), int(frame[1])))
 
 
 def _plain_scale(present: np.ndarray, low: float, high: float) -> LinearScale:
