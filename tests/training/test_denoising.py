@@ -95,11 +95,13 @@ def test_the_unets_learn_and_resume(monkeypatch, drawn, tmp_path, read_out):
 def test_the_estimator_learns_and_keeps_its_examples(monkeypatch, drawn, tmp_path):
     def loss(steps):
         schedule = fit_estimator.Schedule(shards=1, shard=24, steps=steps)
-        return np.mean(list(fit_estimator.fit(drawn, drawn, schedule, tmp_path, {})[1].values()))
+        network, _ = fit_estimator.fit(drawn, drawn, schedule, tmp_path, {})
+        (shard,) = tmp_path.glob("*-1.pt")
+        return network.losses(torch.load(shard)).spectra.mean().item()
 
     untrained = loss(0)
     monkeypatch.setattr(fit_estimator.torch, "save", None)
-    assert loss(25) < untrained
+    assert loss(40) < 0.8 * untrained
 
 
 def test_a_run_writes_each_weight_file_with_its_record(monkeypatch, folder, tmp_path):

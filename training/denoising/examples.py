@@ -21,6 +21,7 @@ SENSOR, UNEVEN_SENSOR, WHITE, CLEAN = range(4)
 _KIND_SHARES = {SENSOR: 0.62, WHITE: 0.17, CLEAN: 0.21}
 _SIDE_SHARES = {64: 0.16, 128: 0.44, 192: 0.3, 256: 0.1}
 _SMALL_SHARE = 0.5  # of the smallest images, those that are cropped further
+_BORDER_SHARE = 0.07
 #: Noise that drowns the scene's detail costs 3 dB if it is taken a third too low, and next to
 #: nothing if too high; among strong detail both errors cost alike. So an underestimate is weighted
 #: by 1 + an asymmetry between these two values, and an overestimate by 1 − that.
@@ -54,6 +55,8 @@ def example(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
         if len(level_map) == min(_SIDE_SHARES) and rng.random() < _SMALL_SHARE:
             rows, columns = (round(log_uniform(rng, 12, 64)) for _ in range(2))
             values, level_map = values[:, :rows, :columns], level_map[:rows, :columns]
+        if rng.random() < _BORDER_SHARE:
+            _add_border(values, rng)
         present = values[~np.isnan(values)]
         contrast = np.float32(present[::7].clip(*np.percentile(present[::7], (1, 99))).std() + 1e-6)
         windows, limits = [values / contrast], (present.min() / contrast, present.max() / contrast)
@@ -68,6 +71,18 @@ def example(scenes: Scenes, rng: np.random.Generator) -> tuple[Any, ...]:
     variances = np.interp(statistics.knot_brightness * contrast, *curve).clip(0.01)
     rest = np.log(variances) / 2, image.floor / unit, image.kind, image.asymmetry
     return *(part[chosen] for part in blocks), knots, levels[chosen], padded, *rest
+
+
+def _add_border(values: np.ndarray, rng: np.random.Generator) -> None:
+    """Make an image constant outside a rectangle or an ellipse."""
+    down, across = (
+        np.linspace(-rng.uniform(0.6, 1.7), rng.uniform(0.6, 1.7), size)
+        for size in values.shape[1:]
+    )
+    power = rng.choice([2, 40])
+    low, high = np.nanmin(values), np.nanmax(values)
+    shade = rng.choice([low, high, rng.uniform(low - 0.5 * (high - low), high)])
+    values[:, down[:, None] ** power + across**power > 1] = shade
 
 
 def _image(scenes: Scenes, rng: np.random.Generator) -> _Image:

@@ -46,9 +46,9 @@ _KINDS = {SENSOR: "sensors", UNEVEN_SENSOR: "uneven noise", WHITE: "white noise"
 
 class Schedule(NamedTuple):
     #: A shard has a seed and a file of its own.
-    shards: int = 32
+    shards: int = 36
     shard: int = 1000  # images
-    steps: int = 10_000
+    steps: int = 14_000
 
 
 class Losses(NamedTuple):

@@ -48,6 +48,7 @@ _FEW_LEVELS = (
     8  # an image that spans fewer of its smallest steps is a drawing, if it looks like one
 )
 _MAX_REPEATS = 0.88  # the share of repeated columns up to which an image passes for an enlarged one
+_SMALL = 48  # pixels a side
 _MAX_COUNT = 500  # blocks; more tell no more
 _LEAST_USABLE = 0.1  # the share of the varied blocks that must be usable
 _FAINTEST = 1e-5  # of the image's contrast
@@ -137,8 +138,11 @@ def block_statistics(
 
 
 def _margin(size: int) -> int:
-    """Blocks that straddle JPEG's grid see its noise as it looks, not as it was quantised."""
-    return min(BLOCK // 2, size - BLOCK)
+    """Blocks that straddle JPEG's grid see its noise as it looks, not as it was quantised.
+
+    But a small image has no block to spare.
+    """
+    return min(BLOCK // 2, size % BLOCK if size < _SMALL else size)
 
 
 def _block_count(size: int) -> int:
@@ -190,16 +194,17 @@ def _measure(window: np.ndarray, limits: tuple[float, float]) -> _Blocks:
     around = _around(powers)
     varied = ~constant & (lost <= _MOST_LOST)
     apart = _around(constant.astype(np.float32)) == 0
+    usable = varied & apart & (dark + bright <= _MOST_LOST)
     parts = (
         powers,
         around,
-        _wider_powers(filled[inner], around),
+        _wider_powers(filled[inner], around, usable),
         np.einsum("cyxk,k->yxc", np.square(by_channel), _FINE),
         cut(local_brightness(filled))[..., 2::4, 2::4].reshape(rows, columns, -1, 4),
         texture,
         varied,
         plain,
-        varied & apart & (dark + bright <= _MOST_LOST),
+        usable,
     )
     return _Blocks(*(part.reshape(-1, *part.shape[2:]) for part in parts))
 
@@ -227,7 +232,7 @@ def _flatness(
     return equal, constant, (differing < 1 - _PLAIN) & is_sharp
 
 
-def _wider_powers(window: np.ndarray, around: np.ndarray) -> np.ndarray:
+def _wider_powers(window: np.ndarray, around: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Return, for each block of a window, the powers of luma's and of colour's rings at the coarse
     scales, or −1 where there are none. Then the least and the typical power within each reach."""
     rows, columns = around.shape[:2]
@@ -248,6 +253,8 @@ def _wider_powers(window: np.ndarray, around: np.ndarray) -> np.ndarray:
         if len(powers) > 1:
             found[:, :, index, 1] = (powers[1] + powers[2]) / 2
     level = np.log(around[:, :, 0, _MID_RINGS].mean(2) + np.float32(_FAINTEST**2))
+    if usable.any():  # a constant border or a burnt-out sky says nothing of the noise beside it
+        level[~usable] = np.median(level[usable])
     least = [cv2.erode(level, np.ones((reach, reach), np.uint8)) for reach in _REACHES]
     typical = [
         cv2.blur(x, (reach, reach)) for x, reach in zip((level, least[0]), _REACHES, strict=True)

@@ -10,20 +10,25 @@ from .brightness import FLAT, NoiseLevelFunction, curve_through
 from .colour import colour_axes, single_tint
 from .estimator import log_level, predict_levels, predict_noise
 from .level_map import LevelMap, smooth_map
+from .oversampling import enlarged_spectra, is_oversampled
 from .photons import photon_noise
 from .spectrum import BLOCK, WHITE, floored, overall
 from .wavelets import wavelet_estimate
 
 _MEDIAN_DEVIATION = 0.6745  # σ: the median absolute value of Gaussian noise
-#: The network is overruled if it reads less than this share of noise that is plainly there.
+#: The network is overruled if it reads less than this share of noise that is plainly there,
 _COLLAPSED = 0.5
+#: or less than this share of what it finds in an oversampled image at half the size.
+_TOO_WIDE = 0.7
 
 
-class Layout(NamedTuple):
+class WindowLayout(NamedTuple):
     """Where the windows lie."""
 
     corners: list[tuple[int, int]]
     frame: tuple[int, int]
+    #: The distance between a window's pixels, in those of the frame.
+    step: int = 1
 
 
 class NoiseEstimate(NamedTuple):
@@ -40,7 +45,7 @@ class NoiseEstimate(NamedTuple):
 
 
 def estimate(
-    windows: list[np.ndarray], limits: tuple[float, float], layout: Layout | None = None
+    windows: list[np.ndarray], limits: tuple[float, float], layout: WindowLayout | None = None
 ) -> NoiseEstimate:
     """Estimate the noise in float32 ``[C, h, w]`` windows of contrast 1, clipped at `limits`.
 
@@ -61,17 +66,23 @@ def estimate(
             found = NoiseEstimate(simple.sigma)
     else:
         found = NoiseEstimate(0.0)
+    if is_oversampled(windows):
+        coarse = _at_half_size(windows, limits, layout)
+        found = coarse if found.sigma < _TOO_WIDE * coarse.sigma else found
     return found._replace(cross_check=simple.sigma)
 
 
-def _by_network(statistics: BlockStatistics, planes: int, layout: Layout | None) -> NoiseEstimate:
+def _by_network(
+    statistics: BlockStatistics, planes: int, layout: WindowLayout | None
+) -> NoiseEstimate:
     inputs = EstimatorInput(*(part[None] for part in statistics.inputs))
     predicted = predict_noise(inputs, estimator_layer, np)
     log_spectra, level_map = predicted.spectra[0, :planes], None
     if layout is not None and predicted.unevenness[0] > 0:
         (log_levels,), (log_errors,) = predict_levels(inputs, predicted, estimator_layer, np)
         window, *places = np.nonzero(statistics.usable)
-        centres = np.array(layout.corners)[window].T + BLOCK * (np.array(places) + 1) - 1
+        within = layout.step * (BLOCK * (np.array(places) + 1) - 2)
+        centres = np.array(layout.corners)[window].T + within
         level_map, level = smooth_map(centres, log_levels, np.exp(-2 * log_errors), layout.frame)
         log_spectra = log_spectra + (np.log(level) - log_level(predicted.spectra))
     spectra = floored(statistics.reference * np.exp(log_spectra.clip(-9, 5)))
@@ -81,6 +92,19 @@ def _by_network(statistics: BlockStatistics, planes: int, layout: Layout | None)
     variances = np.exp(2 * predicted.curve[0].clip(-5, 5))
     curve = curve_through(statistics.knot_brightness, variances, statistics.seen)
     return NoiseEstimate(sigma, spectra, curve, level_map=level_map)
+
+
+def _at_half_size(
+    windows: list[np.ndarray], limits: tuple[float, float], layout: WindowLayout | None
+) -> NoiseEstimate:
+    """Estimate the noise from every other pixel, and describe it at the full size."""
+    halves = [np.ascontiguousarray(window[:, ::2, ::2]) for window in windows]
+    found = estimate(halves, limits, layout and layout._replace(step=2 * layout.step))
+    if not found.sigma:
+        return found
+    white = np.tile(found.sigma * WHITE, (len(windows[0]), 1))
+    spectra = floored(enlarged_spectra(white if found.spectra is None else found.spectra))
+    return found._replace(spectra=spectra, curve=found.curve or FLAT)
 
 
 def _tinted(grey: NoiseEstimate, tint: np.ndarray) -> NoiseEstimate:

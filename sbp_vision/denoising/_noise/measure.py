@@ -11,7 +11,7 @@ from .._outliers import tails, value_range, without_outliers
 from .._regions import SAMPLE_PIXELS, Region, sample, thumbnail
 from .bias import tone_bias
 from .colour import SingleTint
-from .estimate import Layout, NoiseEstimate, estimate
+from .estimate import NoiseEstimate, WindowLayout, estimate
 from .impulses import find_impulses, is_salt_and_pepper
 from .model import Anscombe, LinearScale, Noise, Scale
 from .spectrum import WHITE, overall
@@ -88,12 +88,12 @@ def measure_windows(
     )
 
 
-def _layout(windows: list[Region], coarse: Region) -> Layout:
+def _layout(windows: list[Region], coarse: Region) -> WindowLayout:
     """The frame's size is taken from the thumbnail, which is near enough for a smooth map."""
     frame = np.maximum(
         np.multiply(coarse.pixels.shape[:2], THUMBNAIL_STEP), windows[0].pixels.shape[:2]
     )
-    return Layout([window.corner for window in windows], (int(frame[0]), int(frame[1])))
+    return WindowLayout([window.corner for window in windows], (int(frame[0]), int(frame[1])))
 
 
 def _plain_scale(present: np.ndarray, low: float, high: float) -> LinearScale:

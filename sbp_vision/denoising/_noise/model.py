@@ -118,7 +118,3 @@ class Noise:
     def is_exact(self) -> bool:
         """Whether the pixels that are present need no change."""
         return self.extent[0] == self.extent[1] or (self.sigma == 0 and self.law != "poisson")
-
-    @property
-    def is_white(self) -> bool:
-        return self.curve is None and bool((self.spectra == 1).all())
