@@ -17,11 +17,12 @@ _COARSE_PIXELS = 25_000
 #: Pixels. The cost volume grows with the square of the width, so a wider copy is squeezed.
 _COARSE_WIDTH = 1024
 _WIDEST = 0.6  # the share of the width that is searched on each side of zero
-_MIN_CONFIDENCE = 0.5  # confidence
+_MIN_CONFIDENCE = 0.5
 _OUTLIERS = 12  # confident pixels that are ignored at each end
 #: Margins below and above the range found, as shares of it. Slanted surfaces continue into
 #: regions that do not match, and the nearest surfaces are the steepest.
 _MARGINS = 0.1, 0.25
+_CORNER_NOISE = 0.5  # pixels
 
 
 def estimate_range(
@@ -44,5 +45,10 @@ def estimate_range(
     found = np.concatenate([confident[_OUTLIERS:-_OUTLIERS], np.sort(corners)[1:-1]])
     lowest, highest = (found.min(), found.max()) if found.size else (0, width / 8)
     below, above = (share * (highest - lowest) + scale + 1 for share in _MARGINS)
-    low = math.floor(lowest - below) if low is None else low
+    if low is None:
+        low = math.floor(lowest - below)
+        # Zero is infinitely far unless the cameras converge, so a margin beyond it would only
+        # admit false matches on repeated patterns.
+        if lowest > -scale and np.count_nonzero(corners < -_CORNER_NOISE) <= 1:
+            low = max(low, 0)
     return DisparityRange(low, max(low, math.ceil(highest + above)))
