@@ -278,7 +278,7 @@ def _views_and_range(
 ) -> tuple[Views, DisparityRange, float]:
     """Prepare the views, warn of bad input, and find the range and the epipolar error."""
     views = prepare_views(pair, True, workers)
-    matches, width = match_corners(views), views.shape[1]
+    matches, width = match_corners(views, workers), views.shape[1]
     alignment = fit_alignment(matches, views.shape)
     warn_of_bad_pair(matches, alignment, ends, views.shape)
     views = Views(views.left, align(views.right, alignment, workers))

@@ -24,9 +24,8 @@ from ._refinement.surface import (
     at_edges,
     fill_background,
     fit_slopes,
-    repeated,
-    to_pixels,
 )
+from ._refinement.upsampling import to_pixels, write_sites
 from ._refinement.weighted_median import (
     LEFT_RIGHT_ERROR,
     OUT_OF_VIEW,
@@ -41,7 +40,7 @@ _FALLBACK_LOGIT = 1.0
 
 _NO_DATA_LOGIT = -8.0
 
-_PADDING = 4  # labels beyond each end of the range
+_PADDING = 3  # labels beyond each end of the range
 
 
 class DisparityEstimate(NamedTuple):
@@ -153,18 +152,12 @@ def edge_pixels(estimate: DisparityEstimate) -> Sites:
     """Return the four quarters of each node at a depth edge."""
     side = estimate.solved.block // 2
     height, width = (-(-length // side) for length in estimate.solved.views.shape)
-    y, x = _subdivide(*_rows_and_columns(at_edges(estimate.surface)), 2, (height, width))
-    return Sites(y.ravel(), x.ravel(), side)
-
-
-def _subdivide(
-    rows: np.ndarray, columns: np.ndarray, parts: int, shape: tuple[int, int]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return rows and columns ``[parts², squares]`` on a grid of `shape`, `parts` times as fine."""
-    down, across = np.indices((parts, parts), np.int32).reshape(2, -1, 1)
-    return (
-        np.minimum(parts * rows + down, shape[0] - 1),
-        np.minimum(parts * columns + across, shape[1] - 1),
+    rows, columns = _rows_and_columns(at_edges(estimate.surface))
+    down, across = np.indices((2, 2), np.int32).reshape(2, 1, -1)
+    return Sites(
+        np.minimum(2 * rows[:, None] + down, height - 1).ravel(),
+        np.minimum(2 * columns[:, None] + across, width - 1).ravel(),
+        side,
     )
 
 
@@ -189,29 +182,21 @@ def median_with_confidence(
 def finish(estimate: DisparityEstimate, config: MatcherConfig) -> DisparityMaps:
     """Upsample to pixels, filter at depth edges, and run the left-right consistency check."""
     surface, solved = estimate.surface, estimate.solved
-    shape, block = solved.views.shape, solved.block
+
+    def outputs(disparity: np.ndarray, valid: np.ndarray, *logs: np.ndarray) -> DisparityMaps:
+        (log_odds, log_bound), offset = logs, config.epipolar_error
+        return DisparityMaps(
+            disparity, confidence(log_odds, offset), valid, error_bound(log_bound, offset)
+        )
+
     match, inside = right_nodes(solved, surface.disparity)
     consistent = abs(solved.right.disparity.take(match) - surface.disparity) <= LEFT_RIGHT_TOLERANCE
-    maps = DisparityMaps(
-        to_pixels(surface, block, shape),
-        repeated(confidence(surface.logit, config.epipolar_error), block, shape),
-        repeated((consistent & (inside > 0)).view(np.uint8), block, shape).view(bool),
-        repeated(error_bound(estimate.log_bound, config.epipolar_error), block, shape),
-    )
+    nodes = outputs(surface.disparity, consistent & (inside > 0), surface.logit, estimate.log_bound)
+    maps = to_pixels(nodes, surface, solved.block, solved.views.shape, config.workers)
     sites = edge_pixels(estimate)
-    median, (log_odds, log_bound) = median_with_confidence(estimate, sites, "pixels", config)
-    y, x = _subdivide(sites.rows, sites.columns, sites.side, shape)
-    pixels = y * np.intp(shape[1]) + x
+    median, logs = median_with_confidence(estimate, sites, "pixels", config)
     limit = CUE_ZERO + 2 * CUE_STEPS * LEFT_RIGHT_TOLERANCE / (LEFT_RIGHT_TOLERANCE + 1)
-    valid = (median.features[LEFT_RIGHT_ERROR] <= limit) & (
-        median.features[OUT_OF_VIEW] < CUE_ZERO + CUE_STEPS
-    )
-    filtered = (
-        median.disparity,
-        confidence(log_odds, config.epipolar_error),
-        valid,
-        error_bound(log_bound, config.epipolar_error),
-    )
-    for whole, part in zip(maps, filtered, strict=True):
-        whole.ravel()[pixels] = part
+    in_view = median.features[OUT_OF_VIEW] < CUE_ZERO + CUE_STEPS
+    valid = (median.features[LEFT_RIGHT_ERROR] <= limit) & in_view
+    write_sites(sites, outputs(median.disparity, valid, *logs), maps)
     return maps

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..._runtime import lanes
-from ..._runtime.jit import inline, kernel
+from ..._runtime.jit import generic, kernel
 from ..._runtime.lanes import at, load_raw, maximum, minimum
 from ..._runtime.threads import run_split
 from .._views import GREY_STEPS, View, shrink_colour
@@ -34,9 +34,10 @@ _RADIUS = 2
 _BIT_PLANES = 4  # bytes: 16 neighbours, each brighter or not, and darker or not
 _PLANES = _BIT_PLANES + 2  # and the two gradients
 _BYTES = 32  # in a vector
-_MARGIN = _BYTES + LARGEST_BLOCK  # columns that a vector of labels may reach past a view
+_WIDE = 2 * _BYTES  # in the vectors that take the labels as long as they last
+_MARGIN = _WIDE + LARGEST_BLOCK  # columns that a vector of labels may reach past a view
 _COST_GRAIN = 2**18
-_LANE_NUMBERS = np.arange(_BYTES, dtype=np.uint8)
+_LANE_NUMBERS = np.arange(_WIDE, dtype=np.uint8)
 
 
 class Descriptors(NamedTuple):
@@ -197,40 +198,53 @@ def _match_rows(
                 line = sample[0] + ((y + sample[2]) >> sample[1])
                 places[3 * index] = line * _PLANES * length + _MARGIN + max(x + sample[3], 0)
                 places[3 * index + 1] = places[3 * index] + sample[6] * _PLANES * length
+                # The next row of nodes reads more runs of bytes than the CPU prefetches by itself.
+                ahead = (step >> sample[1]) * _PLANES * length + (_PLANES - 1) * x
+                lanes.prefetch(own, places[3 * index] + ahead)
+                lanes.prefetch(other, places[3 * index + 1] + ahead)
                 share = at(cost_weights, sample[4] * origins.size + node)
                 places[3 * index + 2] = int(share * np.float32(sample[5]) + np.float32(0.5))
-            out_of_view = lanes.filled(
-                255 * at(cost_weights, len(SCALES) * origins.size + node), np.uint8, _BYTES
-            )
+            out_of_view = 255 * at(cost_weights, len(SCALES) * origins.size + node)
             low, out = at(origins, node), (row * columns + column) * depth
-            for k in range(0, labels, _BYTES):
-                # Lanes run along the other view's row, which from the left is against the labels.
-                shift = -(low + k + _BYTES - 1) if from_left else low + k
-                cost, first = out_of_view, min(x + middle, width - 1) + shift
-                if -_BYTES < first < width:
-                    total = lanes.filled(32, np.uint16, _BYTES)
-                    for index in range(len(samples)):
-                        mine = lanes.pointer(own, places[3 * index])
-                        theirs = lanes.pointer(other, places[3 * index + 1] + shift)
-                        total += _pixel_costs(mine, theirs, length) * places[3 * index + 2]
-                    cost = lanes.convert(minimum(total >> 6, 255), np.uint8)
-                    if not 0 <= first <= width - _BYTES:
-                        lane = load_raw(_LANE_NUMBERS, 0, _BYTES)
-                        seen = (lane >= max(-first, 0)) & (lane < min(width - first, _BYTES))
-                        cost = lanes.select(seen, cost, out_of_view)
-                if from_left:
-                    cost = lanes.reverse(cost)
+            where = min(x + middle, width - 1), width, length, len(samples)
+            for k in range(0, labels, _WIDE):
                 # The next node overwrites what a whole vector spills.
-                lanes.store_some(costs, out + k, cost, costs.size - out - k)
+                rest = own, other, places, where, low + k, from_left, out_of_view
+                if labels - k > _BYTES:
+                    wide = _node_costs(load_raw(_LANE_NUMBERS, 0, _WIDE), rest)
+                    lanes.store_some(costs, out + k, wide, costs.size - out - k)
+                else:
+                    narrow = _node_costs(load_raw(_LANE_NUMBERS, 0, _BYTES), rest)
+                    lanes.store_some(costs, out + k, narrow, costs.size - out - k)
 
 
-@inline
-def _pixel_costs(mine: Any, theirs: Any, length: int) -> Any:
-    cost = lanes.filled(0, np.uint8, _BYTES)
-    for plane in range(_BIT_PLANES):
-        cost += lanes.popcount(load_raw(theirs, plane * length, _BYTES) ^ mine[plane * length])
-    cost *= BIT_COST
-    for plane in range(_BIT_PLANES, _PLANES):
-        a, b = load_raw(theirs, plane * length, _BYTES), mine[plane * length]
-        cost += minimum(maximum(a, b) - minimum(a, b), GRADIENT_CAP)
-    return lanes.convert(cost, np.uint16)
+@generic
+def _node_costs(lane_numbers: Any, rest: Any) -> Any:
+    """Return a node's costs for as many labels as there are lanes."""
+    count = lane_numbers.count
+
+    def costs(lane_numbers: Any, rest: Any) -> Any:
+        own, other, places, (x, width, length, samples), low, from_left, out_of_view = rest
+        # Lanes run along the other view's row, which from the left is against the labels.
+        shift = -(low + count - 1) if from_left else low
+        first, result = x + shift, lanes.filled(out_of_view, np.uint8, count)
+        if -count < first < width:
+            total = lanes.filled(32, np.uint16, count)
+            for index in range(samples):
+                mine = lanes.pointer(own, places[3 * index])
+                theirs = lanes.pointer(other, places[3 * index + 1] + shift)
+                cost = lanes.filled(0, np.uint8, count)
+                for plane in range(_BIT_PLANES):
+                    cost += lanes.popcount(
+                        load_raw(theirs, plane * length, count) ^ mine[plane * length]
+                    )
+                cost *= BIT_COST
+                for plane in range(_BIT_PLANES, _PLANES):
+                    a, b = load_raw(theirs, plane * length, count), mine[plane * length]
+                    cost += minimum(maximum(a, b) - minimum(a, b), GRADIENT_CAP)
+                total += lanes.convert(cost, np.uint16) * places[3 * index + 2]
+            seen = (lane_numbers >= max(-first, 0)) & (lane_numbers < min(width - first, count))
+            result = lanes.select(seen, lanes.convert(minimum(total >> 6, 255), np.uint8), result)
+        return lanes.reverse(result) if from_left else result
+
+    return costs

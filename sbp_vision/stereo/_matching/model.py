@@ -27,7 +27,7 @@ from .slants import (
     SlantLayout,
     fold_slant,
     insert_slant,
-    layouts_of,
+    layout_of,
     read_slant,
     sheared_descriptors,
 )
@@ -174,13 +174,14 @@ def solve_views(
 
     def solved(side: int, workers: int) -> _SolvedView:
         own = [slant.seen_from_right() if side else slant for slant in slants]
-        layouts = layouts_of(own, search, views.shape, block, side == 0)
         terms, origins = potentials[side].terms, windows[side].origins
         costs = cost_volume(pair, side, windows[side], terms, workers, len(own))
-        for slant, layout in zip(own, layouts, strict=True):
+        layouts = []
+        for index, slant in enumerate(own):
+            support = slant_support(probes[side], slant, origins.shape)
+            layouts.append(layout := layout_of(slant, index, search, support, block, side == 0))
             rows = slice(layout.top, layout.bottom)
             band = slant_costs(pair, side, views[1 - side], slant, rows, terms, workers)
-            support = slant_support(probes[side], slant, origins.shape)
             insert_slant(band, layout, terms, support, views.shape[1], costs)
         if coarse:
             add_coarse_prior(costs, windows[side], coarse.disparity[side], coarse.factor)

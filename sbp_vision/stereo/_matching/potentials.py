@@ -78,6 +78,8 @@ def _texture(own: Descriptors, scale: int, axis: int) -> np.ndarray:
     """Return the logarithm of a gradient's size, for each node of the padded view."""
     gradients, side = own.gradients(scale, axis), SCALES[scale]
     size = gradients.shape[1] // own.block, len(gradients) * side // own.block
+    if side == 1 and own.block % 4 == 0:  # half of the rows are enough, and take half the time
+        return cv2.resize(block_means(cv2.LUT(gradients[::2], _LOG_SLOPES), own.block // 2), size)
     if side == 1:
         return block_means(cv2.LUT(gradients, _LOG_SLOPES), own.block)
     return cv2.LUT(cv2.resize(gradients, size), _LOG_SLOPES)

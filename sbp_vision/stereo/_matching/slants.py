@@ -6,7 +6,6 @@ come from a copy of the other view that is sheared along it, and BP chooses amon
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import cv2
@@ -30,6 +29,7 @@ SLANT_LABELS, ON_PLANE = WIDTH, WIDTH // 2
 MOST_PENALTY, MOST_BONUS = 32, 16
 
 FORBIDDEN = 255
+_LEAST_SUPPORT = 50  # of 255
 
 
 class Slant(NamedTuple):
@@ -53,18 +53,22 @@ class Slant(NamedTuple):
         )
         return (self.level + self.slope_y * y)[:, None] + self.slope_x * x
 
-    def node_rows(self, search: DisparityRange, shape: tuple[int, int], block: int) -> slice:
-        """Return the rows of nodes in which some of the labels lie within the range."""
-        height, width = shape
-        levels = self.level + self.slope_y * np.arange(height)
-        least, most = sorted((0, self.slope_x * width))
-        rows = np.flatnonzero(
-            (levels + most >= search.low - ON_PLANE) & (levels + least <= search.high + ON_PLANE)
+    def node_rows(self, search: DisparityRange, support: np.ndarray, block: int) -> slice:
+        """Return the rows of nodes that get the slant's labels.
+
+        Some label must lie within the range. A floor or ceiling also ends where its `support` does,
+        but only on its far side: near the camera it may be blank.
+        """
+        levels = self.level + self.slope_y * block * np.arange(len(support))
+        least, most = sorted((0, self.slope_x * block * support.shape[1]))
+        wanted = (levels + most >= search.low - ON_PLANE) & (
+            levels + least <= search.high + ON_PLANE
         )
-        if not rows.size:
-            return slice(0, 1)
-        top = int(rows[0]) - int(rows[0]) % math.lcm(block, SCALES[-1])
-        return slice(top // block, int(rows[-1]) // block + 1)
+        if abs(self.slope_y) > abs(self.slope_x):
+            nearer = slice(None, None, 1 if self.slope_y > 0 else -1)
+            wanted[nearer] &= np.logical_or.accumulate(support.max(1)[nearer] >= _LEAST_SUPPORT)
+        rows = np.flatnonzero(wanted).tolist() or [0]
+        return slice(rows[0] - rows[0] % (math.lcm(block, SCALES[-1]) // block), rows[-1] + 1)
 
 
 def sheared_descriptors(
@@ -124,30 +128,24 @@ class SlantLayout(NamedTuple):
     sign: int  # of the way from a pixel to its match
 
 
-def layouts_of(
-    slants: Sequence[Slant],
+def layout_of(
+    slant: Slant,
+    index: int,
     search: DisparityRange,
-    shape: tuple[int, int],
+    support: np.ndarray,
     block: int,
     from_left: bool,
-) -> list[SlantLayout]:
-    layouts = []
-    for index, slant in enumerate(slants):
-        rows, level = slant.node_rows(search, shape, block), slant.at_nodes(slice(0, 1), 1, block)
-        plane = level.item(), slant.slope_x * block, slant.slope_y * block
-        layouts.append(
-            SlantLayout(
-                search.labels + index * SLANT_LABELS,
-                rows.start,
-                rows.stop,
-                *np.array([*plane, slant.label_step(from_left)], np.float32),
-                int(search.low),
-                int(search.high),
-                block,
-                -1 if from_left else 1,
-            )
-        )
-    return layouts
+) -> SlantLayout:
+    """Lay out the labels of a slant, after those of the range and of `index` other slants."""
+    rows, middle = slant.node_rows(search, support, block), (block - 1) / 2
+    level = slant.level + (slant.slope_x + slant.slope_y) * middle
+    plane = level, slant.slope_x * block, slant.slope_y * block, slant.label_step(from_left)
+    level, slope_x, slope_y, step = np.array(plane, np.float32)
+    first, (low, high) = search.labels + index * SLANT_LABELS, map(int, search)
+    sign = -1 if from_left else 1
+    return SlantLayout(
+        first, rows.start, rows.stop, level, slope_x, slope_y, step, low, high, block, sign
+    )
 
 
 @inline

@@ -7,11 +7,13 @@ import numpy as np
 from ..._runtime import lanes
 from ..._runtime.jit import inline, kernel, subroutine
 from ..._runtime.lanes import WIDTH, load, load_raw, total
+from ..._runtime.threads import run_split
 from .._vectors import byte_gap
 from .._views import GREY_STEPS, Views, block_means
 
 _COARSE_PIXELS = 40_000  # the search runs on the first halving that has no more
 _CELLS = 220  # each gives its best corner
+_CORNER_GRAIN = 50
 _ROWS_SEARCHED = 4  # coarse rows, up and down
 _PATCH = 8  # side of the patches of the coarse search
 _BYTES = 32
@@ -30,7 +32,7 @@ class CornerMatches(NamedTuple):
     tried: int
 
 
-def match_corners(views: Views) -> CornerMatches:
+def match_corners(views: Views, workers: int = 1) -> CornerMatches:
     """Match corners over the whole width and several rows, and refine them to part of a pixel."""
     levels = [(views.left.grey, views.right.grey)]
     while levels[-1][0].size > _COARSE_PIXELS and min(levels[-1][0].shape) >= 8 * _PATCH:
@@ -39,12 +41,18 @@ def match_corners(views: Views) -> CornerMatches:
     corners = _corners(left)
     tracks = np.zeros((len(corners), 5), np.float32)  # y, x, y_offset, shift, correlation
     tracks[:, :2] = corners
-    _search(left, right, np.empty((2 * _ROWS_SEARCHED + 1, right.shape[1]), np.uint16), tracks)
-    tracks = tracks[tracks[:, 4] > 0]
-    patches = np.empty((2, _TRACKED_ROWS, WIDTH), np.float32)
-    for index, (first, second) in enumerate(reversed(levels)):
-        tracks[:, :4] *= 2 if index else 1
-        _track(first, second, patches, tracks)
+
+    def job(start: int, stop: int) -> None:
+        part = tracks[start:stop]
+        _search(left, right, np.empty((2 * _ROWS_SEARCHED + 1, right.shape[1]), np.uint16), part)
+        passed, patches = part[:, 4] > 0, np.empty((2, _TRACKED_ROWS, WIDTH), np.float32)
+        found = part[passed]
+        for index, (first, second) in enumerate(reversed(levels)):
+            found[:, :4] *= 2 if index else 1
+            _track(first, second, patches, found)
+        part[passed] = found
+
+    run_split(job, len(tracks), workers, max(-(-len(tracks) // workers), _CORNER_GRAIN))
     y, x, y_offset, shift, _ = tracks[tracks[:, 4] > _LEAST_CORRELATION].T.astype(float)
     return CornerMatches(x + shift, y, -shift, y_offset, len(corners))
 

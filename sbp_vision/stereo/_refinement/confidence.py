@@ -36,13 +36,17 @@ _MISCALIBRATION = 1.2  # pixels that the error bound then allows for; chosen on 
 _LARGEST_LOG_BOUND = 8
 
 
+def _miscalibrated(epipolar_error: float) -> float:
+    """Return how far a rig counts as miscalibrated, from 0 to 1."""
+    return float(np.interp(epipolar_error, _EPIPOLAR_ERRORS, (0, 1)))
+
+
 def confidence(log_odds: np.ndarray, epipolar_error: float) -> np.ndarray:
     """Return the probability of being within a pixel of the ground truth.
 
     A rig with a vertical calibration error has a horizontal one too, which no match can reveal.
     """
-    share = float(np.interp(epipolar_error, _EPIPOLAR_ERRORS, (0, 1)))
-    if share:
+    if share := _miscalibrated(epipolar_error):
         log_odds = log_odds * (1 + share * (_DISCOUNT_GAIN - 1)) - share * _DISCOUNT_SHIFT
     return sigmoid(log_odds)
 
@@ -50,7 +54,7 @@ def confidence(log_odds: np.ndarray, epipolar_error: float) -> np.ndarray:
 def error_bound(log_bound: np.ndarray, epipolar_error: float) -> np.ndarray:
     """Return the pixels within which the error lies nine times in ten."""
     bound = np.exp(np.minimum(log_bound, _LARGEST_LOG_BOUND))
-    if share := float(np.interp(epipolar_error, _EPIPOLAR_ERRORS, (0, 1))):
+    if share := _miscalibrated(epipolar_error):
         return np.sqrt(bound * bound + (share * _MISCALIBRATION) ** 2)
     return bound
 

@@ -19,7 +19,7 @@ _NOISE_FLOOR = 0.25 * GREY_STEPS**2  # the least mean squared difference that no
 _MOST_WEIGHT = 3.0
 #: The weight of its present disparity, so that textureless nodes follow their textured neighbours.
 _PRIOR_WEIGHT = 0.3
-_GRAIN = 2**13  # nodes
+_GRAIN = 2**12  # nodes
 
 
 def refine_subpixel(

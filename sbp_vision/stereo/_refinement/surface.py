@@ -1,4 +1,4 @@
-"""The disparity as a small plane at each node: fitting, background fill, and back to pixels."""
+"""The disparity as a small plane at each node: plane fitting and background fill."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ..._runtime.threads import run_split
 from .._vectors import clamp, plane_change
 from .features import sigmoid
 
-_NODE_GRAIN = 2**13
+_NODE_GRAIN = 2**12
 _REACH = 6  # nodes; no window is wider
 _STEEPEST = 2.0  # pixels of disparity per pixel
 _FILL_BELOW = -0.5  # logit
@@ -170,21 +170,6 @@ def at_edges(surface: Surface) -> np.ndarray:
         flags[:, 1:] |= steps
         flags[:, :-1] |= steps
     return edges
-
-
-def to_pixels(surface: Surface, block: int, shape: tuple[int, int]) -> np.ndarray:
-    """Return each pixel's disparity on its node's plane."""
-    width = shape[1]
-    middle = np.empty((len(surface.disparity), surface.disparity.shape[1] * block), np.float32)
-    offsets = ((np.arange(block) + 0.5) / block - 0.5).tolist()
-    for index, offset in enumerate(offsets):
-        middle[:, index::block] = surface.disparity + surface.slope_x * offset
-    slope = cv2.resize(surface.slope_y, middle.shape[::-1], interpolation=cv2.INTER_NEAREST)
-    disparity = np.empty(shape, np.float32)
-    for index, offset in enumerate(offsets):
-        rows = disparity[index::block]
-        np.add(middle[: len(rows), :width], slope[: len(rows), :width] * offset, out=rows)
-    return disparity
 
 
 def repeated(values: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:

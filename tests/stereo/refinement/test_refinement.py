@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from sbp_vision._runtime.lanes import WIDTH
 from sbp_vision.stereo import _pipeline
-from sbp_vision.stereo._refinement import confidence, subpixel, weighted_median
+from sbp_vision.stereo._maps import DisparityMaps
+from sbp_vision.stereo._refinement import confidence, subpixel, upsampling, weighted_median
 from sbp_vision.stereo._refinement import surface as _surface
 from tests.stereo import naive
 
@@ -69,8 +70,20 @@ def test_pixels_lie_on_their_nodes_plane(block):
     y, x = np.indices(shape)
     level, _, slope_x, slope_y = (part[y // block, x // block] for part in surface)
     dy, dx = ((place % block + 0.5) / block - 0.5 for place in (y, x))
-    found = _surface.to_pixels(surface, block, shape)
-    assert_allclose(found, level + slope_x * dx + slope_y * dy, atol=1e-5)
+    nodes = DisparityMaps(surface.disparity, surface.logit, surface.logit > 0, -surface.logit)
+    found = upsampling.to_pixels(nodes, surface, block, shape, 2)
+    assert_allclose(found.disparity, level + slope_x * dx + slope_y * dy, atol=1e-5)
+    assert_array_equal(found[1:], [part[y // block, x // block] for part in nodes[1:]])
+
+
+def test_a_site_fills_its_square_within_the_frame():
+    maps = DisparityMaps(*(np.zeros((5, 7), dtype) for dtype in "ff?f"))
+    values = DisparityMaps(*(np.array([1, 2], dtype) for dtype in "ff?f"))
+    sites = weighted_median.Sites(np.array([0, 2], np.int32), np.array([1, 3], np.int32), 2)
+    upsampling.write_sites(sites, values, maps)
+    expected = np.zeros((5, 7))
+    expected[:2, 2:4], expected[4, 6] = 1, 2
+    assert_array_equal(maps, [expected, expected, expected > 0, expected])
 
 
 def test_the_median_is_the_heaviest_cluster_of_the_neighbours_planes(estimate, config):
