@@ -21,17 +21,19 @@ _NAME = "ensemble.weighting"
 def train_ensemble(examples: list[Example], config: MatcherConfig) -> Weights:
     examples = examples[:_EXAMPLES]
     plan_for = partial(plan_bands, allowed=2**32, is_default=True, workers=1)
-    drawn = draw_cases([np.flatnonzero(np.isfinite(each.truth)) for each in examples], examples)
+    drawn = draw_cases([np.flatnonzero(np.isfinite(e.whole_truth)) for e in examples], examples)
     parts, misses = [], []
     for example, pixels in zip(examples, drawn, strict=True):
         runs = ensemble_runs(example.views, example.search, config, plan_for)
         features = ensemble_features(runs, example.views.left.grey)
         parts.append(features.reshape(len(features), -1)[:, pixels].T)
-        misses.append([(run.disparity - example.truth).take(pixels) for run in runs])
+        misses.append([(run.disparity - example.whole_truth).take(pixels) for run in runs])
     cases, errors = np.vstack(parts), np.hstack(misses)
+    known = [np.isfinite(e.truth.take(some)) for e, some in zip(examples, drawn, strict=True)]
+    solid = np.flatnonzero(np.hstack(known))
 
     def loss(tables: Tables, random: np.random.Generator) -> Any:
-        chosen = random.integers(len(cases), size=2048)
+        chosen = random.choice(solid, 2048)
         scores = run_mlp(tables, _NAME, from_bytes(cases[chosen]).T)
         return cluster_loss(scores.T.softmax(1), torch.from_numpy(errors[:, chosen].T))
 

@@ -47,7 +47,8 @@ def make_pairs(data: Path) -> list[tuple[Pair, float]]:
 class Example(NamedTuple):
     views: Views
     search: DisparityRange
-    truth: np.ndarray  # inf where unknown
+    truth: np.ndarray  # inf where unknown, and in the sky
+    whole_truth: np.ndarray  # with the sky
     visible: np.ndarray
     loss_weight: float
 
@@ -59,10 +60,18 @@ class Example(NamedTuple):
         return cls(
             Views(views.left, right),
             DisparityRange(0, pair.max_disparity),
+            np.where(pair.masks.get("sky", False), np.float32(np.inf), truth),
             truth,
             visible,
             loss_weight,
         )
+
+    def with_sky(self) -> "Example":
+        """Only the confidence networks see the sky.
+
+        The others would learn that whatever is blank lies far away, and so lose sunlit walls.
+        """
+        return self._replace(truth=self.whole_truth)
 
     def truth_of(self, side: int) -> np.ndarray:
         """Return each square's ground truth: the mean where it is smooth, else a middle pixel's."""

@@ -22,7 +22,7 @@ from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, 
 from training.stereo.strips import OUT_OF_RANGE, OUT_OF_VIEW, Case, Strip, draw_strip, make_case
 from training.stereo.sweep import sweep_loss
 
-STEPS, EMBEDDING_STEPS = 3000, 3500
+STEPS, EMBEDDING_STEPS = 4500, 4500
 _STRIP, _EMBEDDING_STRIP = (72, 160), (48, 96)  # nodes
 
 

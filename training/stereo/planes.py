@@ -17,7 +17,7 @@ from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, 
 from training.stereo.refinement import draw_cases
 from training.stereo.sweep import sweep_loss
 
-CHOICE_STEPS, MERGE_STEPS = 2000, 4000
+CHOICE_STEPS, MERGE_STEPS = 3000, 6000
 _CROP = 90_000  # cells times planes in a step
 
 

@@ -22,8 +22,8 @@ from sbp_vision.stereo._refinement.weighted_median import (
 from training.stereo.examples import Example
 from training.stereo.optimiser import Tables, Weights, from_bytes, initial_mlp, minimise, run_mlp
 
-CASES = 500_000  # places that each network is trained on
-CONFIDENCE_STEPS, MEDIAN_STEPS = 3000, 4000
+CASES = 600_000  # places that each network is trained on
+CONFIDENCE_STEPS, MEDIAN_STEPS = 4000, 7000
 _COVERAGE = 0.9
 _LEAST_ERROR = 0.05  # pixels; the ground truth is no finer
 
@@ -97,9 +97,12 @@ def train_median(
 ) -> Weights:
     neighbours, units = MEDIANS[quality.name][name]
     sites = [find_sites(estimate) for estimate in estimates]
-    truths = [e.truth_of(p.side)[p.rows, p.columns] for e, p in zip(examples, sites, strict=True)]
+    truths = [_truth_at(e.with_sky(), p) for e, p in zip(examples, sites, strict=True)]
     drawn = draw_cases([np.flatnonzero(np.isfinite(truth)) for truth in truths], examples)
     answers = np.hstack([truth[some] for truth, some in zip(truths, drawn, strict=True)])
+    solid = [
+        np.isfinite(_truth_at(e, p)[s]) for e, p, s in zip(examples, sites, drawn, strict=True)
+    ]
 
     def medians(weights: np.ndarray, keep: bool) -> list[MedianResult]:
         return [
@@ -126,13 +129,17 @@ def train_median(
         len(answers), len(neighbours), -1
     )
     candidates[..., -1] -= answers[:, None]
-    weights = _train_weighting(name, candidates, start.astype(np.float32))
+    weights = _train_weighting(name, candidates[np.hstack(solid)], start.astype(np.float32))
     counted = medians(weights, False)
     errors = np.hstack([each.disparity for each in counted]) - answers
     confidence_network = train_confidence_network(
         f"{name}.confidence", np.hstack([each.features for each in counted]), errors
     )
     return {f"{name}.neighbours": neighbours, f"{name}.weighting": weights, **confidence_network}
+
+
+def _truth_at(example: Example, sites: Sites) -> np.ndarray:
+    return example.truth_of(sites.side)[sites.rows, sites.columns]
 
 
 def _train_weighting(name: str, candidates: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -43,12 +43,12 @@ def reframed(pair: Pair, random: Random) -> Pair:
 
 def photographed(pair: Pair, random: Random, is_rendered: bool, is_dim: bool) -> Pair:
     """Return the pair in bytes. A real pair has flaws of its own, so it often gets no more."""
-    is_kept = not is_rendered and not is_dim and random.random() < 0.7
-    is_grey = random.random() < 0.2
-    exposure = random.uniform(0.25, 0.7) if is_dim else random.choice([1, 1, 1, 1, 1.3])
+    is_kept = not is_rendered and not is_dim and random.random() < 0.6
+    is_grey = random.random() < 0.25
+    exposure = random.uniform(0.25, 0.7) if is_dim else random.choice([1, 1, 1, 1.3, 1.7])
     noise = random.uniform(1.5, 4.5) if is_dim else log_uniform(random, 0.2, 1.6)
     blur = random.choice([0, 0, 0, 0.5, 0.5, 1])
-    compressed = 0.6 if is_dim or pair.name == "street" else 0.15
+    compressed = 0.6 if is_dim else 0.4 if pair.name == "street" else 0.1
     jpeg = random.integers(65, 97) if random.random() < compressed else 0
     mismatch = random.choice([0.01, 0.02, 0.06, 0.15])
     grain = random.choice([0, 0, 0.5, 0.8])  # demosaicing and rectifying smooth the noise

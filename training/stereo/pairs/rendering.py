@@ -14,6 +14,7 @@ from training.stereo.pairs.worlds import BALL, BOX, PAINT, ROD, World, make_worl
 HEIGHT, WIDTH = 352, 480
 _RAYS = 2  # along each side of a pixel
 _FARTHEST = 1e4
+_HORIZON = 200  # metres; only the sky is farther
 _BLOTCH = BLOTCHES[0]
 
 #: A solid as a camera sees it: `to_own` takes a ray to where the solid is a unit cube, ball or rod.
@@ -46,7 +47,7 @@ def render(textures: np.ndarray, random: Random) -> Pair:
             break
     # As in many rigs, the right view may be cropped so that the far wall has less disparity.
     cropped = 0 if world.is_outdoors else nearness.min() * random.uniform(0, 0.9)
-    gain = log_uniform(random, 28 if world.is_outdoors else 16, 90) / (near - cropped)
+    gain = log_uniform(random, 28 if world.is_outdoors else 12, 90) / (near - cropped)
     gain = min(gain, 0.25 * WIDTH * world.focal / near)
     if random.random() < 0.05:  # the light changes between two shots
         light = _light(world, random)
@@ -57,6 +58,7 @@ def render(textures: np.ndarray, random: Random) -> Pair:
     largest = int((near - cropped) * gain * random.uniform(1, 1.3)) + 2
     truth[truth > largest] = np.inf
     masks = {"nonocc": seen & (x >= truth), "all": np.isfinite(truth)}
+    masks["sky"] = nearness < 1 / _HORIZON
     lit = left[HEIGHT // 3 * world.is_outdoors :: 4, ::4]  # a camera lets the sky burn out
     white = np.quantile(lit, random.uniform(0.9, 1)) * random.uniform(1, 1.7)
     left, right = (255 * (view / np.float32(white)) ** 0.55 for view in (left, right))

@@ -153,7 +153,7 @@ class _Builder:
         random = self.random
         turn = random.normal(0, 0.2)
         self.move(0, 0, turn)
-        self.add(BOX, (0, -1, 0), (400, 1, 400), self.faint(0.7))
+        self.add(BOX, (0, -1, 0), (400, 1, 400), self.faint(0.55))
         self.add(BOX, (0, 0, 250), (900, 900, 1), self.sky())
         self.lanes()
         for _ in range(random.integers(2, 10)):  # houses and kerbs
