@@ -20,6 +20,7 @@ _MEDIAN_DEVIATION = 0.6745  # σ: the median absolute value of Gaussian noise
 _COLLAPSED = 0.5
 #: or less than this share of what it finds in an oversampled image at half the size.
 _TOO_WIDE = 0.7
+_ONE_GRAIN = 0.15  # colour noise below this share of luma's means one grain in all channels
 
 
 class WindowLayout(NamedTuple):
@@ -62,6 +63,7 @@ def estimate(
         found = NoiseEstimate(photons.sigma, spectra, photons.curve, is_counted=True)
     elif (statistics := block_statistics(windows, limits)) is not None:
         found = _by_network(statistics, len(windows[0]), layout)
+        found = _with_one_grain(found, windows, limits)
         if simple.is_plain and found.sigma < _COLLAPSED * simple.sigma:
             found = NoiseEstimate(simple.sigma)
     else:
@@ -92,6 +94,27 @@ def _by_network(
     variances = np.exp(2 * predicted.curve[0].clip(-5, 5))
     curve = curve_through(statistics.knot_brightness, variances, statistics.seen)
     return NoiseEstimate(sigma, spectra, curve, level_map=level_map)
+
+
+def _with_one_grain(
+    found: NoiseEstimate, windows: list[np.ndarray], limits: tuple[float, float]
+) -> NoiseEstimate:
+    """Measure one white grain in all channels on the grey image, where texture misleads less.
+
+    In colour the network leans on the colour differences, and here those hold no noise.
+    """
+    if found.spectra is None or found.curve is None or len(found.spectra) == 1:
+        return found
+    luma, *colours = overall(found.spectra)
+    if max(colours) > _ONE_GRAIN * luma or found.level_map is not None:
+        return found
+    statistics = block_statistics([window.mean(0, keepdims=True) for window in windows], limits)
+    if statistics is None or (grey := _by_network(statistics, 1, None)).spectra is not None:
+        return found
+    # White noise is given as it was before clipping: the level in the middle of the curve.
+    sigma = grey.sigma / max(float(np.median(found.curve.variances[2:-2])), 1) ** 0.5
+    spectra = floored(np.vstack([3**0.5 * sigma * WHITE, found.spectra[1:]]))
+    return found._replace(sigma=sigma, spectra=spectra)
 
 
 def _at_half_size(
