@@ -91,7 +91,7 @@ def write_figure(path: PathLike, figure: "Figure") -> None:
 def check_suffix(path: PathLike, suffixes: Sequence[str]) -> None:
     """Refuse an output that cannot be written, or that has none of these extensions."""
     with naming("write", path):
-        if Path(path).suffix.lower() not in suffixes:
+        if not Path(path).name.lower().endswith(tuple(suffixes)):
             raise ValueError(f"its name must end in {' or '.join(suffixes)}")
     check_writable(path)
 

@@ -113,11 +113,10 @@ def test_a_renders_light_is_denoised_and_its_depth_is_copied(cli):
 def test_a_folder_run_names_whatever_it_leaves_out(cli, put, noisy):
     put("shots/a.ome.tif", noisy)
     put("shots/b.png", noisy).rename("shots/scan")
-    put("shots/c.tif", noisy).rename("shots/c.nef")
+    put("shots/c.tif", noisy).rename("shots/c.ovr")
     put("shots/deeper/d.png", noisy)
     put("shots/.hidden.png", noisy)
     for name, content in {
-        "e.cr3": b"\0\0\0\x18ftypcrx ",
         "f.czi": b"ZISRAWFILE",
         "g.txt": b".",
     }.items():
@@ -125,8 +124,8 @@ def test_a_folder_run_names_whatever_it_leaves_out(cli, put, noisy):
     ran = cli("denoise", "shots", "-o", "out", "--sigma", 20)
     assert (ran.code, sorted(os.listdir("out"))) == (0, ["a.ome.tif", "scan.png"])
     named = [line.split(" is left out")[0].split("/")[-1] for line in ran.err.splitlines()]
-    assert named == [".hidden.png", "c.nef", "deeper", "e.cr3", "f.czi"]
-    assert "raw file" in ran.err
+    assert named == [".hidden.png", "c.ovr", "deeper", "f.czi"]
+    assert "napari" in ran.err
 
 
 def test_a_store_is_an_input_and_is_never_written_over_or_into(cli):

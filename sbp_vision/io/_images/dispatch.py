@@ -13,15 +13,15 @@ from .._files import PathLike
 from .formats import FORMATS, SUFFIXES, Format, recognise
 from .metadata import AXES, GUESSED, TIMING, contents
 from .planes import Stack, count_planes, is_upright, with_samples_last
+from .raw import reader as raw_reader
+from .raw.writer import developed, is_raw
 from .source import InputFile, is_zarr
 
 _BANDS = {"L": "grey", "LA": "grey with alpha", "RGB": "colour", "RGBA": "colour with alpha"}
-# Camera raw files, and a map's or a clip's side files, which begin as images do.
-_LOOK_ALIKES = {
-    ".dng", ".cr2", ".nef", ".nrw", ".arw", ".sr2", ".srf", ".pef", ".srw", ".3fr", ".fff",
-    ".iiq", ".erf", ".mef", ".mos", ".dcr", ".kdc", ".gpr", ".ovr", ".msk", ".thm", ".lrv",
-    ".m4a",
-}  # fmt: skip
+# A map's or a clip's side files, which begin as images do.
+_LOOK_ALIKES = {".ovr", ".msk", ".thm", ".lrv", ".m4a", ".gpr"}
+# Other programs use these extensions too, so the content alone decides.
+_AMBIGUOUS = {".map", ".rec", ".st", ".ali"}
 _WRITABLE = [format for format in FORMATS if format.write]
 
 
@@ -72,13 +72,16 @@ def identify(path: PathLike) -> FileKind | None:
             found = recognise(InputFile(path).head)
             format = format if format and format.read is found.read else found
     except (OSError, ValueError):  # reported when the file is read
-        pass
+        if own.lower() in _AMBIGUOUS:
+            return None
     if format is None and own.lower() not in SUFFIXES:
         return None
     format = format or FORMATS[0]
     suffix = own if own.lower() in format.suffixes else format.suffixes[0]
     if own.lower() == ".mpo":
         suffix = ".tif"
+    elif format.name == raw_reader.NAME:
+        suffix = ".dng"
     elif not format.write or (format.name == "GIF" and not _is_animated(path)):
         suffix = ".mp4" if format.is_video else ".png"
     return FileKind(format.name, path.name.removesuffix(own), suffix, format.is_video)
@@ -90,6 +93,7 @@ def for_writing(path: PathLike, stacks: Sequence[Stack]) -> tuple[Format, list[S
     cause = "the extension picks the format"
     for format in named:
         given = list(stacks if format.leading == np.inf else map(with_samples_last, stacks))
+        given = [_developed_if_raw(stack, format) for stack in given]
         given = [_without_idle_alpha(stack, format) for stack in given]
         if not (lack := _lack(format, given)):
             return format, given
@@ -106,7 +110,8 @@ def warn_of_losses(path: PathLike, format: Format, stacks: Sequence[Stack]) -> N
     kept = *format.keeps, *format.also_keeps(stacks)
     if not (lost := [name for name in stated if name not in kept]):
         return
-    keepers = [f for f in _WRITABLE if set(stated) <= set(f.keeps) and not _lack(f, stacks)]
+    able = [f for f in _WRITABLE if not _lack(f, stacks)]
+    keepers = [f for f in able if set(stated) <= {*f.keeps, *f.also_keeps(stacks)}]
     remedy = f"; {keepers[0].suffixes[0]} keeps everything" if keepers else ""
     listed = f"{', '.join(lost[:-1])} or {lost[-1]}" if lost[1:] else lost[0]
     warnings.warn(
@@ -136,6 +141,12 @@ def _is_animated(path: Path) -> bool:
             return bool(getattr(image, "is_animated", False))
     except Exception:  # reported when the file is read
         return False
+
+
+def _developed_if_raw(stack: Stack, format: Format) -> Stack:
+    if not (format.develops and is_raw(stack)):
+        return stack
+    return developed(stack, np.uint16 if "uint16" in (format.dtypes or ["uint16"]) else np.uint8)
 
 
 def _without_idle_alpha(stack: Stack, format: Format) -> Stack:

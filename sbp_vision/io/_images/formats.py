@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, BinaryIO
@@ -17,12 +18,16 @@ from .fits import writer as fits_writer
 from .metadata import ImageAndMetadata, Metadata
 from .photos import bmp, heic, jpeg, jpeg2000, netpbm, pillow, png
 from .planes import Stack, image_stack
-from .source import InputFile
+from .raw import reader as raw_reader
+from .raw import writer as raw_writer
+from .source import InputFile, unzipped
 from .tiff import imagej, ome, tags
 from .tiff import reader as tiff_reader
 from .tiff import writer as tiff_writer
 from .video import reader as video_reader
 from .video import writer as video_writer
+from .volumes import mrc, nifti
+from .volumes.storage import gzipped
 from .zarr import reader as zarr_reader
 from .zarr import writer as zarr_writer
 
@@ -54,6 +59,8 @@ class Format:
     is_video: bool = False
     #: Names what else `write` stores of these very stacks.
     also_keeps: Callable[[Sequence[Stack]], Sequence[str]] = lambda _: ()
+    #: Whether it is for looking at, so that a camera's raw values are developed for it.
+    develops: bool = True
 
 
 def _reader(decode: Callable[[bytes], ImageAndMetadata]) -> Reader:
@@ -62,6 +69,14 @@ def _reader(decode: Callable[[bytes], ImageAndMetadata]) -> Reader:
 
 def _writer(encode: Callable[[BinaryIO, np.ndarray, Metadata], None]) -> Writer:
     return lambda file, stacks: encode(file, next(stacks[0].planes()), stacks[0].metadata)
+
+
+def _read_tiff_or_raw(source: InputFile) -> list[Stack]:
+    """Most cameras lay their raw files out as TIFF."""
+    if not re.match(raw_reader.SIGNATURE, source.head, re.DOTALL):
+        with suppress(tiff_reader.CameraRawFound):
+            return tiff_reader.read(source)
+    return raw_reader.read(source)
 
 
 def _video(name: str, suffixes: tuple[str, ...], signature: bytes, container: str) -> Format:
@@ -92,15 +107,23 @@ _PNM = _reader(netpbm.decode)
 
 # fmt: off
 _TIFF = Format(
-    "TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]", tiff_reader.read,
+    "TIFF", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]", _read_tiff_or_raw,
     partial(tiff_writer.write, False), leading=_ANY, series=_ANY,
     keeps=(*_PHOTO, meta.RESOLUTION, meta.WHITE, meta.BANDS, meta.NO_DATA, meta.AXES,
            meta.PIXEL_SIZE, meta.PLANE_SPACING, meta.TIMING, meta.GEOREFERENCE, meta.VALIDITY,
            meta.LOOKUP, *tags.KEEPS, imagej.IMAGEJ, ome.OME))
 _FITS = Format(
     "FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", fits_reader.read, fits_writer.write,
-    fits_writer.DTYPES, keeps=(meta.NO_DATA, fits_reader.HEADER, fits_reader.OTHERS), leading=_ANY,
-    series=_ANY, lack=fits_writer.lack)
+    fits_writer.DTYPES, keeps=(meta.NO_DATA, meta.MOSAIC, fits_reader.HEADER, fits_reader.OTHERS),
+    leading=_ANY, series=_ANY, lack=fits_writer.lack, develops=False)
+_NIFTI = Format(
+    "NIfTI", (".nii",), nifti.SIGNATURE, nifti.read, nifti.write, nifti.DTYPES,
+    ("L", "RGB", "RGBA"), (meta.NIFTI,), leading=_ANY, lack=nifti.lack,
+    also_keeps=nifti.also_keeps, develops=False)
+_MRC = Format(
+    "MRC", (".mrc", ".map", ".mrcs", ".rec", ".st", ".ali", ".ccp4"), mrc.SIGNATURE, mrc.read,
+    mrc.write, mrc.DTYPES, ("L",), (meta.MRC,), leading=_ANY, lack=mrc.lack,
+    also_keeps=mrc.also_keeps, develops=False)
 
 FORMATS = (
     Format("PNG", (".png", ".apng"), re.escape(png.SIGNATURE), apng.read, apng.write, _WORDS,
@@ -113,14 +136,19 @@ FORMATS = (
     replace(_TIFF, name="OME-TIFF", suffixes=(".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8"),
             write=partial(tiff_writer.write, True), lack=ome.lack,
             keeps=tuple(set(_TIFF.keeps) - {imagej.IMAGEJ, tags.SHAPED})),
+    Format("DNG", (".dng",), b"", _read_tiff_or_raw, raw_writer.write, ("uint16",),
+           keeps=(meta.EXIF, meta.XMP, meta.WHITE, meta.MOSAIC, raw_reader.CAMERA),
+           lack=raw_writer.lack, develops=False),
+    Format(raw_reader.NAME, raw_reader.SUFFIXES, raw_reader.SIGNATURE, _read_tiff_or_raw),
     Format("PGM", (".pgm", ".pnm"), rb"P[1245][\s#]", _PNM, _writer(netpbm.encode), _WORDS, ("L",),
-           netpbm.KEEPS),
+           netpbm.KEEPS, develops=False),
     Format("PPM", (".ppm", ".pnm"), rb"P[36][\s#]", _PNM, _writer(netpbm.encode_colour), _WORDS,
            _OPAQUE, netpbm.KEEPS),
     Format("PAM", (".pam",), rb"P7\s", _PNM),
     Format("PFM", (".pfm",), rb"P[fF]\s", _reader(netpbm.decode_floats),
            _writer(netpbm.encode_floats), (*_FLOATS, *_WORDS), _OPAQUE),
-    Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write, leading=_ANY),
+    Format("NumPy", (".npy",), rb"\x93NUMPY", npy.read, npy.write, leading=_ANY,
+           develops=False),
     Format("WebP", (".webp",), rb"RIFF....WEBP", webp.read, webp.write, _BYTES, _SHOWN,
            (*_PHOTO, *_MOVING), leading=1, longest_side=16383),
     Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", _reader(bmp.decode),
@@ -135,14 +163,19 @@ FORMATS = (
            lack=heic.lack),
     _FITS,
     replace(_FITS, suffixes=(".fits.gz", ".fit.gz", ".fts.gz"), signature=b"",
-            write=fits_writer.write_gzipped),
+            write=partial(gzipped, fits_writer.write)),
     replace(_FITS, suffixes=(".fits.fz", ".fit.fz", ".fz"), signature=b"",
             write=partial(fits_writer.write, is_packed=True)),
     Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
            keeps=(meta.BANDS, *exr.KEEPS), series=_ANY),
     Format("Zarr", (".zarr",), rb"\Z", zarr_reader.read, zarr_writer.write,
            keeps=(meta.AXES, meta.NO_DATA, zarr_reader.ATTRIBUTES), leading=_ANY, series=_ANY,
-           also_keeps=zarr_writer.also_keeps),
+           also_keeps=zarr_writer.also_keeps, develops=False),
+    _NIFTI,
+    replace(_NIFTI, suffixes=(".nii.gz",), signature=b"", write=partial(gzipped, nifti.write)),
+    _MRC,
+    replace(_MRC, suffixes=(".mrc.gz", ".map.gz"), signature=b"",
+            write=partial(gzipped, mrc.write)),
     _video("QuickTime", (".mov", ".qt"), rb"....(ftypqt  |moov|mdat|wide)", "mov"),
     _video("MP4", (".mp4", ".m4v", ".3gp"), rb"....ftyp(?!crx |M4A )", "mp4"),
     _video("WebM", (".webm",), rb"\x1aE\xdf\xa3.{0,60}webm", "webm"),
@@ -159,14 +192,18 @@ FORMATS = (
 # fmt: on
 SUFFIXES = frozenset({".pbm", ".mpo", ".lsm", ".stk"}.union(*(f.suffixes for f in FORMATS)))
 
-_EXPORT = "export it as OME-TIFF first, with Fiji or Bio-Formats"
-_RAW = rb"....ftypcrx |FUJIFILMCCD-RAW|IIR[OS]|MMOR|IIU\0|II\x1a\0\0\0HEAP|FOVb|\0MRM"
+_EXPORT = (
+    "open it in napari, whose reader plugins take it, and denoise it there "
+    "(pip install 'sbp-vision[napari]' pyqt6), or export it as OME-TIFF with Fiji or Bio-Formats"
+)
 _OTHERS = {
-    _RAW: tiff_reader.RAW,
     rb"ZISRAWFILE": f"it is a Zeiss CZI file; {_EXPORT}",
     rb"\xda\xce\xbe\x0a": f"it is a Nikon ND2 file; {_EXPORT}",
     rb"\x70\0\0\0....\x2a": f"it is a Leica LIF file; {_EXPORT}",
     rb".{128}DICM": f"it is a DICOM file; {_EXPORT}",
+    rb"\x5c\x01\0\0|\0\0\x01\x5c|.{4}ni2\0": (
+        "it is the header of an Analyze or NIfTI pair; join the two into a .nii with nib-convert"
+    ),
     rb"\xff\x0a|\0\0\0\x0cJXL ": "it is a JPEG XL image; convert it to PNG or TIFF first",
     rb"8BPS": "it is a Photoshop document; export it as TIFF first",
     rb"version https://git-lfs": "it is a Git LFS pointer; fetch the image with `git lfs pull`",
@@ -176,9 +213,9 @@ _OTHERS = {
 
 def recognise(head: bytes) -> Format:
     """Return the format that the first bytes of a file announce. A Zarr folder has none."""
-    head = fits_reader.unzipped(head)
-    for format in FORMATS:
-        if format.signature and re.match(format.signature, head, re.DOTALL):
+    inner = unzipped(head)
+    for format in (_FITS, _NIFTI, _MRC) if inner else FORMATS:
+        if format.signature and re.match(format.signature, inner or head, re.DOTALL):
             return format
     for signature, remark in _OTHERS.items():
         if re.match(signature, head, re.DOTALL):

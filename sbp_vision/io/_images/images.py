@@ -24,8 +24,9 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
     Parameters
     ----------
     path : str or path
-        A PNG, JPEG, TIFF, PNM, PFM, NumPy, WebP, BMP, GIF, AVIF, JPEG 2000, HEIC, FITS or OpenEXR
-        file. Its content decides the format, not its name.
+        A PNG, JPEG, TIFF, PNM, PFM, NumPy, WebP, BMP, GIF, AVIF, JPEG 2000, HEIC, FITS, OpenEXR,
+        NIfTI, MRC or camera raw file. Its content decides the format, not its name. A raw file
+        gives its sensor's values, which are not turned; see `Metadata.mosaic`.
     return_metadata : bool
         Also return all that the file says about the image, for `write_image`.
 
@@ -84,7 +85,8 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
     path : str or path
         The extension picks the format: ``.png``, ``.jpg`` (quality 95), ``.tif``, ``.pgm``,
         ``.ppm``, ``.pnm``, ``.pfm``, ``.npy``, ``.webp`` (lossless), ``.bmp``,
-        ``.gif``, ``.heic``, ``.fits`` or ``.exr``.
+        ``.gif``, ``.heic``, ``.fits``, ``.exr``, ``.nii`` or ``.mrc``. A raw file's values, with
+        its metadata, go into ``.dng``, and are developed for the formats of photographs.
     image : array
         ``[H, W]``, or ``[H, W, C]`` with 1 to 4 channels, or as many as `Metadata.bands` lists.
         Booleans are written as 0 and 255.

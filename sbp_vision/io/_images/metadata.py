@@ -15,12 +15,17 @@ BANDS, NO_DATA, AXES = "the meaning of the bands", "the no-data value", "the nam
 PIXEL_SIZE, PLANE_SPACING, TIMING = "the pixel size", "the plane spacing", "the timing"
 GEOREFERENCE, VALIDITY, LOOKUP = "the georeference", "the validity mask", "the lookup table"
 LOOPS, PYRAMID = "the number of loops", "the reduced copies (overviews)"
+MOSAIC, NIFTI, MRC = "the colour filter's pattern", "the NIfTI header", "the MRC header"
+#: A hint: the values' type was asked for, so a file's own scaling to integers no longer applies.
+RETYPED = "_retyped"
 #: A hint: the value of each band, or None for any, that together mark a pixel without data.
 BLANK_PIXEL = "_blank"
 #: Hints: the user has to name the axes; the reader guessed them; the processing so far, as lines.
 UNNAMED, GUESSED, HISTORY = "_unnamed", "_guessed", "_history"
 #: The one role, of those in `Metadata.roles`, that is denoised.
 IMAGE = "image"
+
+BAYER_PATTERNS = "RGGB", "BGGR", "GRBG", "GBRG"
 
 _PLACEHOLDER_DPI = 72, 96  # what programs write when they know no resolution
 _TIME_ROUNDING = 0.0015  # seconds; times are often rounded to milliseconds
@@ -63,6 +68,8 @@ class Metadata:
         For FITS, Zarr and OpenEXR, each array or layer by name: ``"image"``, or words for what it
         is instead, such as ``"cell bounds"``. Only images are denoised. A file's first series also
         lists the arrays that are not series, which a writer of the same format copies.
+    mosaic : str or None
+        For a Bayer mosaic, the colours of its first 2 × 2 pixels, row by row, such as ``"RGGB"``.
     """
 
     exif: bytes | None = field(default=None, repr=False)
@@ -77,6 +84,7 @@ class Metadata:
     times: tuple[float, ...] | None = field(default=None, repr=False)
     native: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
     roles: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
+    mosaic: str | None = None
 
     def missing(self, pixels: np.ndarray) -> np.ndarray | None:
         """Find the pixels of a plane that hold no data.
@@ -104,13 +112,15 @@ class Metadata:
         return np.logical_or.reduce(marks) if marks else None
 
     def geometry(self) -> "Metadata":
-        """Keep only the scale and the georeference, for another quantity on the same grid.
+        """Keep only the scale and the place in space, for another quantity on the same grid.
 
         Returns
         -------
         Metadata
         """
-        place = {name: value for name, value in self.native.items() if name == GEOREFERENCE}
+        kinds = GEOREFERENCE, NIFTI, MRC
+        place = {name: value for name, value in self.native.items() if name in kinds}
+        place |= {RETYPED: True, GUESSED: True} if {NIFTI, MRC} & set(place) else {}
         return Metadata(dpi=self.dpi, spacing=self.spacing, times=self.times, native=place)
 
 
@@ -127,6 +137,7 @@ def contents(metadata: Metadata) -> list[str]:
         WHITE: metadata.white,
         GAMMA: metadata.png_colour,
         BANDS: metadata.bands not in (None, "L", "LA", "RGB", "RGBA"),
+        MOSAIC: metadata.mosaic,
         NO_DATA: metadata.no_data is not None and not math.isnan(metadata.no_data),
         PIXEL_SIZE: {"X", "Y"} & set(metadata.spacing),
         PLANE_SPACING: "Z" in metadata.spacing,

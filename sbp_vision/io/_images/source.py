@@ -5,6 +5,7 @@ import math
 import os
 import warnings
 import weakref
+import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,7 +16,8 @@ from ..._runtime.memory import budget, require
 from .._files import PathLike, naming
 from .limits import Refusal, decoding
 
-_HEAD = 512  # bytes by which a format is recognised
+GZIP = b"\x1f\x8b"
+_HEAD = 2048  # bytes by which a format is recognised
 _ZARR_MARKS = "zarr.json", ".zarray", ".zgroup"
 
 
@@ -96,6 +98,14 @@ class InputFile:
                 return read(which)
 
         return named
+
+
+def unzipped(head: bytes) -> bytes:
+    """Return the first bytes within a gzip stream, or none if this is not one."""
+    try:
+        return zlib.decompressobj(31).decompress(head, _HEAD) if head.startswith(GZIP) else b""
+    except zlib.error:
+        return b""
 
 
 def is_zarr(path: Path) -> bool:

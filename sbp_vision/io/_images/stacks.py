@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -116,7 +117,8 @@ def write_stack(
     ----------
     path : str or path
         The extension picks the format. ``.tif``, ``.ome.tif``, ``.fits`` (also with ``.gz`` or
-        ``.fz``), ``.zarr`` and ``.npy`` hold any axes; ``.png``, ``.webp``, ``.gif``, ``.mp4``,
+        ``.fz``), ``.zarr`` and ``.npy`` hold any axes; ``.nii`` and ``.mrc`` (also with ``.gz``)
+        hold volumes; ``.png``, ``.webp``, ``.gif``, ``.mp4``,
         ``.mov``, ``.mkv``, ``.webm`` and ``.avi`` hold frames;
         the others that `write_image` lists hold an image.
     stacks : Stack or sequence of Stack
@@ -219,6 +221,9 @@ def _sidecars(path: Path) -> list[Path]:
     extension = path.suffix[1:]
     world = f".{extension[:1]}{extension[-1:]}w", f".{extension}w", ".wld", ".prj", ".xmp"
     names = [path.stem + suffix for suffix in world] + [f"{path.name}.aux.xml"]
+    if volume := re.fullmatch(r"(.*)\.nii(\.gz)?", path.name):
+        names += [volume[1] + suffix for suffix in (".json", ".bval", ".bvec")]
+    names.append(f"{path.name}.mdoc")
     return [path.parent / name for name in names if os.path.isfile(path.parent / name)]
 
 

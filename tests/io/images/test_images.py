@@ -269,6 +269,7 @@ def test_channels_first_is_refused(tmp_path):
 def test_every_public_sample_is_read_unless_damaged(data):
     refused = []
     kinds = "exif", "exr", "fits", "heic", "jpeg", "ome", "pfm", "pngsuite", "pnm", "stacks", "tiff"
+    kinds += "raw", "nifti", "mrc"
     paths = sorted(p for kind in kinds for p in (data / "formats" / kind).iterdir() if p.is_file())
     for path in paths:
         try:

@@ -3,7 +3,6 @@
 import io
 import tempfile
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -13,14 +12,13 @@ import numpy as np
 
 from .. import roles
 from ..limits import Refusal, check_size, decoding, optional
-from ..metadata import GUESSED, Metadata, with_native
+from ..metadata import BAYER_PATTERNS, GUESSED, Metadata, with_native
 from ..planes import Stack, count_planes, lazy_stack, plane_of
-from ..source import InputFile
+from ..source import GZIP, InputFile
 from .extensions import DATA_WORDS, declared_roles, is_array
 from .values import BLOCK, STORED, physical_type, to_physical
 
 HEADER, OTHERS = "the FITS header with its sky coordinates", "the other FITS extensions"
-_GZIP = b"\x1f\x8b"
 _COPIED_AT_ONCE = 2**22  # bytes
 _CARD = 80  # bytes
 _CHECKSUMS = b"CHECKSUM", b"DATASUM "
@@ -59,15 +57,6 @@ class _Unit:
     after: list[_Span] = field(default_factory=list)
 
 
-def unzipped(head: bytes) -> bytes:
-    """Return the first bytes of a gzipped FITS file, and any others as they are."""
-    try:
-        inner = zlib.decompressobj(31).decompress(head, 80) if head.startswith(_GZIP) else b""
-    except zlib.error:
-        return head
-    return inner if inner.startswith(b"SIMPLE  =") else head
-
-
 def read(source: InputFile) -> list[Stack]:
     """Return each image and cube in physical units, with its rows in the file's order."""
     import gzip
@@ -75,14 +64,14 @@ def read(source: InputFile) -> list[Stack]:
     fits = library()
 
     def opened() -> Any:
-        return gzip.open(source.name_or_stream()) if source.head[:2] == _GZIP else source.open()
+        return gzip.open(source.name_or_stream()) if source.head[:2] == GZIP else source.open()
 
     @cache
     def seekable() -> Any:
         """A step back in a gzip stream would unpack it again from its start."""
-        file = tempfile.TemporaryFile() if source.head[:2] == _GZIP else opened()  # noqa: SIM115
+        file = tempfile.TemporaryFile() if source.head[:2] == GZIP else opened()  # noqa: SIM115
         source.close_later(file)
-        if source.head[:2] == _GZIP:
+        if source.head[:2] == GZIP:
             _Span(opened, 0, places[-1]["datLoc"] + places[-1]["datSpan"])(file)
         return file
 
@@ -178,8 +167,6 @@ def _stack(
             values = np.frombuffer(file.read(height * width * stored.itemsize), stored)
         return to_physical(values, header, dtype)
 
-    if "BAYERPAT" in header and not outer:
-        source.warn("it is a colour mosaic (BAYERPAT); debayer it before denoising")
     kinds = [str(header.get(f"CTYPE{len(outer) + 2 - n}", "")) for n in range(len(outer))]
     leading = [(_letter(kind, size), size) for kind, size in zip(kinds, outer, strict=True)]
     leading = [(letter, size) for letter, size in leading if size > 1]
@@ -187,8 +174,10 @@ def _stack(
     axes = "".join(
         "Q" if letter in letters[n + 1 :] else letter for n, letter in enumerate(letters)
     )
+    is_debayered = outer[-1:] == [3]  # programs leave the card in place
+    mosaic = None if is_debayered else _mosaic(header, height, source)
     native = {HEADER: _Unit(header, dtype, has_checksum), GUESSED: True}
-    metadata = Metadata(no_data=no_data, native=native)
+    metadata = Metadata(no_data=no_data, native=native, mosaic=mosaic)
     sizes, plane = tuple(size for _, size in leading), source.guarded("FITS", read_plane)
     if sizes == (3,) and kinds[-1].upper().startswith("RGB"):
 
@@ -197,6 +186,23 @@ def _stack(
 
         return lazy_stack("", (), (height, width, 3), dtype, image, metadata)
     return lazy_stack(axes, sizes, (height, width), dtype, plane, metadata)
+
+
+def _mosaic(header: Any, height: int, source: InputFile) -> str | None:
+    """Return the pattern at the first stored pixel. BAYERPAT gives it at the sensor's top left."""
+    pattern = str(header.get("BAYERPAT", "")).strip().upper()
+    if pattern not in BAYER_PATTERNS:
+        if pattern not in ("", "NONE", "MONO", "FALSE"):
+            source.warn(
+                f"BAYERPAT is {pattern!r}, which is no Bayer pattern, so the image is taken for "
+                "grey; give the pattern with --mosaic, or demosaic the image first"
+            )
+        return None
+    offsets = (header.get(f"{axis}BAYROFF", header.get(f"BAYOFF{axis}", 0)) for axis in "YX")
+    down, across = (int(float(offset or 0)) for offset in offsets)
+    if str(header.get("ROWORDER", "")).strip().upper() == "BOTTOM-UP":
+        down += height - 1
+    return "".join(pattern[(y + down) % 2 * 2 + (x + across) % 2] for y in (0, 1) for x in (0, 1))
 
 
 def _letter(kind: str, size: int) -> str:

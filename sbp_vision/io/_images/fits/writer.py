@@ -3,7 +3,6 @@
 import io
 import math
 import os
-import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -37,16 +36,6 @@ def write(file: BinaryIO, stacks: Sequence[Stack], is_packed: bool = False) -> N
             copy(file)
 
 
-def write_gzipped(file: BinaryIO, stacks: Sequence[Stack]) -> None:
-    """Go through a plain file, since a checksum stands before the values that it sums."""
-    import gzip
-
-    with _scratch(file) as plain, gzip.GzipFile("", "wb", 1, file, mtime=0) as packed:
-        write(plain, stacks)
-        plain.seek(0)
-        shutil.copyfileobj(plain, packed)
-
-
 def lack(stack: Stack) -> str | None:
     return "alpha" if set(stack.bands) & set("Aa") else None
 
@@ -76,6 +65,7 @@ def _header(stack: Stack, is_first: bool) -> Any:
             cards.append(("BLANK", int(no_data) - zero))
     if not unit:  # astronomers' programs would otherwise show the first row at the bottom
         cards.append(("ROWORDER", "TOP-DOWN"))
+        cards += [("BAYERPAT", stack.metadata.mosaic)] if stack.metadata.mosaic else []
         cards += [("CTYPE3", "RGB")] if _has_samples(stack) and stack.bands == "RGB" else []
     own.strip()
     own.remove("BLANK", ignore_missing=True)

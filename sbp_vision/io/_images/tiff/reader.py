@@ -13,16 +13,21 @@ import numpy as np
 from .. import metadata as meta
 from ..limits import Refusal, decoding
 from ..planes import LazyPlanes, Stack, lazy_stack
+from ..raw.reader import SUFFIXES as RAW_SUFFIXES
 from ..source import InputFile
 from . import imagej, ome, tags
 from .companions import find_set
 from .pages import PALETTE, Rendering, check_page, is_plain
 from .samples import stored_samples
 
-RAW = "it is a camera's raw file; develop it to a 16-bit TIFF first, with darktable for example"
 _DNG_VERSION, _CFA_PATTERN, _SONY_RAW, _MOSAICS = 50706, 33422, 50740, (32803, 34892)
+_MAKE = 271
 _SHAPE_KEYS = "shape", "axes", "truncated"
 _ROUGH = 16 * 257  # the mean step between the colours of a table that is no ramp
+
+
+class CameraRawFound(Refusal):
+    """The file is laid out as TIFF, but its first page is only a preview."""
 
 
 def read(source: InputFile) -> list[Stack]:
@@ -114,10 +119,11 @@ def _check_file(tiff: Any, source: InputFile) -> None:
     """Refuse camera raw, whose first page is only a preview, and a chain of pages that is cut."""
     first, file = tiff.pages.first, tiff.filehandle
     marked = any(code in first.tags for code in (_DNG_VERSION, _CFA_PATTERN, _SONY_RAW))
+    marked |= source.path.suffix.lower() in RAW_SUFFIXES and _MAKE in first.tags
     if marked or source.head[8:10] == b"CR" or (first.is_reduced and first.subifds):
-        raise Refusal(RAW)
+        raise CameraRawFound
     if any(page.photometric in _MOSAICS for page in (first, *(first.pages or ()))):
-        raise Refusal(RAW)
+        raise CameraRawFound
     check_page(first, source.size)
     file.seek(tiff.pages.next_page_offset)
     link = file.read(tiff.tiff.offsetsize)

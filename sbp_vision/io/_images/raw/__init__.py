@@ -1,0 +1,1 @@
+"""Camera raw files: read by LibRaw, and written as DNG or developed."""

@@ -1,0 +1,1 @@
+"""Volumes from scanners and electron microscopes: a header, and then the planes."""
