@@ -21,6 +21,8 @@ from ._checks import (
     colour_channels,
     warn,
 )
+from ._mosaic.image import denoise_mosaic, denoise_mosaic_stack
+from ._mosaic.pattern import check_mosaic, warn_if_mosaic
 from ._noise.measure import measure_noise
 from ._options import NOISES, QUALITIES, Denoised, DenoiseOptions
 from ._posterior.solvers import ONE_SWEEP, choose_solver
@@ -44,6 +46,7 @@ def denoise(
     mask: Any = None,
     strength: float | tuple[float, float] = 1,
     grain: float = 0,
+    mosaic: str | None = None,
     dtype: Any = None,
     solver: BP | SBP | str | None = None,
     seed: int = 0,
@@ -96,6 +99,9 @@ def denoise(
         for chroma. 0 leaves that part alone, though holes, impulses and stripes are still mended.
     grain : float
         From 0 to 1: the share of the removed luma noise to put back, against a waxy look.
+    mosaic : {"RGGB", "BGGR", "GRBG", "GBRG"}, optional
+        The image is a Bayer mosaic, whose first 2 × 2 pixels have these colours, row by row. The
+        result is a mosaic too. A `Stack` from a raw or FITS file states its own pattern.
     dtype : data-type, optional
         The result's type, by default the image's. ``np.float32`` avoids rounding. The units stay.
     solver : BP, SBP, "bp" or "sbp", optional
@@ -132,7 +138,8 @@ def denoise(
     Warns
     -----
     UserWarning
-        If an option has no effect, if `sigma` or the counts seem to be in the wrong units, if a
+        If an image looks like a mosaic that was not declared,
+        if an option has no effect, if `sigma` or the counts seem to be in the wrong units, if a
         noisy-looking image is left as it is, if rounding to integers loses light, or if
         `max_memory` shortens the temporal window.
 
@@ -156,7 +163,7 @@ def denoise(
     True
     """
     options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
-    options = _with_controls(options, strength, grain, dtype)
+    options = replace(_with_controls(options, strength, grain, dtype), mosaic=check_mosaic(mosaic))
     if _is_series(image) or (isinstance(image, list) and image and all(map(_is_series, image))):
         return _denoise_series(image, mask, axes, options, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None
@@ -170,8 +177,12 @@ def denoise(
         expect("denoise", 1)
     if axes is None:
         clean, std = _denoise_one(*check_image(image, mask), options)
+    elif options.mosaic:
+        clean, std = denoise_mosaic_stack(image, mask, axes, options)
     else:
         clean, std = denoise_stack(image, mask, axes, options)
+        if isinstance(image, np.ndarray) and axes.endswith("YX"):
+            warn_if_mosaic(np.asarray(image)[(0,) * (image.ndim - 2)], options)
     if labelled:
         clean, std = labelled.like(clean), labelled.errors(std)
     return (clean, std) if return_std else clean
@@ -380,8 +391,11 @@ def _denoise_series(
 
 
 def _denoise_one(image: Any, mask: Any, options: DenoiseOptions) -> tuple[Any, Any]:
+    if options.mosaic:
+        return denoise_mosaic(image, mask, options)[:2]
     if is_lazy(image):
         from ._tiling.lazy import denoise_lazily
 
         return denoise_lazily(image, mask, options)
+    warn_if_mosaic(image, options)
     return denoise_image(image, mask, options)[:2]

@@ -32,6 +32,7 @@ class DenoiseOptions:
     strength: tuple[float, float] = (1.0, 1.0)
     grain: float = 0.0
     dtype: np.dtype | None = None
+    mosaic: str | None = None
 
     @property
     def law(self) -> str:

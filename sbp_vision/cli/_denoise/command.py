@@ -48,6 +48,13 @@ class DenoiseQuality(str, Enum):
     best = "best"
 
 
+class BayerPattern(str, Enum):
+    RGGB = "RGGB"
+    BGGR = "BGGR"
+    GRBG = "GRBG"
+    GBRG = "GBRG"
+
+
 def _parse_axes(text: str) -> str:
     axes = text.strip().upper()
     if not (text.strip().isascii() and axes.isalpha() and axes.count("Y") == axes.count("X") == 1):
@@ -75,7 +82,7 @@ def denoise(
         typer.Argument(
             metavar="INPUT",
             callback=refuse_empty,
-            help="Images, stacks or videos, or folders of them.",
+            help="Images, raw files, stacks or videos, or folders of them.",
         ),
     ],
     output: Annotated[
@@ -124,6 +131,15 @@ def denoise(
             "Separate names by commas; * is a wildcard. By default, those known to be images.",
         ),
     ] = None,
+    mosaic: Annotated[
+        BayerPattern | None,
+        typer.Option(
+            case_sensitive=False,
+            metavar="P",
+            help="The image is a Bayer mosaic: RGGB, BGGR, GRBG or GBRG, from its first row. Raw "
+            "files and FITS's BAYERPAT say so themselves.",
+        ),
+    ] = None,
     solver: SolverName = None,
     mask: Annotated[
         Path | None,
@@ -158,6 +174,7 @@ def denoise(
         "noise": noise.value,
         "quality": quality.value,
         "solver": solver.value if solver else None,
+        "mosaic": mosaic.value if mosaic else None,
         "seed": seed,
     }
     paths = list(map(Path, inputs))

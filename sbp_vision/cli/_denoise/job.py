@@ -21,6 +21,7 @@ from .summary import describe_arrays, describe_series, is_image
 
 _MISSING_ABOVE = 0.25  # of a mask's white, so that the soft edge of a brush counts
 _STD_SUFFIXES = ".tif", ".tiff", ".pfm", ".npy", ".fits", ".exr", ".zarr"
+_VOLUME_SUFFIXES = ".nii", ".nii.gz", ".mrc"
 # A store's plane is read in tiles if it has more bytes than this, or than this share of the budget.
 _LARGE_PLANE, _LARGE_SHARE = 2**27, 1 / 16
 _TWELVE_BITS = 4095
@@ -144,13 +145,13 @@ class DenoiseJob:
         # The inputs stand in for the results, since a check may look at the values.
         sv.io.check_output(self.output, stacks=stacks)
         if self.std:
-            sv.io.check_output(self.std, _STD_SUFFIXES, stacks=stds)
+            sv.io.check_output(self.std, _STD_SUFFIXES + _VOLUME_SUFFIXES, stacks=stds)
         if self.comparison:
             sv.io.check_output(self.comparison, FIGURE_SUFFIXES)
 
     def _placed(self, std: "sv.io.Stack") -> "sv.io.Stack":
-        """Error bars get the result's scale and place in TIFF; elsewhere they are bare values."""
-        if self.std and self.std.suffix.lower() in (".tif", ".tiff"):
+        """Error bars get the result's scale and place in TIFF, NIfTI and MRC; else none."""
+        if self.std and self.std.name.lower().endswith((".tif", ".tiff", *_VOLUME_SUFFIXES)):
             return std
         is_store = self.std and self.std.suffix.lower() == ".zarr"
         unnamed = "".join(axis if axis in "YXS" else "Q" for axis in std.axes)

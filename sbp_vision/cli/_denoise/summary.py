@@ -27,11 +27,13 @@ def describe_series(
         return ""
     if stack.leading:
         parts.append(f"{' × '.join(map(str, stack.pixels.shape))} {stack.axes}")
+    if stack.metadata.mosaic:
+        parts.append("Bayer mosaic")
     if noise == "poisson":
         parts.append("Poisson noise")
     elif sigma is not None:
         parts.append(f"sigma {sigma:.4g}{' (estimated)' * is_estimated}")
-    if re.fullmatch("[IQ]YXS?", stack.axes) and not has_given_axes:
+    if re.fullmatch("[IQ]YXS?", stack.axes) and not (has_given_axes or stack.metadata.mosaic):
         parts.append(f"each plane alone (--axes T{stack.axes[1:]} would use its neighbours)")
     count = sum(map(is_image, stacks))
     return f"{count} series; the first: " * (count > 1) + ", ".join(parts)

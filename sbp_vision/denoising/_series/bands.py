@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...io._images.planes import Stack
+from .._mosaic.image import denoise_mosaics
+from .._mosaic.pattern import warn_if_mosaic
 from .._options import Denoised, DenoiseOptions
 from .._stacks.planes import stream_planes
 
@@ -50,6 +52,10 @@ class BandGroup:
             mask = mask.reshape(
                 [mask.shape[n] for n, a in enumerate(self._stack.axes) if a in "YX"]
             )
+        if options.mosaic:
+            return denoise_mosaics(self, mask, self.axes, options)
+        if self.axes[self._outer :] == "YX":
+            warn_if_mosaic(np.asarray(self[(0,) * self._outer]), options)
         results = stream_planes(source, mask, self.axes, options)
         return self._joined(results) if self._moved else results
 

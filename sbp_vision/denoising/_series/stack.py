@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._runtime.arrays import is_lazy
-from ...io._images.metadata import BLANK_PIXEL, HISTORY, VALIDITY, holds_image, with_native
+from ...io._images.metadata import BLANK_PIXEL, HISTORY, RETYPED, VALIDITY, holds_image, with_native
 from ...io._images.planes import Stack
 from .._checks import check_mask
 from .._options import DenoiseOptions
@@ -24,13 +24,15 @@ def denoise_series(stack: Stack, mask: Any, options: DenoiseOptions) -> tuple[St
     if not holds_image(stack.metadata):
         return stack, std
     mask = None if mask is None else _broadcastable(mask, stack)
+    options = replace(options, mosaic=options.mosaic or stack.metadata.mosaic)
     has_marks = {VALIDITY, BLANK_PIXEL} & set(stack.metadata.native)  # which need whole planes
-    if is_lazy(stack.pixels) and stack.bands in USUAL_BANDS and not has_marks:
+    if is_lazy(stack.pixels) and stack.bands in USUAL_BANDS and not (has_marks or options.mosaic):
         pixels, errors = _as_tasks(stack, mask, options)
     else:
         pixels, errors = streamed(stack, mask, options, std)
     history = *stack.metadata.native.get(HISTORY, ()), _history(options)
-    clean = Stack(pixels, stack.axes, with_native(stack.metadata, {HISTORY: history}))
+    hints = {HISTORY: history} | ({} if options.dtype is None else {RETYPED: True})
+    clean = Stack(pixels, stack.axes, with_native(stack.metadata, hints))
     return clean, std and replace(std, pixels=errors)
 
 
