@@ -125,13 +125,15 @@ def is_public(name):
     return True
 
 
-@pytest.mark.parametrize("folder", [PACKAGE / "cli", PACKAGE.parent / "apps"], ids=["cli", "apps"])
+@pytest.mark.parametrize(
+    "folder", [PACKAGE / "cli", PACKAGE / "napari", PACKAGE.parent / "apps"], ids=lambda p: p.name
+)
 def test_commands_and_apps_use_the_public_interface_alone(folder):
-    private = set()
+    private, own = set(), f"sbp_vision.{'napari' if folder.name == 'napari' else 'cli'}."
     for path in folder.rglob("*.py"):
         chains = (ast.unparse(node) for node in nodes(path) if isinstance(node, ast.Attribute))
         used = [name for name in chains if re.fullmatch(r"sv(\.\w+)+", name)]
-        used += [name for name in imported_names(path) if not name.startswith("sbp_vision.cli.")]
+        used += [name for name in imported_names(path) if not name.startswith(own)]
         private |= {f"{module_name(path)}: {name}" for name in used if not is_public(name)}
     assert sorted(private) == []
 
