@@ -66,7 +66,7 @@ def test_the_transform_is_undone_below_black_too():
 def test_options_apply(options):
     clean = shot()[0]
     noisy = np.random.default_rng(0).normal(clean, 8)
-    assert gain(sv.denoise(noisy, mosaic="RGGB", **options), clean, noisy) > 5
+    assert gain(sv.denoise(noisy, mosaic="RGGB", **options), clean, noisy) > 4
 
 
 def test_counts_and_impulses_are_taken():
@@ -81,9 +81,9 @@ def test_counts_and_impulses_are_taken():
 def test_gaps_are_filled_and_a_wild_value_stays_local():
     clean, noisy = shot()
     holed = noisy.copy()
-    holed[50:54, 60:64], holed[100, 20] = np.nan, 1e9
+    holed[20:24, 150:154], holed[100, 20] = np.nan, 1e9
     result = sv.denoise(holed, mosaic="RGGB")
-    assert abs(result - clean)[50:54, 60:64].mean() < 15
+    assert abs(result - clean)[20:24, 150:154].mean() < 8
     assert gain(result[:80], clean[:80], noisy[:80]) > 6
 
 

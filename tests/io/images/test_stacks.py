@@ -80,7 +80,7 @@ def test_planes_reach_the_disk_as_they_come(tmp_path, suffix):
         ("a.ome.tif", ".tif", ("OME-TIFF", "a", ".ome.tif")),
         ("a.gif", ".gif", ("GIF", "a", ".png")),
         ("scan", ".tif", ("TIFF", "scan", ".tif")),
-        ("a.NEF", ".tif", None),
+        ("a.NEF", ".tif", ("camera raw", "a", ".dng")),
     ],
 )
 def test_a_file_is_identified_by_its_content(tmp_path, name, written, expected):
