@@ -5,6 +5,7 @@ import numbers
 import os
 import re
 import sys
+from functools import cache
 
 from . import cgroups
 
@@ -94,6 +95,7 @@ def _physical_memory() -> int:
         return _ASSUMED_MEMORY
 
 
+@cache  # every call of the library asks, and reading the files takes a millisecond
 def _container_limits() -> list[int]:
     """Return where a control group ends this process, or (``memory.high``) slows it to a crawl."""
     files = ("", "memory.max"), ("", "memory.high"), ("memory", "memory.limit_in_bytes")

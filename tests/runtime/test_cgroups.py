@@ -18,8 +18,10 @@ def container(tmp_path, monkeypatch):
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(f"{content}\n")
         cores._quotas.cache_clear()
+        memory._container_limits.cache_clear()
 
     yield lay_out
+    memory._container_limits.cache_clear()
     cores._quotas.cache_clear()
 
 
