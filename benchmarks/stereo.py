@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,23 +13,23 @@ from skimage import data
 import sbp_vision as sv
 from benchmarks._report import Table, best_times
 from benchmarks._stereo_scenes import TRAINING_SCENES, Pair, read_set
-from sbp_vision.stereo._pair_analysis.alignment import fit_alignment
-from sbp_vision.stereo._pair_analysis.corners import match_corners
-from sbp_vision.stereo._pair_analysis.diagnostics import warn_of_bad_pair
-from sbp_vision.stereo._pair_analysis.preprocessing import checked_pair, prepare_views
 
 Method = Callable[[Pair], np.ndarray]
 
 _SGBM_MODES = {"3WAY": cv2.STEREO_SGBM_MODE_SGBM_3WAY, "HH": cv2.STEREO_SGBM_MODE_HH}
+_PEERS = {"OpenCV SGBM HH": "HH", "OpenCV SGBM 3WAY": "3WAY", "OpenCV StereoBM": "BM"}
+_OURS: dict[str, dict[str, Any]] = {
+    "sbp-vision": {},
+    'sbp-vision, quality="fast"': {"quality": "fast"},
+    'sbp-vision, quality="best"': {"quality": "best"},
+    'sbp-vision, solver="sbp"': {"solver": "sbp"},
+}
+_TIMED = slice(None, None, 4)  # of the scenes
 
 
-def match(
-    pair: Pair, quality: str = "accurate", solver: str | None = None
-) -> sv.stereo.StereoResult:
-    largest = pair.max_disparity
-    return sv.match_stereo(
-        pair.left, pair.right, max_disparity=largest, quality=quality, solver=solver
-    )
+def match(pair: Pair, **options: Any) -> sv.stereo.StereoResult:
+    """Match as a user does: with no range, unless the options give one."""
+    return sv.match_stereo(pair.left, pair.right, **options)
 
 
 def _levels(pair: Pair) -> int:
@@ -74,41 +75,44 @@ def opencv_completed(pair: Pair, mode: str) -> np.ndarray:
     return disparity
 
 
-def methods() -> dict[str, tuple[Method, Callable[[Pair], object]]]:
-    """Return what is scored and what is timed; OpenCV is not charged for padding and filling."""
-    ours: dict[str, Method] = {
-        "sbp-vision": lambda pair: match(pair).disparity,
-        'sbp-vision, quality="fast"': lambda pair: match(pair, "fast").disparity,
-        'sbp-vision, quality="best"': lambda pair: match(pair, "best").disparity,
-        'sbp-vision, solver="sbp"': lambda pair: match(pair, solver="sbp").disparity,
+def methods() -> dict[str, Method]:
+    def ours(pair: Pair, options: dict[str, Any]) -> np.ndarray:
+        return match(pair, **options).disparity
+
+    return {name: partial(ours, options=options) for name, options in _OURS.items()} | {
+        name: partial(opencv_completed, mode=mode) for name, mode in _PEERS.items()
     }
-    peers = {"SGBM HH": "HH", "SGBM 3WAY": "3WAY", "StereoBM": "BM"}
-    return {name: (method, method) for name, method in ours.items()} | {
-        f"OpenCV {name}": (partial(opencv_completed, mode=mode), partial(opencv, mode=mode))
-        for name, mode in peers.items()
-    }
+
+
+def seconds_for(pair: Pair) -> list[float]:
+    """Time each method, and then ours with the range; OpenCV is not charged for filling holes."""
+    found = [partial(match, pair, **options) for options in _OURS.values()]
+    peers = [partial(opencv, pair, mode) for mode in _PEERS.values()]
+    given = [partial(job, max_disparity=pair.max_disparity) for job in found]
+    return best_times(*found, *peers, *given, rounds=2)
 
 
 def middlebury(pairs: list[Pair]) -> Table:
-    scored, timed = zip(*methods().values(), strict=True)
-    times = np.mean([best_times(*(partial(job, p) for job in timed), rounds=2) for p in pairs], 0)
+    times, count = np.mean([seconds_for(pair) for pair in pairs[_TIMED]], 0), len(methods())
+    given = [*times[count:], *times[len(_OURS) : count]]
     peer_time = times[list(methods()).index("OpenCV SGBM 3WAY")]
     unseen = np.array([is_unseen("middlebury/2014", pair) for pair in pairs])
     rows = []
-    for name, method, seconds in zip(methods(), scored, times, strict=True):
+    for index, (name, method) in enumerate(methods().items()):
         results = ((pair, method(pair)) for pair in pairs)
         rates = np.array([[p.bad(d, 0.5), p.bad(d, 2), p.bad(d, 2, "all")] for p, d in results])
-        figures = *rates.mean(0), *rates[unseen].mean(0)[:2], 1e3 * seconds, seconds / peer_time
-        rows.append((name, *figures))
+        speeds = 1e3 * times[index], times[index] / peer_time, given[index] / peer_time
+        rows.append((name, *rates.mean(0), *rates[unseen].mean(0)[:2], *speeds))
     return Table(
         "Middlebury 2014",
-        "The 15 training scenes at quarter size, with each scene's range given. Figures are per "
-        "cent of pixels off by more than 0.5 or 2, non-occluded unless marked. Seven scenes were "
-        "used in training, and the *unseen* columns cover the other eight. OpenCV has the settings "
-        "of its own sample, padded views and filled holes; its time is the bare call's.",
+        "The 15 training scenes at quarter size. OpenCV is told each scene's range, and we find "
+        "it, but for the last column. Figures are per cent of pixels off by more than 0.5 or 2, "
+        "non-occluded unless marked. Seven scenes were used in training, and the *unseen* columns "
+        "cover the other eight. OpenCV has the settings of its own sample, padded views and filled "
+        f"holes; its time is the bare call's. Times are the mean of {len(pairs[_TIMED])} scenes.",
         (
             *("method", "bad 0.5", "bad 2", "bad 2, all pixels", "unseen: bad 0.5"),
-            *("unseen: bad 2", "ms", "time / 3WAY's"),
+            *("unseen: bad 2", "ms", "time / 3WAY's", "the same, told the range"),
         ),
         rows,
         plot=("ms", "unseen: bad 2"),
@@ -132,6 +136,7 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
             ("Middlebury v2, bad 1", "middlebury/v2", 1),
             ("ETH3D, bad 1", "eth3d", 1),
             ("KITTI 2015, bad 3", "kitti/2015", 3),
+            ("DrivingStereo, bad 3", "driving", 3),
         )
     }
     cases["Middlebury 2014 in poor light, bad 2"] = "middlebury/2014", dim, 2
@@ -141,8 +146,10 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
     )
     return Table(
         "Other stereo sets",
-        "The same weights; per cent of non-occluded pixels. In brackets are the unseen scenes "
-        "alone: those that no weight was trained on. They are too few to rank close results, and "
+        "The same weights, and again only OpenCV is told the range. Per cent of non-occluded "
+        "pixels; DrivingStereo's frames are of one drive, at half size. In brackets are the "
+        "unseen scenes alone: "
+        "those that no weight was trained on. They are too few to rank close results, and "
         "the method itself was chosen with all scenes in view. "
         "Poor light halves the exposure, unequally in the two "
         "views, blurs one, adds noise of σ = 3, and saves as JPEG.",
@@ -150,7 +157,7 @@ def other_sets(sets: dict[str, list[Pair]], dim: list[Pair]) -> Table:
         [
             *(
                 (n, *(rates(m, *case) for case in cases.values()))
-                for n, (m, _) in methods().items()
+                for n, m in methods().items()
                 if "solver" not in n
             ),
             ("unseen scenes", *counts),
@@ -183,14 +190,20 @@ def thin_things() -> Table:
     masks = {"poles": poles & seen, "wall": ~poles & seen}
     pair = Pair("poles", left, right, np.where(poles, near, far), masks, 127)
     rows = []
-    for name, (method, _) in methods().items():
+    for name, method in methods().items():
         if "solver" not in name and "HH" not in name:  # SGBM HH would need 6 GB
-            found = method(pair)
+            options = _OURS.get(name)
+            found = (
+                method(pair)
+                if options is None
+                else match(pair, max_disparity=127, **options).disparity
+            )
             rows.append((name, *(100 - pair.bad(found, 1, mask) for mask in masks)))
     return Table(
         "Thin things in a large frame",
         "Leaning poles, 6 pixels wide, before a wall in 4000 × 3000 pixels; both are photographs. "
-        "Per cent of pixels within 1 of the truth.",
+        "Per cent of pixels within 1 of the truth. Every method is told the range, because such "
+        "poles escape its estimation.",
         ("method", "of the poles", "of the wall"),
         rows,
     )
@@ -199,60 +212,66 @@ def thin_things() -> Table:
 def confidence(sets: dict[str, list[Pair]]) -> Table:
     rows = []
     for name, pairs in sets.items():
-        outcomes = []
+        outcomes, covered = [], []
         for pair in pairs:
             result, known = match(pair), pair.masks["all"]
             outcomes.append(
                 [m[known][None] for m in (result.disparity, pair.truth, result.confidence)]
             )
+            covered.append((abs(result.disparity - pair.truth) <= result.error)[known])
         estimate, truth, stated = map(np.hstack, zip(*outcomes, strict=True))
         wrong, sure = abs(estimate - truth) > 1, stated >= 0.9
         area = np.mean([sv.metrics.sparsification_area(*outcome) for outcome in outcomes])
         gap = sv.metrics.calibration_error(estimate, truth, stated)
-        shares = (f"{100 * part.mean():.1f}" for part in (wrong, sure, wrong[sure]))
+        shares = (
+            f"{100 * part.mean():.1f}" for part in (wrong, sure, wrong[sure], np.hstack(covered))
+        )
         rows.append((name, f"{area:.3f}", f"{gap:.3f}", *shares))
     return Table(
         "Stereo confidence",
         "The default matcher on all pixels with ground truth, by `sv.metrics`. A pixel is wrong "
-        "when it is off by more than 1, and sure when its confidence is 0.9 or more.",
-        ("set", "sparsification area", "calibration error", "% wrong", "% sure", "% of sure wrong"),
+        "when it is off by more than 1, and sure when its confidence is 0.9 or more. The error "
+        "bound should hold for 90%.",
+        (
+            "set",
+            "sparsification area",
+            "calibration error",
+            "% wrong",
+            "% sure",
+            "% of sure wrong",
+            "% within `error`",
+        ),
         rows,
     )
 
 
-def _pair_check(pair: Pair) -> Callable[[], None]:
-    views = prepare_views(checked_pair(pair.left, pair.right), True, 1)
-
-    def check() -> None:
-        matches = match_corners(views)
-        alignment = fit_alignment(matches, views.shape)
-        warn_of_bad_pair(matches, alignment, (0, pair.max_disparity), views.shape)
-
-    return check
-
-
-def conveniences(pairs: list[Pair]) -> Table:
-    losses, times = [], []
-    for pair in pairs:
-        blind = partial(sv.match_stereo, pair.left, pair.right)
-        losses.append(pair.bad(blind().disparity, 2) - pair.bad(match(pair).disparity, 2))
-        times.append(best_times(partial(match, pair), blind, _pair_check(pair), rounds=2))
-    given, found, checks = np.mean(times, 0)
+def ranges(sets: dict[str, tuple[list[Pair], float]]) -> Table:
+    rows = []
+    for name, (pairs, threshold) in sets.items():
+        rates = np.array(
+            [
+                [
+                    pair.bad(match(pair, **options).disparity, threshold)
+                    for options in (
+                        {},
+                        *({"max_disparity": pair.max_disparity + n} for n in (0, 64)),
+                    )
+                ]
+                for pair in pairs
+            ]
+        )
+        rows.append((f"{name}, bad {threshold}", *rates.mean(0), np.ptp(rates, axis=1).max()))
     return Table(
-        "Finding the range, and checking the pair",
-        "The default matcher on Middlebury 2014, against the same with the range given.",
-        ("figure", "value"),
-        [
-            ("points of bad 2 lost with no range, mean", f"{np.mean(losses):.2f}"),
-            ("the same, in the worst scene", f"{max(losses):.2f}"),
-            ("time with no range / with one", f"{found / given:.2f}"),
-            ("share of the time that the warnings take", f"{checks / given:.3f}"),
-        ],
+        "The disparity range",
+        "The default matcher, with the range found and with two given ones. The last column is the "
+        "largest difference among the three in any one scene.",
+        ("set", "found", "the scene's own", "64 more", "points in the worst scene"),
+        rows,
     )
 
 
 def measure() -> list[Table]:
-    names = "middlebury/2014", "middlebury/2006", "middlebury/v2", "eth3d", "kitti/2015"
+    names = "middlebury/2014", "middlebury/2006", "middlebury/v2", "eth3d", "kitti/2015", "driving"
     sets = {name: read_set(name) for name in names}
     modern = sets["middlebury/2014"]
     dim = [in_poor_light(pair, seed) for seed, pair in enumerate(modern)]
@@ -263,10 +282,12 @@ def measure() -> list[Table]:
         "Middlebury 2006": sets["middlebury/2006"],
         "ETH3D": sets["eth3d"],
         "KITTI": sets["kitti/2015"],
+        "DrivingStereo": sets["driving"],
     }
     with warnings.catch_warnings():
         warnings.simplefilter("error", sv.stereo.StereoWarning)  # all these pairs are good
         tables = [middlebury(modern), other_sets(sets, dim), confidence(evaluated)]
-        tables.append(conveniences(modern))
+        thresholds = {"Middlebury 2006": 1, "ETH3D": 1, "KITTI": 3}
+        tables.append(ranges({name: (evaluated[name], t) for name, t in thresholds.items()}))
         warnings.simplefilter("ignore", sv.stereo.StereoWarning)  # the poles' wall repeats itself
         return [*tables, thin_things()]
