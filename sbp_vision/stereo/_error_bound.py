@@ -1,4 +1,4 @@
-"""The bound that holds a disparity's error nine times in ten."""
+"""An error bound for results that have only a confidence, and no network to predict one."""
 
 import numpy as np
 

@@ -116,7 +116,7 @@ def match_stereo(
     Returns
     -------
     StereoResult
-        The disparity, confidence and validity of each pixel, and the range that was searched.
+        Each pixel's disparity, confidence, error bound and validity, and the range searched.
 
     Raises
     ------
@@ -140,8 +140,9 @@ def match_stereo(
     Notes
     -----
     The default model runs BP on a census cost volume, with cost weights and edge weights from a
-    small trained neural network. A left-right consistency check, learned weighted medians, plane
-    fitting and sub-pixel refinement follow.
+    small trained neural network. Dominant slanted planes, such as a road, add labels of their
+    own. A left-right consistency check, learned weighted medians, plane fitting and sub-pixel
+    refinement follow.
 
     References
     ----------

@@ -55,6 +55,21 @@ def test_a_slanted_plane_is_found_to_a_small_part_of_a_pixel():
     assert abs(result.disparity - truth)[:, 12:].mean() < 0.1
 
 
+@pytest.mark.parametrize("quality", QUALITIES)
+@pytest.mark.parametrize(("slope_x", "slope_y"), [(0, 0.35), (0, -0.35), (0.15, 0)])
+def test_a_faint_floor_ceiling_or_wall_is_followed(slope_x, slope_y, quality):
+    left, right, truth = naive.faint_floor(slope_x=slope_x, slope_y=slope_y, contrast=0.08)
+    found = sv.match_stereo(left, right, max_disparity=70, quality=quality).disparity
+    assert np.mean(abs(found - truth)[16:, 70:] > 1) < 0.02
+
+
+@pytest.mark.parametrize(("wall", "is_below_zero"), [(1, False), (-4, True)])
+def test_the_range_found_goes_below_zero_only_with_the_scene(wall, is_below_zero):
+    result = sv.match_stereo(*naive.square_on_a_wall(wall, 12)[:2])
+    assert result.min_disparity <= wall
+    assert (result.min_disparity < 0) == is_below_zero
+
+
 @pytest.mark.parametrize("quality", ["fast", "accurate", "best"])
 @pytest.mark.parametrize("disparity", [10.3, 10.7])
 def test_no_disparity_leans_toward_a_whole_pixel(disparity, quality):

@@ -68,7 +68,11 @@ def test_shearing_interpolates_along_the_rows(shear):
 
 @pytest.mark.parametrize("from_left", [True, False])
 def test_slanted_labels_are_inserted_and_folded_as_defined(from_left):
-    rng, search, slant = np.random.default_rng(0), DisparityRange(-2, 27), Slant(-30.2, 0.11, 1.13)
+    rng, search, slant = (
+        np.random.default_rng(0),
+        DisparityRange(-2, 27),
+        Slant(-30.207, 0.11, 1.13),
+    )
     costs = rng.integers(0, 200, (30, 22, search.labels + SLANT_LABELS), np.uint8)
     band = rng.integers(0, 200, (30, 22, SLANT_LABELS), np.uint8)
     terms, support = rng.random((LEARNED, 30, 22), "f4"), rng.integers(0, 256, (30, 22), np.uint8)

@@ -11,6 +11,13 @@ from sbp_vision.stereo._refinement import surface as _surface
 from tests.stereo import naive
 
 
+def pixel_disparities(surface, block, shape):
+    y, x = np.indices(shape)
+    level, _, slope_x, slope_y = (part[y // block, x // block] for part in surface)
+    dy, dx = ((place % block + 0.5) / block - 0.5 for place in (y, x))
+    return level + slope_x * dx + slope_y * dy
+
+
 def random_surface(shape=(9, 21)):
     spreads = np.array([0.6, 2, 0.1, 0.1])[:, None, None]
     return _surface.Surface(*np.random.default_rng(0).normal(0, spreads, (4, *shape)).astype("f4"))
@@ -48,7 +55,7 @@ def test_the_moments_of_a_subpixel_step_follow_each_nodes_plane(block, rows):
     found = np.empty((3, 9, 21), "f4")
     subpixel._measure(surface, left, right, block, 0, 9, found)
     y, x = np.indices(left.shape)
-    match = x - _surface.to_pixels(surface, block, left.shape)
+    match = x - pixel_disparities(surface, block, left.shape)
     counted = np.isin(y % block, rows) & (x % (width - 1) > 0) & (match >= 0) & (match < width - 1)
     gradient = np.gradient(left, axis=1)
     miss = left - ndimage.map_coordinates(right / 1, (y, match), order=1)
@@ -68,11 +75,9 @@ def test_low_confidence_runs_take_the_farther_side():
 def test_pixels_lie_on_their_nodes_plane(block):
     surface, shape = random_surface(), (9 * block - 1, 21 * block - 1)
     y, x = np.indices(shape)
-    level, _, slope_x, slope_y = (part[y // block, x // block] for part in surface)
-    dy, dx = ((place % block + 0.5) / block - 0.5 for place in (y, x))
     nodes = DisparityMaps(surface.disparity, surface.logit, surface.logit > 0, -surface.logit)
     found = upsampling.to_pixels(nodes, surface, block, shape, 2)
-    assert_allclose(found.disparity, level + slope_x * dx + slope_y * dy, atol=1e-5)
+    assert_allclose(found.disparity, pixel_disparities(surface, block, shape), atol=1e-5)
     assert_array_equal(found[1:], [part[y // block, x // block] for part in nodes[1:]])
 
 
