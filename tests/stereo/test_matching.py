@@ -55,6 +55,7 @@ def test_a_slanted_plane_is_found_to_a_small_part_of_a_pixel():
     assert abs(result.disparity - truth)[:, 12:].mean() < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing to match")  # square patches miss a steep slant
 @pytest.mark.parametrize("quality", QUALITIES)
 @pytest.mark.parametrize(("slope_x", "slope_y"), [(0, 0.35), (0, -0.35), (0.15, 0)])
 def test_a_faint_floor_ceiling_or_wall_is_followed(slope_x, slope_y, quality):
