@@ -25,6 +25,7 @@ PARTS = {
     "stacks": "Stacks and video",
     "stereo": "Stereo",
     "rigs": "Rigs",
+    "flow": "Optical flow",
     "engine": "Inference",
     "solvers": "Least energies, huge label sets and factor graphs",
     "files": "Long stacks from files",

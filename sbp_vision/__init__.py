@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import (
         denoising,
+        flow,
         inference,
         io,
         metrics,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         theory,
     )
     from .denoising import denoise, estimate_sigma
+    from .flow import optical_flow
     from .inference import BP, SBP, TRWS, ConvergenceWarning, GraphCut, Solution, solve
     from .mrf import (
         FactorGraph,
@@ -55,11 +57,13 @@ __all__ = [
     "denoise",
     "denoising",
     "estimate_sigma",
+    "flow",
     "inference",
     "io",
     "match_stereo",
     "metrics",
     "mrf",
+    "optical_flow",
     "plotting",
     "refine_labels",
     "runtime",
@@ -73,6 +77,7 @@ __all__ = [
 # Names load on first use, so that `--help` and `sv.io` never wait for Numba.
 _MODULES = (
     "denoising",
+    "flow",
     "inference",
     "io",
     "metrics",
@@ -89,6 +94,7 @@ _HOMES = {
     **dict.fromkeys(("ConvergenceWarning", "Solution", "solve"), "inference"),
     **dict.fromkeys(("denoise", "estimate_sigma"), "denoising"),
     "match_stereo": "stereo",
+    "optical_flow": "flow",
     **dict.fromkeys(("refine_labels", "segment"), "segmentation"),
 }
 

@@ -1,4 +1,4 @@
-"""Scores against ground truth: for images, for disparity maps, and for their confidence."""
+"""Scores against ground truth: for images, for flows, for disparity maps and their confidence."""
 
 import math
 import warnings
@@ -12,12 +12,14 @@ __all__ = [
     "bad_pixel_rate",
     "calibration_error",
     "disparity_scores",
+    "flow_scores",
     "psnr",
     "sparsification_area",
     "ssim",
 ]
 
 _THRESHOLDS = 0.5, 1, 2, 3, 4  # pixels: Middlebury's four, and KITTI's 3
+_FLOW_THRESHOLDS = 1, 3, 5  # pixels, as for Spring and Sintel
 _D1_PIXELS, _D1_SHARE = 3, 0.05  # KITTI 2015 calls an error above both an outlier
 _SSIM_SIGMA, _SSIM_WINDOW = 1.5, 11  # pixels, from Wang et al. 2004
 _BAND = 2**20  # pixels scored at a time, which bounds the memory
@@ -185,6 +187,49 @@ def disparity_scores(
         "d1": 100 * float(np.mean(outliers)),
         "mean_error": float(known.mean()) if known.size else math.nan,
         "rms_error": math.sqrt(np.square(known).mean()) if known.size else math.nan,
+        "unknown": 100 * (1 - known.size / errors.size),
+        "pixels": errors.size,
+    }
+
+
+def flow_scores(
+    estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None
+) -> dict[str, float]:
+    """Return Middlebury's, Sintel's and KITTI's scores for an optical flow.
+
+    Parameters
+    ----------
+    estimate, truth : array, shape [H, W, 2]
+        In pixels. Pixels of unknown ground truth (``inf`` or NaN) do not count, and an unknown
+        estimate counts as bad.
+    mask : array of bool, shape [H, W], optional
+        The pixels that count.
+
+    Returns
+    -------
+    dict
+        ``endpoint_error``, the mean distance in pixels between the two motions, over the pixels
+        that have an estimate. ``bad_1``, ``bad_3``, ``bad_5``, ``fl`` and ``unknown``, in per cent
+        of the ``pixels`` that count. KITTI's ``fl`` counts errors above both 3 pixels and 5%.
+
+    Examples
+    --------
+    >>> flow_scores([[[3, 4], [0, 0]]], [[[0, 0], [0, 0]]])["endpoint_error"]
+    2.5
+    """
+    truth = np.asarray(truth)
+    if truth.ndim != 3 or truth.shape[2] != 2:
+        raise ValueError(f"a flow has the shape [H, W, 2], but the ground truth has {truth.shape}")
+    estimate = _alike("estimate", estimate, truth)
+    counted = _counted(mask, np.asarray(np.isfinite(truth).all(2)))
+    true = truth[counted].astype(float)
+    errors = np.nan_to_num(np.hypot(*(estimate[counted] - true).T), nan=np.inf, posinf=np.inf)
+    outliers = (errors > _D1_PIXELS) & (errors > _D1_SHARE * np.hypot(*true.T))
+    known = errors[np.isfinite(errors)]
+    return {
+        "endpoint_error": float(known.mean()) if known.size else math.nan,
+        **{f"bad_{limit}": 100 * float(np.mean(errors > limit)) for limit in _FLOW_THRESHOLDS},
+        "fl": 100 * float(np.mean(outliers)),
         "unknown": 100 * (1 - known.size / errors.size),
         "pixels": errors.size,
     }

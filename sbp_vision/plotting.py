@@ -1,4 +1,4 @@
-"""Figures of results: curves, disparity maps, their errors, and images side by side.
+"""Figures of results: curves, disparity maps, their errors, flows, and images side by side.
 
 Each function returns a Matplotlib figure and needs no display. `sbp_vision.io.write_figure`
 saves it. Titles and labels are shown as they are, and never read as mathematics.
@@ -18,13 +18,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["curves", "disparity_errors", "disparity_map", "side_by_side"]
+__all__ = ["curves", "disparity_errors", "disparity_map", "flow_map", "side_by_side"]
 
 _DPI = 100
 _MARGIN, _TITLE, _KEY = 12, 30, 90  # pixels around an image, above it, and for its colour bar
 _SMALLEST, _LARGEST = 320, 1600  # pixels along a drawn image's longer side
 _NOT_SCORED = "#303030"
 _MOST_NAMES_INSIDE = 4  # a longer legend would hide curves, and goes beside the axes
+#: Middlebury's colour wheel (Baker et al. 2011): red, yellow, green, cyan, blue, magenta and red
+#: again, and the step at which each stands. Rightward is red, and it turns as x does toward y.
+_WHEEL_COLOURS = np.array(
+    [(1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 1, 1), (0, 0, 1), (1, 0, 1), (1, 0, 0)]
+)
+_WHEEL_STEPS = np.array([0, 15, 21, 25, 36, 49, 55])
 
 
 def curves(
@@ -138,6 +144,56 @@ def disparity_errors(
     names = ["not\nscored", *(f"≤ {edge:g}" for edge in edges), f"> {edges[-1]}"]
     bar.set_ticks(range(-1, 5), labels=names)
     return figure
+
+
+def flow_map(flow: ArrayLike, *, title: str = "", limit: float | None = None) -> "Figure":
+    """Draw an optical flow in Middlebury's colour wheel, with the wheel as its key.
+
+    The hue gives the direction, and the saturation the length. No motion is white.
+
+    Parameters
+    ----------
+    flow : array, shape [H, W, 2]
+        In pixels, x and then y. Unknown values (``inf`` or NaN) are drawn black.
+    title : str
+    limit : float, optional
+        The length at the wheel's rim, in pixels; longer motions look like it. By default, the
+        length that 1% of the motions exceed, or 1 if that is more.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    values = np.asarray(flow, np.float32)
+    if values.ndim != 3 or values.shape[2] != 2 or not values.size:
+        raise ValueError(f"the flow must have shape [H, W, 2], not {values.shape}")
+    x, y = _fitted(values).transpose(2, 0, 1)
+    if limit is None:
+        lengths = np.hypot(x, y)[np.isfinite(x) & np.isfinite(y)]
+        limit = max(float(np.percentile(lengths, 99)) if lengths.size else 0, 1)
+    elif not 0 < limit < math.inf:
+        raise ValueError(f"limit must be a positive number of pixels, not {limit!r}")
+    figure, (axes,) = _panels([title], x.shape, _KEY)
+    axes.imshow(_wheel_colours(x / limit, y / limit), interpolation="nearest")
+    side, (width, height) = _KEY - _MARGIN, axes.bbox.size
+    key = axes.inset_axes((1 + _MARGIN / width, 1 - side / height, side / width, side / height))
+    x, y = np.meshgrid(*[np.linspace(-1, 1, side)] * 2)
+    key.imshow(np.where(np.hypot(x, y)[..., None] <= 1, _wheel_colours(x, y), np.uint8(255)))
+    key.text(
+        0.5, -0.06, f"rim: {limit:.3g} px", ha="center", va="top", size=9, transform=key.transAxes
+    )
+    key.set_axis_off()
+    return figure
+
+
+def _wheel_colours(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the RGB bytes of motions, given in units of the wheel's radius."""
+    is_known = np.isfinite(x) & np.isfinite(y)
+    x, y = np.where(is_known, x, 0), np.where(is_known, y, 0)
+    steps = np.arctan2(y, x) / (2 * np.pi) % 1 * _WHEEL_STEPS[-1]
+    hues = np.dstack([np.interp(steps, _WHEEL_STEPS, channel) for channel in _WHEEL_COLOURS.T])
+    colours = 1 - np.minimum(np.hypot(x, y), 1)[..., None] * (1 - hues)
+    return np.rint(255 * colours * is_known[..., None]).astype(np.uint8)
 
 
 def side_by_side(images: Mapping[str, ArrayLike], *, white: float | None = None) -> "Figure":

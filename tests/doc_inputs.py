@@ -124,6 +124,17 @@ def one_view(path):
     Image.fromarray(view_for(path)).save(path, quality=95)
 
 
+@makes("first.png", "second.png")
+def moving_frame(path):
+    left = 3 if path.stem == "first" else 0
+    sv.io.write_image(path, data.gravel()[:64, left : left + 96])
+
+
+@makes("truth.flo")
+def true_flow(path):
+    sv.io.write_flow(path, np.full((64, 96, 2), (3, 0)))
+
+
 @makes("both.png")
 def side_by_side_views(path):
     sv.io.write_image(path, np.hstack(views()))

@@ -15,7 +15,7 @@ from numba.core import event
 import sbp_vision as sv
 from sbp_vision._runtime.compiling.ahead import LISTS, entry
 
-PIPELINES = "denoise", "stereo"
+PIPELINES = "denoise", "stereo", "flow"
 
 
 def run(pipeline: str) -> None:
@@ -24,6 +24,8 @@ def run(pipeline: str) -> None:
 
     if pipeline == "stereo":
         sv.match_stereo(*data.stereo_motorcycle()[:2], workers=1)
+    elif pipeline == "flow":
+        sv.optical_flow(data.gravel()[:128, 3:163], data.gravel()[:128, :160], workers=1)
     else:
         clean = data.camera()[:256, :256]
         noisy = clean + np.random.default_rng(0).normal(0, 5, clean.shape)

@@ -9,6 +9,7 @@ from . import _console
 from ._calibrate import command as _calibrate
 from ._demo import command as _demo
 from ._denoise import command as _denoise
+from ._flow import command as _flow
 from ._score import command as _score
 from ._stereo import command as _stereo
 
@@ -30,6 +31,7 @@ app = typer.Typer(
 app.command(epilog=_demo.EXAMPLES)(_demo.demo)
 app.command(epilog=_denoise.EXAMPLES)(_denoise.denoise)
 app.command(epilog=_stereo.EXAMPLES)(_stereo.stereo)
+app.command(epilog=_flow.EXAMPLES)(_flow.flow)
 app.command(epilog=_calibrate.EXAMPLES)(_calibrate.calibrate)
 app.command(epilog=_score.EXAMPLES)(_score.score)
 

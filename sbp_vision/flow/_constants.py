@@ -67,7 +67,8 @@ class FlowConstants:
     labels: int = 48  # candidates for each node, with SBP
     exact_labels: int = 16  # the same, for solvers whose messages cost L²
     rounds: int = 2  # at each level but the finest, which has one
-    sweeps: int = 2  # of the solver, in each round
+    sweeps: int = 2  # of SBP, in each round
+    exact_sweeps: int = 1  # of BP, which gains nothing from a second
     samples: int = 4  # SBP's draws for each message
     search_passes: int = 1
     warps: int = 3

@@ -38,7 +38,7 @@ def choose_settings(
             f"solver must be 'sbp', 'bp', SBP(...), BP(...) or TRWS(...), not {solver!r}"
         )
     if solver is None or solver == "sbp":
-        solver = SBP(constants.sweeps, constants.samples, "sweep", _STEP, seed)
+        solver = SBP(constants.exact_sweeps, constants.samples, "sweep", _STEP, seed)
     elif solver == "bp":
         solver = BP(constants.sweeps, tolerance=0)
     elif isinstance(solver, str):

@@ -9,6 +9,7 @@ from ._datasets import find_scenes
 from ._depth import write_depth
 from ._disparity import read_disparity, read_mask, write_disparity
 from ._files import discard_partials, writing
+from ._flow import read_flow, write_flow
 from ._images.dispatch import FileKind, identify
 from ._images.images import read_image, write_image
 from ._images.metadata import Metadata
@@ -42,6 +43,7 @@ __all__ = [
     "identify",
     "read_calibration",
     "read_disparity",
+    "read_flow",
     "read_image",
     "read_mask",
     "read_pair",
@@ -54,6 +56,7 @@ __all__ = [
     "write_depth",
     "write_disparity",
     "write_figure",
+    "write_flow",
     "write_image",
     "write_points",
     "write_rig",

@@ -154,3 +154,9 @@ def test_a_hole_that_cannot_be_filled_is_refused(run, tmp_path, box, cause):
     assert process.returncode == 1
     assert cause in process.stderr
     assert "Traceback" not in process.stderr
+
+
+def test_both_solvers_make_fewer_large_errors_in_the_flow_race_than_dis(rows):
+    table = rows("flow_race", "flow_race.csv")
+    ours = [column(table, "bad_3", method=name).max() for name in ("SBP", "exact BP")]
+    assert max(ours) < column(table, "bad_3", method="DIS, fast and medium").min()

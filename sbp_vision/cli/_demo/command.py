@@ -23,7 +23,7 @@ def demo(
     max_memory: MaxMemory = None,
     quiet: Quiet = False,
 ) -> None:
-    """Denoise a photograph, match a pair, and race BP and SBP.
+    """Denoise a photograph, match a pair, find a flow, and race BP and SBP.
 
     It uses images that come with scikit-image, so it needs no network.
     """

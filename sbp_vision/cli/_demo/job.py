@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import cv2
 import numpy as np
 from skimage import data
 
@@ -13,6 +14,7 @@ from .._batch.jobs import Resources
 from .._paths import make_folder
 
 _SIGMA = 25.5  # grey levels: the paper's 0.1 of full scale
+_TURN_DEGREES, _ZOOM = 8, 1.06
 _RACE_CROP = np.s_[60:260, 150:350]  # the paper's 200 × 200, around the face and the camera
 # A finished solution and a running solver hold 17 rows of 256 floats for each pixel between them.
 _RACE_BYTES_PER_PIXEL, _RACE_SCRATCH_BYTES = 17 * 256 * 4, 50 * 10**6
@@ -40,6 +42,7 @@ def run_demo(folder: Path, seed: int, resources: Resources) -> None:
 
     _denoise(folder, clean, noisy, resources)
     _match(folder, samples / "motorcycle", resources)
+    _flow(folder, samples, seed, resources)
     _race(folder, clean[_RACE_CROP], noisy[_RACE_CROP], seed, resources)
     _console.say(f"the inputs are in {samples}, to try the other commands on")
 
@@ -69,6 +72,30 @@ def _match(folder: Path, scene: Path, resources: Resources) -> None:
     sv.io.write_disparity(folder / "disparity.pfm", disparity)
     sv.io.write_figure(path, sv.plotting.disparity_map(disparity, title=title))
     _console.say(f"{path}  bad pixels {rate:.2f}% (off by more than 2, occlusions included)")
+
+
+def _flow(folder: Path, samples: Path, seed: int, resources: Resources) -> None:
+    """Turn and enlarge the stereo pair's second view, so that the motion has two dimensions."""
+    first, right, disparity = data.stereo_motorcycle()
+    height, width = disparity.shape
+    turn = cv2.getRotationMatrix2D((width / 2, height / 2), _TURN_DEGREES, _ZOOM)
+    second = cv2.warpAffine(
+        right, turn, (width, height), None, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE
+    )
+    y, x = np.indices(disparity.shape)
+    seen_at = np.where(np.isfinite(disparity), x - disparity, np.nan)
+    truth = np.dstack([seen_at, y, np.ones_like(y)]) @ turn.T - np.dstack([x, y])
+    sv.io.write_image(samples / "first.png", first)
+    sv.io.write_image(samples / "second.png", second)
+    sv.io.write_flow(samples / "truth.flo", truth)
+
+    workers, allowed = resources.workers, resources.max_memory
+    flow = sv.optical_flow(first, second, seed=seed, workers=workers, max_memory=allowed).flow
+    rate = sv.metrics.flow_scores(flow, truth)["bad_3"]
+    title = f"Motorcycle, with a turn of the camera: {rate:.1f}% off by more than 3 pixels"
+    path = folder / "flow.png"
+    sv.io.write_figure(path, sv.plotting.flow_map(flow, title=title))
+    _console.say(f"{path}  bad pixels {rate:.2f}% (off by more than 3, occlusions included)")
 
 
 def _race_side(wanted: int, max_memory: int | None) -> int:

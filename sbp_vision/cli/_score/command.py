@@ -16,6 +16,7 @@ Examples:
   sbp-vision score disparity.pfm disp0GT.pfm --mask mask0nocc.png --errors errors.png
   sbp-vision score disparity.pfm disp2.pgm --scale 8
   sbp-vision score results/ trainingQ/ --mask trainingQ/
+  sbp-vision score motion.flo flow10.flo
   sbp-vision score denoised.png clean.png --json
 """
 _LINES = {
@@ -25,6 +26,8 @@ _LINES = {
     "mean_error": "mean error  {:8.3f} pixels",
     "rms_error": "RMS error   {:8.3f} pixels",
     "d1": "KITTI D1    {:8.2f} %",
+    "endpoint_error": "endpoint error{:6.3f} pixels",
+    "fl": "KITTI Fl    {:8.2f} %",
     "pixels": "pixels      {:8d}",
 }
 
@@ -32,6 +35,7 @@ _LINES = {
 class Kind(str, Enum):
     image = "image"
     disparity = "disparity"
+    flow = "flow"
 
 
 def score(
@@ -61,14 +65,16 @@ def score(
         Kind | None, typer.Option(help="What the files hold. By default, judged from them.")
     ] = None,
     errors: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw where disparities are wrong (.png).")
+        Path | None, typer.Option(metavar="FILE", help="Draw where a map or flow is wrong (.png).")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Score a disparity map or an image against the ground truth.
+    """Score a disparity map, a flow or an image against the ground truth.
 
     Disparities get Middlebury's bad-pixel rates: the per cent that are off by more than 0.5, 1,
-    2, 3 and 4 pixels; and KITTI's D1: off by more than 3 pixels and 5%. Images get PSNR and SSIM.
+    2, 3 and 4 pixels; and KITTI's D1: off by more than 3 pixels and 5%. Flows get the mean endpoint
+    error, the per cent off by more than 1, 3 and 5 pixels, and KITTI's Fl. Images get PSNR and
+    SSIM.
 
     A ground truth of a whole multiple of a map's size is scored at its own size, as Middlebury
     does. Two folders are paired by the names of their files or scenes.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...io import find_scenes, identify
 
-_RESULT_ENDING = re.compile(r"_(disparity|denoised)$")
+_RESULT_ENDING = re.compile(r"_(disparity|denoised|flow)$")
 _SIDE_OUTPUT = re.compile(r"_(preview|confidence|depth|rectified|errors|std|compare)$")
 _SCENE_RESULT = re.compile(r"disp0(?!GT|y$).+|(im[02L]|view1|left)_disparity")
 _DEEPEST = 3  # levels of folders above a result, as in MiddEval3/trainingQ/Teddy
@@ -71,7 +71,11 @@ def _estimates(folder: Path) -> Files:
 
 def _images(folder: Path, depth: int) -> list[Path]:
     paths = (path for n in range(depth + 1) for path in folder.glob("*/" * n + "[!.]*"))
-    return sorted(path for path in paths if path.is_file() and identify(path))
+    return sorted(
+        path
+        for path in paths
+        if path.is_file() and (identify(path) or path.suffix.lower() == ".flo")
+    )
 
 
 def _folder_name(path: Path) -> str:

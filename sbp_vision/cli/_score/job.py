@@ -1,4 +1,4 @@
-"""What ``score`` does: tell images from disparity maps, bring them to one scale, and score."""
+"""What ``score`` does: tell images, disparity maps and flows apart, and score them."""
 
 import re
 import warnings
@@ -37,6 +37,8 @@ class Comparison:
         if self.errors:
             check_clashes(filter(None, (self.estimate, self.truth, self.mask)), [self.errors])
             sv.io.check_output(self.errors, FIGURE_SUFFIXES)
+        if kind == "flow" or (kind is None and any(map(_is_flow, (self.truth, self.estimate)))):
+            return self._flow_scores()
         estimated, true = _without_alpha(self.estimate), _without_alpha(self.truth)
         estimate, truth = estimated.pixels, true.pixels
         kind = kind or self._kind(estimate, truth)
@@ -56,6 +58,23 @@ class Comparison:
             if self.errors:
                 figure = sv.plotting.disparity_errors(*maps, mask, title=self.estimate.name)
                 sv.io.write_figure(self.errors, figure)
+        return scores
+
+    def _flow_scores(self) -> dict[str, float]:
+        if self.scale or self.peak or self.clip is not None:
+            raise ValueError("--scale, --clip and --peak are not for flows; leave them out")
+        estimate, truth = sv.io.read_flow(self.estimate), sv.io.read_flow(self.truth)
+        check_same_size(self.estimate, estimate, self.truth, truth)
+        mask = sv.io.read_mask(self.mask) if self.mask else None
+        if self.mask and mask is not None:
+            check_same_size(self.truth, truth, self.mask, mask)
+        scores = sv.metrics.flow_scores(estimate, truth, mask)
+        if self.errors:
+            is_known = np.isfinite(truth[..., :1])
+            distances = np.linalg.norm(estimate - np.where(is_known, truth, 0), axis=2)
+            none = np.where(is_known[..., 0], 0, np.inf)
+            figure = sv.plotting.disparity_errors(distances, none, mask, title=self.estimate.name)
+            sv.io.write_figure(self.errors, figure)
         return scores
 
     def _kind(self, estimate: np.ndarray, truth: np.ndarray) -> str | None:
@@ -141,6 +160,18 @@ def _without_alpha(path: Path) -> "sv.io.Stack":
     stack = sv.io.Stack(np.atleast_3d(pixels), "YXS", metadata)
     kept = [n for n, band in enumerate(stack.bands) if band not in "Aa"] or [0]
     return sv.io.Stack(stack.pixels[..., kept], "YXS", replace(metadata, bands="L" * len(kept)))
+
+
+def _is_flow(path: Path) -> bool:
+    """Say whether a file can only be a flow: two bands of floats might be an image too."""
+    if path.suffix.lower() == ".flo":
+        return True
+    if path.suffix.lower() != ".png" and "flow" not in path.name.lower():
+        return False
+    try:
+        return bool(np.isfinite(sv.io.read_flow(path)).any())
+    except (OSError, ValueError):
+        return False
 
 
 def _is_grey(image: np.ndarray) -> bool:
