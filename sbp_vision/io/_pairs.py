@@ -11,6 +11,7 @@ from .._runtime.text import printable
 from ._files import PathLike, reading
 from ._images.images import read_image
 from ._images.photos.pillow import open_image
+from ._images.raw.reader import CAMERA
 from ._images.stacks import read_stack
 
 Pair = tuple[np.ndarray, np.ndarray]
@@ -44,9 +45,14 @@ def read_view(path: PathLike) -> np.ndarray:
     OSError
         If the file cannot be opened.
     ValueError
-        If it is damaged, or is not one image.
+        If it is damaged, is not one image, or is a raw file.
     """
     pixels, metadata = read_image(path, return_metadata=True)
+    if CAMERA in metadata.native:
+        raise ValueError(
+            f"cannot read {printable(path)}: it is a camera's raw file; "
+            "develop it first, as `sbp-vision denoise` does for a .tif output"
+        )
     samples, absent = np.atleast_3d(pixels), np.zeros(pixels.shape[:2], bool)
     if (missing := metadata.missing(pixels)) is not None:
         # With unsigned types the value is usually 0, which one channel of a real colour may be.

@@ -12,7 +12,7 @@ import numpy as np
 from .._runtime.text import printable
 from ._files import PathLike, naming
 from ._images.dispatch import identify
-from ._images.formats import FORMATS, SUFFIXES
+from ._images.formats import FORMATS, VIEW_SUFFIXES
 from ._images.planes import Stack
 from ._images.stacks import read_stack
 from ._pairing import SIDE, nearest_in_time, pair_frames, warn_of_unpaired
@@ -28,7 +28,7 @@ _LAYOUTS = {
     ("image_0", "image_1"): (0, 1),
     ("left", "right"): None,
 }
-_STILLS = SUFFIXES.difference(*(format.suffixes for format in FORMATS if format.is_video))
+_STILLS = VIEW_SUFFIXES.difference(*(format.suffixes for format in FORMATS if format.is_video))
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from .._cameras import Calibration
 from .._runtime.text import printable
 from ._disparity import check_scale, folder_info, in_pixels, read_mask, read_stored
 from ._files import PathLike, naming
-from ._images.formats import SUFFIXES
+from ._images.formats import VIEW_SUFFIXES
 from ._pairs import read_view
 from ._rigs.rigs import find_rig, read_calibration
 
@@ -177,7 +177,7 @@ def find_scene(folder: PathLike) -> SceneFiles:
         whole = Path(os.path.abspath(folder))
         twins = (Path(f"{whole.parent}{ending}", whole.name) for ending in ("_gt", "_GT"))
         apart = [path for twin in twins for path in twin.glob("*") if path.stem.lower() in _APART]
-        images = {p.stem.lower(): p for p in (*apart, *paths) if p.suffix.lower() in SUFFIXES}
+        images = {p.stem.lower(): p for p in (*apart, *paths) if p.suffix.lower() in VIEW_SUFFIXES}
 
         def first(*stems: str) -> Path | None:
             return next((images[stem] for stem in map(str.lower, stems) if stem in images), None)

@@ -6,6 +6,7 @@ the denoised mosaic. The model is told the spectra that demosaicing gives to whi
 
 import math
 from collections.abc import Iterator
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Any
 
@@ -54,6 +55,17 @@ def denoise_mosaics(
     leading = planes.shape[:-2]
     if any(axis in "TZ" and size > 1 for axis, size in zip(axes, leading, strict=False)):
         warn("mosaics are denoised one by one: the neighbours along T and Z are not fused")
+    # The progress task is open between results, and must not be the caller's meanwhile.
+    context, results = copy_context(), _each_alone(planes, mask, options)
+    try:
+        while (result := context.run(next, results, None)) is not None:
+            yield result
+    finally:
+        context.run(results.close)
+
+
+def _each_alone(planes: Any, mask: Any, options: DenoiseOptions) -> Any:
+    leading = planes.shape[:-2]
     with task("Denoising", math.prod(leading)) as advance:
         for index in np.ndindex(leading):
             with unit_warnings(not any(index)):

@@ -191,6 +191,10 @@ FORMATS = (
 )
 # fmt: on
 SUFFIXES = frozenset({".pbm", ".mpo", ".lsm", ".stk"}.union(*(f.suffixes for f in FORMATS)))
+#: Those that a stereo view may have. A camera often saves a raw file beside each JPEG.
+VIEW_SUFFIXES = SUFFIXES.difference(
+    *(f.suffixes for f in FORMATS if f.name in ("DNG", raw_reader.NAME, "NIfTI", "MRC"))
+)
 
 _EXPORT = (
     "open it in napari, whose reader plugins take it, and denoise it there "

@@ -74,6 +74,12 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
             "give denoise axes='YXC', and write_image the metadata",
             stacklevel=2,
         )
+    if metadata.mosaic and not return_metadata:
+        warnings.warn(
+            f"{path} is a Bayer mosaic; give denoise mosaic={metadata.mosaic!r}, and write_image "
+            "the metadata",
+            stacklevel=2,
+        )
     return (pixels, metadata) if return_metadata else pixels
 
 

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..exif import reset_orientation
 from ..metadata import HISTORY
 from ..planes import Stack, lazy_stack
 from .directories import ASCII, LONG, SHORT, as_tiff, entry, first_number, without
@@ -78,6 +79,7 @@ def developed(stack: Stack, dtype: Any) -> Stack:
 
     native = {name: value for name, value in stack.metadata.native.items() if name != CAMERA}
     metadata = replace(stack.metadata, white=None, mosaic=None, native=native)
+    metadata = reset_orientation(metadata)[0]
     return lazy_stack("", (), (*size, 3 if is_colour else 1), dtype, develop, metadata)
 
 

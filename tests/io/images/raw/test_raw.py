@@ -68,7 +68,8 @@ def test_a_dng_keeps_its_borders_levels_and_tags(tmp_path, byteorder):
 def test_a_linearisation_table_is_applied_once(tmp_path):
     table = [(50712, "H", 2001, tuple(range(0, 4001, 2)))]
     source = write_dng(tmp_path / "a.dng", sensor() // 2, tags=table)
-    assert np.array_equal(read_image(copied(source, "b.dng")), sensor()[4:, 8:] // 2 * 2)
+    with pytest.warns(UserWarning, match="mosaic='RGGB'"):
+        assert np.array_equal(read_image(copied(source, "b.dng")), sensor()[4:, 8:] // 2 * 2)
 
 
 @pytest.mark.parametrize("samples", [(), (3,)], ids=["monochrome", "linear"])
@@ -175,6 +176,11 @@ def test_the_budget_is_judged_from_the_header(tmp_path, monkeypatch):
 def test_only_a_raw_files_values_go_into_a_dng(tmp_path):
     with pytest.raises(ValueError, match="not a camera raw"):
         write_image(tmp_path / "a.dng", sensor())
+
+
+def test_a_raw_file_is_no_stereo_view(tmp_path):
+    with pytest.raises(ValueError, match="develop it first"):
+        sv.io.read_view(write_dng(tmp_path / "a.dng"))
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
