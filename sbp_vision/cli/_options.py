@@ -1,9 +1,11 @@
 """The options that several commands share, and the parsers of their values."""
 
 import math
+import os
 import re
 from dataclasses import dataclass
 from enum import Enum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,18 +22,21 @@ class Solver(str, Enum):
 
 @dataclass(frozen=True)
 class Sigma:
-    """A noise level as typed: in the file's units, or in per cent of its full scale."""
+    """A noise level as typed: in the file's units, in per cent of full scale, or as a file."""
 
     value: float
     per_cent: bool = False
+    map_file: Path | None = None
 
 
 def parse_sigma(text: str) -> Sigma:
     match = _SIGMA.fullmatch(text)
+    if not match and os.path.exists(text):
+        return Sigma(math.nan, map_file=Path(text))
     if not match or not math.isfinite(float(match[1])):
         raise typer.BadParameter(
-            f"{text!r} is not a noise level; give a number that is not negative, in the file's "
-            "units (25, 0.1) or as a share of full scale (10%)"
+            f"{text!r} is neither a noise level nor a file; give a number that is not negative, "
+            "in the file's units (25, 0.1) or as a share of full scale (10%), or a map's file"
         )
     return Sigma(float(match[1]), per_cent=bool(match[2]))
 

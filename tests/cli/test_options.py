@@ -31,12 +31,13 @@ def test_what_is_no_noise_level_is_refused(text):
 
 
 def test_the_choices_are_the_librarys():
-    from sbp_vision.denoising._noise import model as _noise
+    from sbp_vision.denoising import _options
     from sbp_vision.denoising._posterior import solvers
     from sbp_vision.stereo._matching import solvers as stereo_solvers
 
     assert set(_denoise.DenoisingModel.__members__) == set(solvers.MODELS)
-    assert set(_denoise.NoiseLaw.__members__) == {*_noise.LAWS, "stripes"}
+    assert set(_denoise.NoiseLaw.__members__) == set(_options.NOISES)
+    assert set(_denoise.DenoiseQuality.__members__) == set(_options.QUALITIES)
     for model in _stereo.StereoModel:
         for quality in _stereo.StereoQuality:
             assert stereo_solvers.choose_solver(model.value, "sbp", quality.value, 7).seed == 7

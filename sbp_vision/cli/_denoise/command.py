@@ -1,8 +1,9 @@
 """``sbp-vision denoise``."""
 
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,9 +21,12 @@ from .._options import (
     refuse_empty,
 )
 
+_MOST_STRENGTH = 20
+
 EXAMPLES = """\b
 Examples:
   sbp-vision denoise photo.jpg
+  sbp-vision denoise photo.jpg --strength 0.8,1.5 --grain 0.25
   sbp-vision denoise scan.tif -o clean.tif --sigma 10% --std error.tif
   sbp-vision denoise shots/ -o clean/ --skip-existing
   sbp-vision denoise pages.tif --axes TYX --quality best
@@ -41,9 +45,11 @@ class NoiseLaw(str, Enum):
     poisson = "poisson"
     impulse = "impulse"
     stripes = "stripes"
+    rician = "rician"
 
 
 class DenoiseQuality(str, Enum):
+    draft = "draft"
     fast = "fast"
     best = "best"
 
@@ -53,6 +59,32 @@ class BayerPattern(str, Enum):
     BGGR = "BGGR"
     GRBG = "GRBG"
     GBRG = "GBRG"
+
+
+class ResultType(str, Enum):
+    float32 = "float32"
+    float64 = "float64"
+    uint8 = "uint8"
+    uint16 = "uint16"
+    int16 = "int16"
+    int32 = "int32"
+
+
+def _parse_factor(text: str, most: float, example: str) -> float:
+    with suppress(ValueError):
+        if text.isascii() and 0 <= float(text) <= most:
+            return float(text)
+    raise typer.BadParameter(f"{text!r} is not a number from 0 to {most:g}, such as {example}")
+
+
+def _parse_strength(text: str) -> Any:
+    parts = str(text).split(",", 1)
+    factors = [_parse_factor(part, _MOST_STRENGTH, "0.7, or a pair like 0.5,1.5") for part in parts]
+    return factors[0], factors[-1]
+
+
+def _parse_grain(text: str) -> float:
+    return _parse_factor(str(text), 1, "0.3")
 
 
 def _parse_axes(text: str) -> str:
@@ -100,8 +132,40 @@ def denoise(
         typer.Option(
             parser=parse_sigma,
             metavar="S",
-            help="The noise's standard deviation, in the file's units (25) or as a share of "
-            "full scale (10%). By default it is estimated.",
+            help="The standard deviation of white noise: in the file's units (25), as a share of "
+            "full scale (10%), or an image with one for each pixel. By default the noise is "
+            "estimated; for a camera's, leave this out and use --strength.",
+        ),
+    ] = None,
+    strength: Annotated[
+        Any,
+        typer.Option(
+            parser=_parse_strength,
+            metavar="K[,K]",
+            help="A factor on the noise that is assumed, or one for luma and one for chroma. "
+            "0 leaves that part alone.",
+        ),
+    ] = "1",
+    grain: Annotated[
+        float,
+        typer.Option(
+            parser=_parse_grain,
+            metavar="G",
+            help="The share of the removed luma noise to put back, from 0 to 1.",
+        ),
+    ] = 0,
+    dtype: Annotated[
+        ResultType | None,
+        typer.Option(
+            metavar="T",
+            help="The result's type, in the input's units: float32 (not rounded), float64, uint8, "
+            "uint16, int16 or int32. By default the input's.",
+        ),
+    ] = None,
+    jpeg_quality: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=100, metavar="Q", help="The quality of JPEG output; by default 95."
         ),
     ] = None,
     model: Annotated[
@@ -109,10 +173,14 @@ def denoise(
     ] = DenoisingModel.guided,
     noise: Annotated[
         NoiseLaw,
-        typer.Option(help="For poisson, values are counts; stripes are row or column offsets."),
+        typer.Option(
+            help="For poisson, values are counts; stripes are row or column offsets; rician is "
+            "for magnitudes, as in MRI."
+        ),
     ] = NoiseLaw.gaussian,
     quality: Annotated[
-        DenoiseQuality, typer.Option(help="best is several times slower.")
+        DenoiseQuality,
+        typer.Option(help="draft is several times faster, and best several times slower."),
     ] = DenoiseQuality.fast,
     axes: Annotated[
         str | None,
@@ -176,12 +244,15 @@ def denoise(
         "solver": solver.value if solver else None,
         "mosaic": mosaic.value if mosaic else None,
         "seed": seed,
+        "strength": strength,
+        "grain": grain,
+        "dtype": dtype.value if dtype else None,
     }
     paths = list(map(Path, inputs))
     batch = Batch(Resources(workers, max_memory), skip_existing, scheduler)
     with _console.session(quiet):
         if sigma and not sigma.value and not mask and noise is NoiseLaw.gaussian:
             _warn_of_idle_flags(model, quality, solver)
-        outputs = DenoiseOutputs(output, std, compare)
+        outputs = DenoiseOutputs(output, std, compare, jpeg_quality)
         jobs, folders = plan(paths, mask, outputs, sigma, reading, options, skip_existing)
         raise typer.Exit(conclude(jobs, batch.run("Images", jobs, folders)))

@@ -16,6 +16,7 @@ import sbp_vision as sv
 from .._batch.jobs import Report, Resources
 from .._options import Sigma
 from .._paths import FIGURE_SUFFIXES, check_same_size
+from . import unchanged
 from .comparison import BeforeAndAfter
 from .summary import describe_arrays, describe_series, is_image
 
@@ -41,6 +42,7 @@ class DenoiseJob:
     options: dict[str, Any]
     #: The other files of the source's set.
     companions: tuple[Path, ...] = ()
+    jpeg_quality: int | None = None
 
     @property
     def spreads(self) -> bool:
@@ -49,7 +51,8 @@ class DenoiseJob:
         return os.path.isdir(self.source) and all(p.suffix.lower() == ".zarr" for p in written)
 
     def inputs(self) -> list[Path]:
-        return [path for path in (self.source, self.mask, *self.companions) if path]
+        sigma_map = self.sigma.map_file if self.sigma else None
+        return [path for path in (self.source, self.mask, sigma_map, *self.companions) if path]
 
     def outputs(self) -> list[Path]:
         return [path for path in (self.output, self.std, self.comparison) if path]
@@ -70,31 +73,57 @@ class DenoiseJob:
             noisy = _as_dask(stacks[number]) if is_lazy and numbers else stacks[number]
             clean[number], std = self._denoised(noisy, sigmas[-1], mask, resources)
             stds += [self._placed(std)] if std else []
-        self._check_outputs(stacks, stds)
+        self._check_outputs(stacks, clean, stds)
         first = numbers[0] if numbers else 0
         result = clean[first].pixels
+        is_single = len(stacks) == len(numbers) == 1 and not stacks[0].leading and not is_lazy
+        is_idle = is_single and unchanged.removes_nothing(stacks[0], result)
+        is_copied = (
+            is_idle and not self.jpeg_quality and unchanged.can_copy(self.source, self.output)
+        )
         if self.comparison:
             comparison = BeforeAndAfter(stacks[first])
             clean[first] = clean[first] if is_lazy else comparison.watching(clean[first])
+            if is_copied:
+                comparison.take(clean[first])
         with ExitStack() as cleanup:
             if is_lazy and not resources.has_cluster:
                 import dask
 
                 cleanup.enter_context(dask.config.set(scheduler="synchronous"))  # a tile's memory
-            sv.io.write_stack(self.output, clean, also={self.std: stds} if self.std else None)
+            self._write(None if is_copied else clean, stds)
         if self.comparison:
             if is_lazy:  # reading a plane back is cheaper than computing it again
                 comparison.take(sv.io.read_stack(self.output, **self.reading)[first])
             sv.io.write_figure(self.comparison, comparison.figure())
         sigma = getattr(result, "sigma", sigmas[0]) if numbers else None
-        noise = self.options["noise"], sigma, self.sigma is None
+        noise = self.options["noise"], sigma if np.ndim(sigma) == 0 else None, self.sigma is None
         summary = describe_series(stacks, first, *noise, self.reading["axes"] is not None)
         formats = {getattr(sv.io.identify(p), "name", None) for p in (self.source, self.output)}
         arrays = describe_arrays(stacks, is_same_format=len(formats) == 1)
+        if (
+            len(numbers) == 1
+            and not (is_single or self.mask)
+            and noise[0] in ("gaussian", "rician")
+        ):
+            is_idle = unchanged.finds_no_noise(stacks[first], result)
+        if is_idle:
+            is_estimated = self.sigma is None and any(self.options["strength"])
+            arrays += (unchanged.explanation(is_estimated, is_copied),)
         return Report(f"{self.source} -> {self.output}  {summary}".rstrip(), details=arrays)
 
+    def _write(self, clean: "list[sv.io.Stack] | None", stds: "list[sv.io.Stack]") -> None:
+        """Write the result, or without one a copy of the input; and the error bars."""
+        if clean is not None:
+            also = {self.std: stds} if self.std else None
+            sv.io.write_stack(self.output, clean, also=also, jpeg_quality=self.jpeg_quality)
+            return
+        if self.std:
+            sv.io.write_stack(self.std, stds)
+        unchanged.copy(self.source, self.output)
+
     def _denoised(
-        self, stack: "sv.io.Stack", sigma: float | None, mask: Any, resources: Resources
+        self, stack: "sv.io.Stack", sigma: Any, mask: Any, resources: Resources
     ) -> "tuple[sv.io.Stack, sv.io.Stack | None]":
         result = sv.denoise(
             stack,
@@ -113,7 +142,12 @@ class DenoiseJob:
         if self.reading["arrays"] and not stacks[0].metadata.roles:
             _warn("--arrays has no effect: only FITS, Zarr and OpenEXR files have named arrays")
 
-    def _given_sigma(self, stack: "sv.io.Stack") -> float | None:
+    def _given_sigma(self, stack: "sv.io.Stack") -> Any:
+        if self.sigma and self.sigma.map_file:
+            sigmas = sv.io.read_image(self.sigma.map_file)
+            size = [stack.pixels.shape[stack.axes.index(axis)] for axis in "YX"]
+            check_same_size(self.source, np.broadcast_to(0, size), self.sigma.map_file, sigmas)
+            return sigmas
         if self.sigma is None or not self.sigma.per_cent:
             return self.sigma.value if self.sigma else None
         white = stack.full_scale()
@@ -141,9 +175,10 @@ class DenoiseJob:
             _warn(f"--mask has no effect: {self.mask} is white nowhere, so no pixel is missing")
         return missing
 
-    def _check_outputs(self, stacks: "list[sv.io.Stack]", stds: "list[sv.io.Stack]") -> None:
-        # The inputs stand in for the results, since a check may look at the values.
-        sv.io.check_output(self.output, stacks=stacks)
+    def _check_outputs(
+        self, stacks: "list[sv.io.Stack]", results: "list[sv.io.Stack]", stds: "list[sv.io.Stack]"
+    ) -> None:
+        sv.io.check_output(self.output, stacks=list(map(_stand_in, stacks, results)))
         if self.std:
             sv.io.check_output(self.std, _STD_SUFFIXES + _VOLUME_SUFFIXES, stacks=stds)
         if self.comparison:
@@ -160,6 +195,14 @@ class DenoiseJob:
 
 def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
+
+
+def _stand_in(noisy: "sv.io.Stack", result: "sv.io.Stack") -> "sv.io.Stack":
+    """Return something like the result for a check, which may look at the values."""
+    pixels = result.pixels
+    if pixels.dtype == noisy.pixels.dtype:
+        return noisy
+    return replace(result, pixels=np.broadcast_to(np.zeros((), pixels.dtype), pixels.shape))
 
 
 def _as_dask(stack: "sv.io.Stack") -> "sv.io.Stack":

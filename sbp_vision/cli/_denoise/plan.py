@@ -16,14 +16,18 @@ _NOT_IMAGES = {
     ".txt", ".md", ".json", ".xml", ".xmp", ".csv", ".tsv", ".yaml", ".yml", ".toml", ".ini",
     ".log", ".py", ".html", ".db", ".aae", ".srt", ".vtt", ".prj", ".wld", ".tfw", ".pgw", ".jgw",
 }  # fmt: skip
+#: The formats that hold every type of --dtype, and those that hold one of them.
+_ANY_TYPE = "TIFF", "OME-TIFF", "FITS", "Zarr", "NumPy"
+_HOLDERS = {"float32": ("OpenEXR", "PFM"), "uint16": ("PNG",), "uint8": ("PNG", "JPEG", "WebP")}
 
 
 class DenoiseOutputs(NamedTuple):
-    """The output options as typed: each names a file or a folder."""
+    """The output options as typed: the first three each name a file or a folder."""
 
     image: str | None
     std: str | None
     comparison: str | None
+    jpeg_quality: int | None = None
 
 
 def plan(
@@ -40,11 +44,16 @@ def plan(
     sources = list(companions)
     planner = Planner(sources, batch=len(inputs) > 1 or _is_folder(inputs[0]))
     folder = planner.folder(outputs.image)
-    images = planner.place(outputs.image, [_default(source, folder) for source in sources])
+    images = planner.place(
+        outputs.image, [_default(source, folder, options["dtype"]) for source in sources]
+    )
     stds = planner.place_extra(outputs.std, images, "_std.tif")
     comparisons = planner.place_extra(outputs.comparison, images, "_comparison.png")
     each = zip(sources, images, stds, comparisons, strict=True)
-    jobs = [DenoiseJob(*p, mask, sigma, reading, options, companions[p[0]]) for p in each]
+    jobs = [
+        DenoiseJob(*p, mask, sigma, reading, options, companions[p[0]], outputs.jpeg_quality)
+        for p in each
+    ]
     return jobs, planner.folders
 
 
@@ -68,7 +77,7 @@ def _is_folder(path: Path) -> bool:
 
 def _sources(inputs: list[Path], outputs: DenoiseOutputs, resuming: bool) -> list[Path]:
     """Open the folders. An earlier run's results are no new inputs, unless named afresh."""
-    targets = {os.path.realpath(option) for option in outputs if option}
+    targets = {os.path.realpath(option) for option in outputs[:3] if option}
     sources = [
         s for path in inputs for s in (_images(path, targets) if _is_folder(path) else [path])
     ]
@@ -114,7 +123,11 @@ def _name(source: Path) -> tuple[str, str]:
     return (kind.stem, kind.suffix) if kind else (source.stem, ".png")
 
 
-def _default(source: Path, folder: Path | None) -> Path:
-    """In another folder a result keeps its input's name."""
+def _default(source: Path, folder: Path | None, dtype: str | None) -> Path:
+    """In another folder a result keeps its input's name. TIFF takes a type that others do not."""
     elsewhere = folder and os.path.realpath(folder) != os.path.realpath(source.parent)
-    return source.parent / ("" if elsewhere else "_denoised").join(_name(source))
+    stem, suffix = _name(source)
+    kind = sv.io.identify(stem + suffix) if dtype else None
+    if kind and kind.name not in (*_ANY_TYPE, *_HOLDERS.get(dtype or "", ())):
+        suffix = ".tif"
+    return source.parent / ("" if elsewhere else "_denoised").join((stem, suffix))

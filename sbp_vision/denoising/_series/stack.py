@@ -11,7 +11,7 @@ import numpy as np
 from ..._runtime.arrays import is_lazy
 from ...io._images.metadata import BLANK_PIXEL, HISTORY, RETYPED, VALIDITY, holds_image, with_native
 from ...io._images.planes import Stack
-from .._checks import check_mask
+from .._checks import check_fit, check_mask
 from .._options import DenoiseOptions
 from .._stacks.arrays import denoise_stack
 from .bands import USUAL_BANDS, measured_bands, only_measured
@@ -25,6 +25,9 @@ def denoise_series(stack: Stack, mask: Any, options: DenoiseOptions) -> tuple[St
         return stack, std
     mask = None if mask is None else _broadcastable(mask, stack)
     options = replace(options, mosaic=options.mosaic or stack.metadata.mosaic)
+    if options.dtype is not None:
+        marks = [value or 0 for value in (stack.metadata.no_data, stack.metadata.white)]
+        check_fit((min(marks), max(marks)), options.dtype)
     has_marks = {VALIDITY, BLANK_PIXEL} & set(stack.metadata.native)  # which need whole planes
     if is_lazy(stack.pixels) and stack.bands in USUAL_BANDS and not (has_marks or options.mosaic):
         pixels, errors = _as_tasks(stack, mask, options)
@@ -73,6 +76,7 @@ def _as_tasks(stack: Stack, mask: np.ndarray | None, options: DenoiseOptions) ->
         clean = da.minimum(clean, clean.dtype.type(metadata.white))
     if absent is not None:
         clean = da.where((absent & ~filled) | (clean == metadata.no_data), noisy, clean)
+        clean = clean.astype(options.result_type(noisy.dtype))
         std = None if std is None else da.where(absent & ~filled, np.float32(np.nan), std)
     return clean, None if std is None else only_measured(std, stack)
 
@@ -80,6 +84,9 @@ def _as_tasks(stack: Stack, mask: np.ndarray | None, options: DenoiseOptions) ->
 def _history(options: DenoiseOptions) -> str:
     sigma = "estimated" if options.sigma is None else f"{options.sigma:g}"
     noise = "poisson noise" if options.noise == "poisson" else f"{options.noise}, sigma {sigma}"
+    noise += " (the RMS of a map)" * (options.sigma_map is not None)
+    noise += ", strength {:g},{:g}".format(*options.strength) * (options.strength != (1, 1))
+    noise += f", grain {options.grain:g}" * bool(options.grain)
     return f"Denoised by {_program()}: {options.model}, {options.quality}, {noise}"
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...io._files import Spool, complete, current_spool
 from ...io._images.planes import LazyPlanes, Rewinding, Stack, count_planes, plane_of
 from .._options import Denoised, DenoiseOptions
+from .._regions import to_type
 from .bands import BandGroup, band_groups, only_measured
 
 
@@ -17,6 +18,7 @@ class _ByProducts:
     """What a pass over the planes leaves behind."""
 
     sigma: float | None = None
+    largest_sigma: float | None = None
     #: Reads the error bars of each plane so far, which wait on disk.
     stds: list[Callable[[], bytes]] = field(default_factory=list)
 
@@ -24,15 +26,22 @@ class _ByProducts:
 class DenoisedPlanes(LazyPlanes):
     """Planes that are denoised as they are read, in order. A step back starts again."""
 
-    def __init__(self, stack: Stack, planes: Rewinding, found: _ByProducts) -> None:
+    def __init__(
+        self, stack: Stack, dtype: np.dtype, planes: Rewinding, found: _ByProducts
+    ) -> None:
         shape = stack.pixels.shape
-        super().__init__(shape, stack.pixels.dtype, len(shape) - len(stack.leading), planes)
+        super().__init__(shape, dtype, len(shape) - len(stack.leading), planes)
         self._found = found
 
     @property
     def sigma(self) -> float | None:
         """The noise of the first plane, as `Denoised` gives it, once that plane has been read."""
         return self._found.sigma
+
+    @property
+    def largest_sigma(self) -> float | None:
+        """The same for the noisiest of the planes that have been read."""
+        return self._found.largest_sigma
 
 
 def streamed(
@@ -41,7 +50,7 @@ def streamed(
     """Return the planes of the result, and those of the error bars. One pass gives both."""
     found = _ByProducts()
     planes = Rewinding(partial(_planes, stack, mask, options, found), count_planes(stack))
-    clean = DenoisedPlanes(stack, planes, found)
+    clean = DenoisedPlanes(stack, options.result_type(stack.pixels.dtype), planes, found)
     if like_std is None:
         return clean, None
 
@@ -68,7 +77,9 @@ def _planes(
             results = [next(stream) for stream in streams]
             if results and found.sigma is None:
                 found.sigma = results[0].sigma
-            clean, std = _assembled(stack, index, groups, results, options.return_std)
+            sigmas = found.largest_sigma, *(result.sigma for result in results)
+            found.largest_sigma = max((s for s in sigmas if s is not None), default=None)
+            clean, std = _assembled(stack, index, groups, results, options)
             clean = _with_gaps(stack, index, clean, std, filled)
             if std is not None and number == len(found.stds):
                 found.stds.append(spool.keep(only_measured(std, stack).tobytes()))
@@ -83,12 +94,13 @@ def _assembled(
     index: tuple[int, ...],
     groups: list[BandGroup],
     results: list[Denoised],
-    return_std: bool,
+    options: DenoiseOptions,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return a plane and its error bars, with the bands that are in no group as they were."""
     is_whole = [group.where for group in groups] == [(...,)]
-    clean = results[0].image if is_whole else np.array(stack.pixels[index])
-    std = np.zeros(clean.shape, np.float32) if return_std else None
+    dtype = options.result_type(stack.pixels.dtype)
+    clean = results[0].image if is_whole else to_type(np.array(stack.pixels[index]), dtype)
+    std = np.zeros(clean.shape, np.float32) if options.return_std else None
     for group, result in zip(groups, results, strict=True):
         if stack.metadata.white:
             np.minimum(result.image, stack.metadata.white, out=result.image)
@@ -112,7 +124,9 @@ def _with_gaps(
     noisy = np.asarray(stack.pixels[index])
     gaps = missing(noisy)
     assert gaps is not None
-    clean = np.where((gaps if filled is None else gaps & ~filled) | new_gaps, noisy, clean)
+    clean = np.where(
+        (gaps if filled is None else gaps & ~filled) | new_gaps, to_type(noisy, clean.dtype), clean
+    )
     if std is not None:
         std[missing(clean)] = np.nan
     return clean

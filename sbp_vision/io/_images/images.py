@@ -83,13 +83,19 @@ def read_image(path: PathLike, *, return_metadata: bool = False) -> np.ndarray |
     return (pixels, metadata) if return_metadata else pixels
 
 
-def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = None) -> None:
+def write_image(
+    path: PathLike,
+    image: ArrayLike,
+    metadata: Metadata | None = None,
+    *,
+    jpeg_quality: int | None = None,
+) -> None:
     """Write an image, whole or not at all, without changing its type or units.
 
     Parameters
     ----------
     path : str or path
-        The extension picks the format: ``.png``, ``.jpg`` (quality 95), ``.tif``, ``.pgm``,
+        The extension picks the format: ``.png``, ``.jpg``, ``.tif``, ``.pgm``,
         ``.ppm``, ``.pnm``, ``.pfm``, ``.npy``, ``.webp`` (lossless), ``.bmp``,
         ``.gif``, ``.heic``, ``.fits``, ``.exr``, ``.nii`` or ``.mrc``. A raw file's values, with
         its metadata, go into ``.dng``, and are developed for the formats of photographs.
@@ -98,6 +104,8 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
         Booleans are written as 0 and 255.
     metadata : Metadata, optional
         What `read_image` returned. A warning names whatever the format has no place for.
+    jpeg_quality : int, optional
+        From 1 to 100, for a JPEG file; by default 95.
 
     Raises
     ------
@@ -110,7 +118,7 @@ def write_image(path: PathLike, image: ArrayLike, metadata: Metadata | None = No
     --------
     read_image, write_stack
     """
-    write_stack(path, _as_stack(image, metadata or Metadata()))
+    write_stack(path, _as_stack(image, metadata or Metadata()), jpeg_quality=jpeg_quality)
 
 
 def check_image_output(path: PathLike, like: np.ndarray) -> None:

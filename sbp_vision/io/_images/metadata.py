@@ -22,6 +22,8 @@ RETYPED = "_retyped"
 BLANK_PIXEL = "_blank"
 #: Hints: the user has to name the axes; the reader guessed them; the processing so far, as lines.
 UNNAMED, GUESSED, HISTORY = "_unnamed", "_guessed", "_history"
+#: A hint: the quality at which to write JPEG.
+JPEG_QUALITY = "_jpeg_quality"
 #: The one role, of those in `Metadata.roles`, that is denoised.
 IMAGE = "image"
 

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -16,7 +17,7 @@ from .._files import PathLike, check_writable, naming, writing
 from .channels import in_bytes, stretched
 from .dispatch import for_writing, warn_of_losses
 from .formats import Format, recognise
-from .metadata import GEOREFERENCE, UNNAMED, with_native
+from .metadata import GEOREFERENCE, JPEG_QUALITY, UNNAMED, with_native
 from .planes import LazyPlanes, Stack, count_planes, hold_one_plane, plane_of
 from .source import InputFile
 from .tiff.companions import other_files
@@ -107,6 +108,7 @@ def write_stack(
     stacks: Stack | Sequence[Stack],
     *,
     also: Mapping[Any, Stack | Sequence[Stack]] | None = None,
+    jpeg_quality: int | None = None,
 ) -> None:
     """Write one series or several, whole or not at all, holding one plane at a time.
 
@@ -126,6 +128,8 @@ def write_stack(
     also : mapping of path to stacks, optional
         More files to write, such as error bars. None takes its name until all are complete. Dask
         arrays that go into Zarr are computed together, so the tasks that they share run once.
+    jpeg_quality : int, optional
+        From 1 to 100, for a JPEG file; by default 95.
 
     Raises
     ------
@@ -152,6 +156,8 @@ def write_stack(
     for name, each in (path, stacks), *(also or {}).items():
         with naming("write", name):
             outputs.append((name, *for_writing(name, _checked(each))))
+    if jpeg_quality is not None:
+        _set_jpeg_quality(*outputs[0][1:], jpeg_quality)
     with ExitStack() as unfinished:
         stores, targets = [], []
         for name, format, given in outputs:
@@ -173,6 +179,16 @@ def write_stack(
                     _check_written(target, format, given)
     for name, format, given in outputs:
         warn_of_losses(name, format, given)
+
+
+def _set_jpeg_quality(format: Format, given: list[Stack], quality: Any) -> None:
+    if isinstance(quality, bool) or quality not in range(1, 101):
+        raise ValueError(f"jpeg_quality must be a whole number from 1 to 100, not {quality!r}")
+    if format.name != "JPEG":
+        message = f"jpeg_quality (--jpeg-quality) has no effect: the output is {format.name}"
+        warnings.warn(message, stacklevel=3)
+    hint = {JPEG_QUALITY: int(quality)}
+    given[0] = replace(given[0], metadata=with_native(given[0].metadata, hint))
 
 
 def _check_written(partial: Path, format: Format, given: Sequence[Stack]) -> None:

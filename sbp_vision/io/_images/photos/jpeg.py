@@ -8,13 +8,14 @@ import numpy as np
 
 from ..exif import EXIF_PREFIX, upright
 from ..limits import decoding
-from ..metadata import XMP, Metadata, dpi_within, left_out, with_native
+from ..metadata import JPEG_QUALITY, XMP, Metadata, dpi_within, left_out, with_native
 from ..planes import Stack, image_stack
 from ..source import InputFile
 from . import pillow
 
 SEGMENTS = "the IPTC and other JPEG segments"
 KEEPS = pillow.COMMENT, SEGMENTS
+_QUALITY = 95
 _XMP_PREFIX = b"http://ns.adobe.com/xap/1.0/\0"
 _LARGEST_SEGMENT = 65533  # bytes
 # Segments that are read into fields of their own, or that describe how the pixels are coded.
@@ -48,7 +49,7 @@ def read(source: InputFile) -> list[Stack]:
 
 
 def encode(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
-    """Write the image at quality 95, with full colour resolution."""
+    """Write the image with full colour resolution."""
     segments = list(metadata.native.get(SEGMENTS, ()))
     if xmp := _fitting(metadata.xmp and _XMP_PREFIX + metadata.xmp, XMP):
         segments.insert(0, (1, xmp))
@@ -56,7 +57,7 @@ def encode(file: BinaryIO, pixels: np.ndarray, metadata: Metadata) -> None:
         "JPEG",
         file,
         pixels,
-        quality=95,
+        quality=metadata.native.get(JPEG_QUALITY, _QUALITY),
         subsampling="4:4:4",
         exif=_fitting(metadata.exif and EXIF_PREFIX + metadata.exif, "the EXIF block"),
         icc_profile=metadata.icc_profile,

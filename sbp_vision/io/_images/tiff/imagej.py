@@ -46,7 +46,10 @@ def holds(stack: Stack) -> bool:
 def original(stack: Stack) -> tuple[bytes, list[Tag]] | None:
     """Return the description and the binary tags that a stack came with, if they still hold."""
     own, layout = stack.metadata.native.get(IMAGEJ), stack.metadata.native.get(LAYOUT)
-    is_true = own and layout and layout.fits(stack.pixels) and own[2] == stack.metadata.spacing
+    types = () if "S" in stack.axes else ("uint8", "uint16", "float32")  # that ImageJ opens
+    is_true = (
+        own and layout and layout.fits(stack.pixels, types) and own[2] == stack.metadata.spacing
+    )
     return own[:2] if own and is_true else None
 
 

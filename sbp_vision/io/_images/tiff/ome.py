@@ -77,6 +77,10 @@ def describe(stacks: Sequence[Stack]) -> bytes:
             if position not in positions:
                 root.remove(images[position])
         described = [images[position].find("{*}Pixels") for position in positions]
+        for pixels, stack in zip(described, stacks, strict=True):
+            if not stack.metadata.native[LAYOUT].fits(stack.pixels):
+                pixels.set("Type", _TYPES[stack.pixels.dtype.name])
+                pixels.attrib.pop("SignificantBits", None)
     else:
         if any(own):
             left_out(f"{OME}, but for the axes and their scale,", "it describes other pixels")
@@ -91,9 +95,8 @@ def describe(stacks: Sequence[Stack]) -> bytes:
 
 def _is_unchanged(stack: Stack) -> bool:
     own, layout = stack.metadata.native.get(OME), stack.metadata.native.get(LAYOUT)
-    return bool(
-        own and layout and layout.fits(stack.pixels) and own.spacing == stack.metadata.spacing
-    )
+    fits = layout and layout.fits(stack.pixels, _TYPES)
+    return bool(own and fits and own.spacing == stack.metadata.spacing)
 
 
 def _leading_axes(stack: Stack) -> str | None:

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,8 +74,10 @@ class TiffLayout:
         listed = [self.tags_of(number) for number in range(self.pages)]
         return {**vars(self), "tags_of": listed.__getitem__}
 
-    def fits(self, pixels: Any) -> bool:
-        return (self.shape, self.dtype) == (tuple(pixels.shape), pixels.dtype)
+    def fits(self, pixels: Any, other_types: Container[str] = ()) -> bool:
+        """Say whether pixels have the shape that was read, and its type or one of the others."""
+        is_typed = pixels.dtype == self.dtype or pixels.dtype.name in other_types
+        return is_typed and self.shape == tuple(pixels.shape)
 
 
 def raw_tag(tag: Any) -> Tag:
