@@ -12,6 +12,7 @@ from ._checks import check_image, check_name, check_sigma, colour_channels
 from ._noise.measure import measure_noise
 from ._noise.model import LAWS
 from ._posterior.grids import Edges, PlaneGrids, Terms, label_moments
+from ._posterior.guided import GuidedGrids
 from ._posterior.observation import Observation
 from ._posterior.solvers import MODELS, ONE_SWEEP
 from ._posterior.tile import tile_bytes_per_pixel
@@ -30,7 +31,7 @@ class DenoisingMRF(GridMRF):
         self._image, self._observation, self._grids = image, observation, grids
 
     def image(self, solution: Solution) -> np.ndarray:
-        """Return the posterior mean as an image.
+        """Return the posterior mean as an image, with faint sources restored as `denoise` does.
 
         Parameters
         ----------
@@ -55,6 +56,8 @@ class DenoisingMRF(GridMRF):
                 f"{self.costs.shape[:2]}"
             )
         levels = grids.mean(np.stack(np.split(moments, grids.planes, 1)))
+        if isinstance(grids, GuidedGrids):
+            levels = self._observation.checked(levels, None)[0]
         result = self._image.copy()
         colour_channels(result)[:] = to_type(self._observation.values(levels), result.dtype)
         return result

@@ -78,4 +78,63 @@ class Draft:
     half_detail: float = 0.07
 
 
-GUIDED, INPAINTING, IMPULSES, DRAFT = Guided(), Inpainting(), Impulses(), Draft()
+@dataclass(frozen=True)
+class FaintSources:
+    """The test for faint sources. Lengths are in pixels of a pyramid's level, or in cells of 8 × 8.
+
+    A score is in standard deviations of the smoothed noise. Chosen on drawn spots and blank fields,
+    for the least loss on Train400, TrainColour and crops of the real shots.
+    """
+
+    #: The Gaussian of the matched filter; and that of the background, on the next level.
+    width: float = 1.3
+    background_width: float = 1.5
+    #: Light is restored this far from a pixel that passes.
+    reach: int = 3
+    #: The score that a lone source needs on each level, in grey with white, symmetric noise.
+    thresholds: tuple[float, ...] = (4.4, 4.0, 4.0)
+    #: More in colour, where three planes have a chance to pass;
+    colour: float = 0.5
+    #: for each unit of skewness beyond what chance gives;
+    skewed: float = 1.2
+    chance_skewness: float = 0.25
+    #: and for each factor of e by which more noise passes the filter than if it were white.
+    correlated: float = 7.0
+    chance_correlation: float = 0.1
+    #: Cells a side, over which the residual's size and skewness and the clutter are averaged.
+    region: int = 5
+    #: A mean absolute score above this shows unmodelled noise. Gaussian noise gives 0.8.
+    usual_score: float = 0.87
+    #: A faint source's own photons raise the local noise by less than the inverse of this.
+    least_background: float = 0.85
+    #: The most score that the estimate's own detail adds, and that clutter takes away.
+    most_kept: float = 1.5
+    #: Clutter is the detail at this distance, less this share of the pixel's own score.
+    ring: int = 7
+    own_ring: float = 0.12
+    #: A pixel's prominence is its score less this many times its clutter.
+    isolation: float = 3.0
+    #: The prominence at which it counts as a source; and beyond the threshold, at which it passes.
+    sure: float = 3.5
+    shown: float = 1.5
+    #: A source is likelier among others. The threshold falls by `crowd_relief` where they cover the
+    #: share `crowded` of `crowd_region` cells a side, and not at all at a mean clutter of
+    #: `cluttered`.
+    crowd_relief: float = 1.2
+    crowded: float = 0.006
+    crowd_region: int = 9
+    cluttered: float = 0.7
+    #: From this far below the threshold, the error bar takes this many times the smoothed residual.
+    doubt_margin: float = 1.8
+    doubt: float = 1.8
+    #: A source's least error, in units of the smoothed noise. A fit of its height gives 2.
+    least_error: float = 3.0
+    #: At this skewness, detail of this score must pass the test, and the error bar takes this many
+    #: times the smoothed noise.
+    plain_skewness: float = 0.3
+    least_mark: float = 0.9
+    tail_error: float = 0.55
+
+
+GUIDED, INPAINTING, IMPULSES = Guided(), Inpainting(), Impulses()
+DRAFT, FAINT = Draft(), FaintSources()

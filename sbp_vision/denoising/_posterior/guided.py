@@ -5,7 +5,6 @@ gets a window of labels.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from itertools import count
 from typing import NamedTuple
 
@@ -57,6 +56,7 @@ class GuidedGrids(PlaneGrids):
         self.planes, self.workers = len(noisy.levels), workers
         self._noisy, self._pilot, self._deep = noisy, noisy.pilot(workers), deep
         self._log_gains = np.empty_like(self._pilot.planes)
+        self._centres = self._pilot.levels() if noisy.likelihoods else noisy.levels
 
     def infer(self, solver: BP | SBP) -> np.ndarray:
         is_smooth = all(likelihood.is_smooth for likelihood in self._noisy.likelihoods)
@@ -104,10 +104,6 @@ class GuidedGrids(PlaneGrids):
         for likelihood in self._noisy.likelihoods:
             direction = self._pilot.to_levels[:, plane]
             yield from likelihood.changes(self._noisy.levels, self._centres, direction, offsets)
-
-    @cached_property
-    def _centres(self) -> np.ndarray:
-        return self._pilot.levels()
 
     def mean(self, moments: np.ndarray) -> np.ndarray:
         pilot = self._pilot

@@ -1,5 +1,7 @@
 """Converting one tile's values to a model, and the model's estimate back to values."""
 
+from typing import Any
+
 import numpy as np
 
 from .._constants import GUIDED, IMPULSES
@@ -10,6 +12,7 @@ from .._outliers import without_outliers
 from .._pilot.estimate import UNCLIPPED, pilot_estimate
 from .._regions import Region
 from . import likelihoods as _likelihoods
+from .faint import with_faint_sources
 from .grids import PlaneGrids
 from .guided import GuidedGrids, NoisyLevels
 from .inpainting import inpaint, inpainting_error
@@ -29,6 +32,7 @@ class Observation:
     ) -> None:
         self._noise, self._workers, self._dtype = noise, workers, region.pixels.dtype
         self._corner = corner
+        self._noisy: NoisyLevels | None = None
         self._pixels, self._kept = region.pixels, noise.kept_outliers(region)
         self._values = without_outliers(region, noise.fence).values()
         self._levels = noise.scale.levels(self._values)
@@ -69,7 +73,17 @@ class Observation:
         sigma = float(overall(noise.spectra).mean())
         return PottsGrids(self._filled, sigma, (low, high), self._workers)
 
+    def checked(self, mean: np.ndarray, std: np.ndarray | None) -> tuple[np.ndarray, Any]:
+        """Return the guided model's mean and error bar, with the faint sources that it missed."""
+        if self._noise.is_exact:
+            return mean, std
+        return with_faint_sources(self.noisy_levels(), mean, std)
+
     def noisy_levels(self) -> NoisyLevels:
+        self._noisy = self._noisy or self._for_the_guided_model()
+        return self._noisy
+
+    def _for_the_guided_model(self) -> NoisyLevels:
         noise, levels = self._noise, self._filled
         if noise.curve is not None:
             # A measured bias includes that of clipping, which the networks would undo once more.

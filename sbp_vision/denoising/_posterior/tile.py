@@ -41,6 +41,8 @@ def denoise_tile(
     if observation.is_clean:
         return region.pixels, np.zeros(region.pixels.shape, np.float32)
     levels, spread = _posterior(observation, options, workers)
+    if options.model == "guided" and options.quality != "draft":
+        levels, spread = observation.checked(levels, spread if options.return_std else None)
     std = observation.errors(levels, spread) if options.return_std else None
     return finish(
         observation.present_values, observation.values(levels), std, noise, options, corner
