@@ -16,6 +16,7 @@ from ._regions import Region, sample, thumbnail
 from ._rician import rice_curve, rice_sigma
 
 _LEAST_STRENGTH = 1e-3  # a smaller one would overflow the levels, and change nothing more
+_MOSTLY_EMPTY = 0.6  # the share of counts that are 0; half a photon a pixel
 #: An estimate is doubtful below this share of the cross-check's σ,
 _DOUBTFUL_SHARE = 0.15
 #: if that exceeds this share of the image's range; a clean photograph's texture gives less.
@@ -36,6 +37,10 @@ def assumed_from_windows(
 ) -> Noise:
     """Return the noise from the arguments of `measure_windows`, but without a given map."""
     noise = measure_windows(windows, coarse, ends, options.law, options.sigma)
+    if noise.law == "poisson" and _is_mostly_empty(windows):
+        # Anscombe's transform fails here, and the noise of few photons has a model of its own.
+        found = measure_windows(windows, coarse, ends, "gaussian", None)
+        noise = found if found.is_counted else noise
     if options.dtype is not None:
         check_fit(noise.extent, options.dtype)
     if options.noise == "rician" and not noise.is_exact:
@@ -59,6 +64,10 @@ def with_strength(noise: Noise, strength: tuple[float, float]) -> Noise:
     if bias is not None:
         bias = bias._replace(deficits=bias.deficits * np.float32(min(luma, 1)))
     return replace(noise, spectra=spectra, bias=bias)
+
+
+def _is_mostly_empty(windows: list[Region]) -> bool:
+    return float(np.mean([np.mean(window.pixels == 0) for window in windows])) > _MOSTLY_EMPTY
 
 
 def _as_rician(

@@ -82,6 +82,7 @@ def measure_windows(
         ),
         bias=bias,
         fence=fence,
+        is_counted=found.is_counted,
         level_map=found.level_map,
         cross_check=found.cross_check * plain.unit,
         tint=None if found.tint is None else SingleTint(found.tint),

@@ -97,6 +97,8 @@ class Noise:
     #: σ by a second, simple method, in the image's units. Texture adds to it, and it sees only the
     #: finest noise. Zero unless the noise was estimated.
     cross_check: float = 0.0
+    #: Whether the values were recognised as counts of few photons above the least value.
+    is_counted: bool = False
 
     def local_factors(self, levels: np.ndarray, corner: tuple[int, int] = (0, 0)) -> np.ndarray:
         """Return the factor on the spectra at each of a tile's ``[C, H, W]`` levels."""

@@ -69,7 +69,7 @@ class _MatchedTest:
         scores, kept = self._smooth / units, filters.matched(self._detail) / units
         # The scores of the estimate's detail, and of the image's, in the strongest plane.
         self._drawn, self._seen = (reduce(np.maximum, np.abs(s)) for s in (kept, scores + kept))
-        # Edges and textures have detail on a ring around a pixel; there the U-Net is the better judge.
+        # Edges and textures have detail on a ring around a pixel; there the U-Net judges better.
         clutter = (filters.most_on_ring(self._drawn) - FAINT.own_ring * self._seen).clip(0)
         prominence = self._seen - FAINT.isolation * clutter
         np.minimum(clutter, FAINT.most_kept, out=clutter)
@@ -93,7 +93,7 @@ class _MatchedTest:
         return self._units * (FAINT.least_error * self._sources)
 
     def marks(self, skewness: np.ndarray) -> np.ndarray:
-        """Return the estimate's detail in calm parts, where skewed noise is enough to explain it."""
+        """Return the estimate's detail in calm parts, where skewed noise can explain it."""
         unproven = filters.enlarged(self._threshold, self._shape) - filters.most_within(self._seen)
         drawn = filters.most_within(self._drawn) - FAINT.least_mark
         suspect = filters.enlarged(self._suspicion(skewness), self._shape)

@@ -13,10 +13,13 @@ from .._pilot.estimate import UNCLIPPED, pilot_estimate
 from .._regions import Region
 from . import likelihoods as _likelihoods
 from .faint import with_faint_sources
+from .flux import with_counted_light
 from .grids import PlaneGrids
 from .guided import GuidedGrids, NoisyLevels
 from .inpainting import inpaint, inpainting_error
 from .potts import PottsGrids
+
+_FEW_PHOTONS = 5  # levels, which is six counts
 
 
 class Observation:
@@ -120,6 +123,9 @@ class Observation:
                 values = np.where(self._gaps, filled, values)
         if noise.law != "poisson":
             values.clip(*noise.extent, out=values)
+        if (black := self._black_of_few_photons()) is not None:
+            counts = self._values - black
+            values = black + with_counted_light(values.astype(counts.dtype) - black, counts)
         values = np.moveaxis(values, 0, 2)
         if self._kept is not None:
             values = values.astype(self._values.dtype, copy=False)
@@ -140,6 +146,15 @@ class Observation:
         if self._has_gaps:
             std = np.hypot(std, inpainting_error(levels, self._gaps, self._noise.contrast))
         return np.moveaxis(std * self._noise.scale.slope(levels), 0, 2).astype(np.float32)
+
+    def _black_of_few_photons(self) -> float | None:
+        """Return the value of no light, if the image has a few photons a pixel or less."""
+        noise = self._noise
+        if noise.is_exact:
+            return None
+        if noise.law == "poisson":
+            return 0 if np.median(noise.thumbnail) < _FEW_PHOTONS else None
+        return noise.extent[0] if noise.is_counted else None
 
     def _in_all_channels(self, levels: np.ndarray) -> np.ndarray:
         """Let the other channels of a single tint follow the one that was solved."""

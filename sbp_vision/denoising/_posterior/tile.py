@@ -13,6 +13,7 @@ from .._options import DenoiseOptions
 from .._pilot.draft import draft_error
 from .._regions import Region
 from . import potts
+from .blotches import without_blotches
 from .observation import Observation
 from .self_ensemble import self_ensemble_posterior
 
@@ -42,6 +43,9 @@ def denoise_tile(
         return region.pixels, np.zeros(region.pixels.shape, np.float32)
     levels, spread = _posterior(observation, options, workers)
     if options.model == "guided" and options.quality != "draft":
+        luma, chroma = options.strength
+        if options.sigma is None and max(luma, chroma) > 1:
+            levels = without_blotches(observation.noisy_levels(), levels, (luma, chroma, chroma))
         levels, spread = observation.checked(levels, spread if options.return_std else None)
     std = observation.errors(levels, spread) if options.return_std else None
     return finish(
