@@ -64,7 +64,9 @@ def save(plugin: str, file: BinaryIO, pixels: np.ndarray, **options: Any) -> Non
     from PIL import Image
 
     given = {name: value for name, value in options.items() if value is not None}
-    Image.fromarray(pixels).save(file, plugin, **given)
+    # Given a real file, Pillow writes to its descriptor and misses a short write on a full disk.
+    Image.fromarray(pixels).save(encoded := io.BytesIO(), plugin, **given)
+    file.write(encoded.getbuffer())
 
 
 def _as_bytes(text: str | bytes | None) -> bytes | None:

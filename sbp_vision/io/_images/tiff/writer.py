@@ -20,6 +20,19 @@ _EXTRA_SAMPLES = {"a": 1, "A": 2}
 _MASK = 4  # a page's kind
 
 
+class _WithoutDescriptor:
+    """A file that keeps tifffile from NumPy's `tofile`, which misses a full disk near the end."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 def write(wants_ome: bool, file: BinaryIO, stacks: Sequence[Stack]) -> None:
     import tifffile
 
@@ -42,7 +55,8 @@ def write(wants_ome: bool, file: BinaryIO, stacks: Sequence[Stack]) -> None:
     once: list[Tag] = [(code - 1, 4, 1, 0) for code in groups]
     if dialect == "ome":
         once.append((DESCRIPTION, 2, 0, ome.describe(stacks)))
-    with tifffile.TiffWriter(file, bigtiff=is_big, byteorder=order, ome=False) as tiff:
+    stream: Any = _WithoutDescriptor(file)
+    with tifffile.TiffWriter(stream, bigtiff=is_big, byteorder=order, ome=False) as tiff:
         for stack in stacks:
             if dialect == "imagej":
                 _write_imagej(tiff, stack, once, is_large)
