@@ -9,7 +9,7 @@ from ._files import PathLike, check_writable
 from ._images.images import check_image_output
 from ._images.planes import Stack
 from ._images.stacks import check_stack_output
-from ._reports import check_suffix
+from ._reports import check_name
 
 
 def check_output(
@@ -43,7 +43,7 @@ def check_output(
         If the extension is not allowed, or its format is too narrow for the data.
     """
     if suffixes:
-        check_suffix(path, suffixes)
+        check_name(path, suffixes)
     if image is not None:
         check_image_output(path, image)
     if disparities is not None:

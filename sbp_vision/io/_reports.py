@@ -90,10 +90,14 @@ def write_figure(path: PathLike, figure: "Figure") -> None:
 
 def check_suffix(path: PathLike, suffixes: Sequence[str]) -> None:
     """Refuse an output that cannot be written, or that has none of these extensions."""
+    check_name(path, suffixes)
+    check_writable(path)
+
+
+def check_name(path: PathLike, suffixes: Sequence[str]) -> None:
     with naming("write", path):
         if not Path(path).name.lower().endswith(tuple(suffixes)):
             raise ValueError(f"its name must end in {' or '.join(suffixes)}")
-    check_writable(path)
 
 
 def _colours(image: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -252,3 +252,9 @@ def test_a_flag_without_effect_warns(cli, put, noisy, flags):
     put("black.png", np.zeros((16, 16), "u1"))
     ran = cli("denoise", put("a.png", noisy[:16, :16]), *flags.split())
     assert (ran.code, ran.err.count("has no effect")) == (0, 1)
+
+
+def test_error_bars_replace_their_former_zarr_store(cli, put, noisy):
+    pytest.importorskip("zarr")
+    for _ in range(2):
+        assert cli("denoise", put("a.png", noisy), "--sigma", 0, "--std", "s.zarr").code == 0
