@@ -102,3 +102,35 @@ def test_a_renders_light_is_told_from_its_geometry(tmp_path):
     exr.File(header, channels).write(str(tmp_path / "a.exr"))
     assert images_of(tmp_path / "a.exr") == {"RGB", "key", "View.Diffuse"}
     assert read_stack(tmp_path / "a.exr", arrays="Z")[0].bands.replace("N", "") == "L"
+
+
+def test_a_view_layers_name_says_nothing_about_its_passes(tmp_path):
+    exr = pytest.importorskip("OpenEXR")
+    light = {"Mask Layer.Combined", "Mask Layer.Emit", "P.Combined", "Lighting.Combined"}
+    others = {"Mask Layer.Normal", "cputime", "raycount", "AA_inv_density", "volume_Z", "stmap"}
+    channels = {f"{name}.{c}": noisy() for name in light | others for c in "RGB"}
+    channels |= {f"Lighting.Custom.{c}": blocks() for c in "RGB"}
+    exr.File({"type": exr.scanlineimage}, channels).write(str(tmp_path / "a.exr"))
+    assert images_of(tmp_path / "a.exr") == light
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"valid_range": [0, 200]},
+        {"valid_min": 0},
+        {"missing_value": [-1e20, -999.9], "_FillValue": "NaN"},
+    ],
+)
+def test_cf_gaps_are_found_however_they_are_marked(tmp_path, marks):
+    group = pytest.importorskip("zarr").open_group(str(tmp_path / "a.zarr"), mode="w")
+    for name, attributes in ("sst", marks), ("wind", {"standard_name": "wind_from_direction"}):
+        array = group.zeros(name=name, shape=SIZE, dtype="f4")
+        array[:] = np.where(COLUMNS < 9, -999.9, noisy())
+        array.attrs.update(attributes)
+    (stack,) = read_stack(tmp_path / "a.zarr")
+    assert np.array_equal(stack.metadata.missing(next(stack.planes())), COLUMNS < 9)
+
+    group["sst"][0] = np.nan
+    with pytest.warns(UserWarning, match="only -999.9 is left out"):
+        read_stack(tmp_path / "a.zarr")

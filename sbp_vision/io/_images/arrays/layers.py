@@ -20,6 +20,7 @@ _DATA_WORDS = (
     r"\w*(depth|normal|position|motion|vector|velocity|crypto|matte|albedo|disparity|tangent)\w*"
     r"|index\w*|(obj|object|mat|material|prim|instance|render|face)(id|index)"
     r"|mist|pos|pref|uvw?|forward|backward|flow|denoising|roughness|metallic|stencil|samples?|time"
+    r"|(cpu|render)time|(ray|sample)?count|density|opacity|(st|uv)map|z"
 )
 #: Whole names of a layer or a channel, which are too short to look for within one.
 _SHORT_NAMES = r"z|zback|n[gfns]?|p[ow]?|st|mv|(diff|gloss|trans)col"
@@ -27,6 +28,7 @@ _LIGHT_WORDS = (
     "beauty|combined|rgba?|diffuse|specular|glossy|direct|indirect|emission|emit|reflection"
     "|refraction|transmission|sss|coat|sheen|gi|lighting"
 )
+_BEAUTY = ".Combined"  # Blender's passes are VIEW_LAYER.PASS, and this is a view layer's main one
 _MOST_NEGATIVE = 0.25  # the share of a pass's values that may be below zero, if it is light
 
 
@@ -49,6 +51,20 @@ class _RenderPass(NamedTuple):
     alphas: list[Channel]
 
 
+class _Hints(NamedTuple):
+    """What the whole file says about the names of its passes."""
+
+    cryptomattes: list[str]
+    view_layers: list[str]
+
+    def pass_name(self, name: str) -> str:
+        """Strip the view layer, whose name is the artist's and says nothing about the pass."""
+        for layer in self.view_layers:
+            if f".{layer}." in f".{name}":
+                return f".{name}".rpartition(f".{layer}.")[2]
+        return name
+
+
 def classify(
     headers: list[dict[str, Any]],
     parts: list[list[Channel]],
@@ -62,6 +78,9 @@ def classify(
         for key, value in header.items()
         if re.fullmatch("cryptomatte/.*/name", key)
     ]
+    named = (layer for channels in parts for layer in _layers(channels))
+    view_layers = [layer.removesuffix(_BEAUTY) for layer in named if layer.endswith(_BEAUTY)]
+    hints = _Hints(cryptomattes, view_layers)
     passes = []
     for index, (header, channels) in enumerate(zip(headers, parts, strict=True)):
         part = str(header.get("name", "")) if len(parts) > 1 else ""
@@ -71,7 +90,7 @@ def classify(
                 each
                 for layer in sorted(layers)
                 for each in _passes(
-                    part, layer, layers[layer], not index, cryptomattes, partial(values, index)
+                    part, layer, layers[layer], not index, hints, partial(values, index)
                 )
             ]
         )
@@ -102,7 +121,7 @@ def _passes(
     layer: str,
     members: dict[str, Channel],
     is_first_part: bool,
-    cryptomattes: list[str],
+    hints: _Hints,
     values: Callable[[str], np.ndarray],
 ) -> Iterator[_RenderPass]:
     """Yield a layer's colour or luminance with its alpha, and then each other channel."""
@@ -117,8 +136,8 @@ def _passes(
         last = "RGB" * (not path) if len(group) == 3 else "".join(group or alphas)
         name = ".".join(filter(None, (path, last)))
         is_main_light = is_first_part and not layer and set(group) <= {*_LIGHT_CHANNELS, *colour}
-        declared = _declared(name, channels, is_vector and len(group) == 1, cryptomattes)
-        if not declared and (is_main_light or roles.has_word(name, _LIGHT_WORDS)):
+        declared = _declared(name, channels, is_vector and len(group) == 1, hints)
+        if not declared and (is_main_light or roles.has_word(hints.pass_name(name), _LIGHT_WORDS)):
             declared = IMAGE
         sample = partial(_sample, values, channels) if channels else None
         yield _RenderPass(
@@ -129,16 +148,15 @@ def _passes(
         )
 
 
-def _declared(
-    name: str, channels: list[Channel], is_vector: bool, cryptomattes: list[str]
-) -> str | None:
+def _declared(name: str, channels: list[Channel], is_vector: bool, hints: _Hints) -> str | None:
     """Return what a pass is, if the file says that it is not light."""
     if not channels:
         return "alpha"
-    if any(re.search(rf"(^|\.){re.escape(each)}\d*(\.|$)", name) for each in cryptomattes):
+    if any(re.search(rf"(^|\.){re.escape(each)}\d*(\.|$)", name) for each in hints.cryptomattes):
         return "a Cryptomatte"
     if any(channel.dtype == np.uint32 for channel in channels):
         return "identifiers"
+    name = hints.pass_name(name)
     if is_vector or any(re.fullmatch(_SHORT_NAMES, each) for each in name.lower().split(".")):
         return _GEOMETRY
     return roles.NAMED_AS_DATA if roles.is_data_name(name, _DATA_WORDS) else None

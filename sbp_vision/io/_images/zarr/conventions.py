@@ -29,6 +29,7 @@ _REFERENCES = {
 _CF_FLAGS = {"flag_values", "flag_masks", "flag_meanings"}
 _CF_ANCILLARY = r"(standard_error|_flag|number_of_observations|_mask|detection_minimum|cell_area)$"
 _CF_COORDINATE = r"(grid_)?(latitude|longitude)|projection_[xy]_coordinate"
+_CF_DIRECTION = r"_(from|to)_direction|^direction_of_|azimuth_angle$"
 _CF_ANGLE = r"degrees?_?(north|east|N|E)"
 
 
@@ -101,6 +102,8 @@ def _role_by_attributes(attributes: dict[str, Any]) -> str | None:
         return _FLAGS
     if re.fullmatch(_CF_COORDINATE, name) or re.fullmatch(_CF_ANGLE, units) or " since " in units:
         return _COORDINATES
+    if re.search(_CF_DIRECTION, name):
+        return "directions, which wrap around"
     return _ANCILLARY if re.search(_CF_ANCILLARY, name) else None
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
@@ -22,6 +23,7 @@ from .store import DIMENSIONS, StoredArray, StoreNode, library, list_nodes, open
 ATTRIBUTES, OTHERS = "the Zarr attributes and coordinates", "the other Zarr arrays"
 LAYOUT = "_zarr"
 _NO_DATA = "_FillValue", "missing_value", "nodata"
+_VALID_RANGE = {"valid_range", "valid_min", "valid_max"}
 _DATA_WORDS = "qa|qc|scl|lats?|lons?|latitude|longitude|vertices|table"
 _ROOT = "/"  # the name of a store that is one array
 
@@ -80,13 +82,17 @@ def _declared_role(
 
 
 def _sample(stack: Stack) -> Iterator[np.ndarray]:
+    return (roles.as_sample(window, stack.metadata.no_data) for window in _windows(stack))
+
+
+def _windows(stack: Stack) -> Iterator[np.ndarray]:
     shape, axes = stack.pixels.shape, stack.axes
     others = [1 if axis in "YXS" else size for axis, size in zip(axes, shape, strict=True)]
     for number in roles.sample_planes(math.prod(others)):
         for window in roles.sample_windows(shape[axes.index("Y")], shape[axes.index("X")]):
             index: list[Any] = [int(n) for n in np.unravel_index(number, others)]
             index[axes.index("Y")], index[axes.index("X")] = window
-            yield roles.as_sample(stack.pixels[tuple(index)], stack.metadata.no_data)
+            yield stack.pixels[tuple(index)]
 
 
 def _stack(
@@ -107,7 +113,41 @@ def _stack(
     is_xarray = DIMENSIONS in node.attributes and bool(path) and not image
     no_data = _no_data(array, node.attributes, is_xarray)
     metadata = replace(metadata, no_data=no_data, spacing=spacing, native=native)
-    return Stack(ChunkedArray(array, source), axes, metadata)
+    stack = Stack(ChunkedArray(array, source), axes, metadata)
+    has_other_marks = node.attributes.keys() & _VALID_RANGE or "missing_value" in node.attributes
+    if has_other_marks and not source.is_output:
+        return _with_mark_in_use(stack, node.attributes, path or source.path.name)
+    return stack
+
+
+def _with_mark_in_use(stack: Stack, attributes: dict[str, Any], name: str) -> Stack:
+    """CF can mark gaps in several ways at once. Take as no data the one that a sample shows."""
+    values = np.concatenate([window.ravel() for window in _windows(stack)])
+    marks = _numbers(attributes.get("missing_value")) + _numbers(stack.metadata.no_data)
+    is_gap = np.isin(values, np.array(marks, values.dtype if values.dtype.kind == "f" else None))
+    is_gap |= np.isnan(values)
+    ends = _numbers(attributes.get("valid_range")) or [-math.inf, math.inf]
+    low = min(_numbers(attributes.get("valid_min")) or ends)
+    high = max(_numbers(attributes.get("valid_max")) or ends)
+    is_outside = ((values < low) | (values > high)) & ~is_gap
+    if len(np.unique(values[is_outside])) == 1:  # more are noise, or a range in other units
+        is_gap |= is_outside
+    found, counts = np.unique(values[is_gap], return_counts=True)
+    if not found.size:
+        return stack
+    no_data = found[counts.argmax()].item()
+    if found.size > 1:
+        warnings.warn(
+            f"{name} marks missing data with {' and '.join(f'{each:g}' for each in found)}, but "
+            f"only {no_data:g} is left out of the denoising; give them all one value",
+            stacklevel=2,
+        )
+    return replace(stack, metadata=replace(stack.metadata, no_data=no_data))
+
+
+def _numbers(attribute: Any) -> list[Any]:
+    listed = attribute if isinstance(attribute, list) else [attribute]
+    return [each for each in listed if isinstance(each, int | float | np.number)]
 
 
 def _no_data(array: Any, attributes: dict[str, Any], is_xarray: bool) -> Any:
