@@ -34,7 +34,7 @@ def psnr(
     Parameters
     ----------
     estimate, truth : array, shape [H, W] or [H, W, C]
-        In the same units. Neither is clipped.
+        In the same units. Neither is clipped. A pixel that is masked in either does not count.
     peak : float, optional
         The value of white. By default the largest value of `truth`'s type, if that has 8 or 16
         bits. For other types it is 1 if no value of `truth` is above 2, and 255 or 65535 if the
@@ -62,7 +62,7 @@ def psnr(
     >>> round(psnr(np.full((4, 4), 0.6), np.full((4, 4), 0.5)), 1)
     20.0
     """
-    estimate, truth, peak = _images(estimate, truth, peak)
+    estimate, truth, peak, mask = _images(estimate, truth, peak, mask)
     if mask is not None:
         counted = _counted(mask, np.ones(truth.shape[:2], bool))
         estimate, truth = estimate[counted], truth[counted]
@@ -96,7 +96,7 @@ def ssim(
     """
     from skimage.metrics import structural_similarity
 
-    estimate, truth, peak = _images(estimate, truth, peak)
+    estimate, truth, peak, mask = _images(estimate, truth, peak, mask)
     height, width = truth.shape[:2]
     if min(height, width) < _SSIM_WINDOW:
         raise ValueError(f"SSIM needs {_SSIM_WINDOW} pixels on each side, not {width} × {height}")
@@ -297,12 +297,17 @@ def _alike(name: str, values: ArrayLike, truth: np.ndarray) -> np.ndarray:
 
 
 def _images(
-    estimate: ArrayLike, truth: ArrayLike, peak: float | None
-) -> tuple[np.ndarray, np.ndarray, float]:
+    estimate: ArrayLike, truth: ArrayLike, peak: float | None, mask: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray, float, ArrayLike | None]:
+    masked = [np.ma.getmaskarray(each) for each in (estimate, truth) if np.ma.is_masked(each)]
     truth = np.asarray(truth)
     estimate = _alike("estimate", estimate, truth)
     if truth.ndim not in (2, 3) or not truth.size:
         raise ValueError(f"an image has shape [H, W] or [H, W, C], not {truth.shape}")
+    if masked:
+        hidden = np.logical_or.reduce(masked)
+        mask = _counted(mask, ~np.atleast_3d(hidden).any(axis=2))
+        estimate, truth = (np.ma.array(each, mask=hidden).filled(0) for each in (estimate, truth))
     if not (np.isfinite(estimate).all() and np.isfinite(truth).all()):
         raise ValueError("images with NaN or infinite values cannot be scored")
     if peak is not None and not 0 < peak < math.inf:
@@ -315,7 +320,7 @@ def _images(
                 f"{peak:.4g}; give peak, the value of white",
                 stacklevel=3,
             )
-    return estimate, truth, float(peak)
+    return estimate, truth, float(peak), mask
 
 
 def _counted(mask: ArrayLike | None, usable: np.ndarray) -> np.ndarray:
@@ -329,12 +334,18 @@ def _counted(mask: ArrayLike | None, usable: np.ndarray) -> np.ndarray:
     return usable
 
 
+def _disparities(values: ArrayLike) -> np.ndarray:
+    """Return a map with ``inf``, for unknown, wherever it is masked."""
+    array = np.asarray(values)
+    return np.where(np.ma.getmaskarray(values), np.inf, array) if np.ma.is_masked(values) else array
+
+
 def _errors(
     estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the error of each pixel that counts, ``inf`` if it has no estimate, and which do."""
-    truth = np.asarray(truth)
-    estimate = _alike("estimate", estimate, truth)
+    truth = _disparities(truth)
+    estimate = _alike("estimate", _disparities(estimate), truth)
     counted = _counted(mask, np.isfinite(truth))
     errors = abs(estimate[counted].astype(float) - truth[counted])
     return np.where(np.isnan(errors), np.inf, errors), counted

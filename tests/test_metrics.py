@@ -101,3 +101,20 @@ def test_floats_on_a_usual_scale_get_its_peak(top, peak):
 def test_a_peak_between_the_usual_scales_is_warned_of():
     with pytest.warns(UserWarning, match="taken as 15.9.; give peak"):
         metrics.psnr([[7.0]], [[7.98]])
+
+
+@pytest.mark.parametrize("shape", [(30, 30), (30, 30, 3)])
+def test_masked_pixels_of_either_image_do_not_count(shape):
+    truth = np.full(shape, 0.5)
+    holed = np.ma.array(truth + 0.1)
+    holed[:4] = -9999
+    holed[:4] = np.ma.masked
+    assert metrics.psnr(holed, truth) == pytest.approx(20)
+    assert metrics.psnr(truth, holed) == pytest.approx(20)
+    assert metrics.ssim(holed, truth + 0.1) == pytest.approx(1)
+
+
+def test_masked_disparities_are_unknown():
+    whole, holed = np.ones((2, 2)), np.ma.array([[1, 1], [1, 99]], mask=[[0, 0], [0, 1]])
+    assert metrics.bad_pixel_rate(whole, holed) == 0
+    assert metrics.bad_pixel_rate(holed, holed.data) == 25

@@ -95,3 +95,19 @@ def test_the_peak_can_be_given_and_only_other_units_are_rescaled(cli, put):
     files = put("e.tif", 10 * RAMP + 1), put("t.tif", np.uint16(10 * RAMP))
     found = scores(cli("score", *files, "--json", "--peak", 1000))
     assert (found["peak"], found["psnr"]) == (1000, pytest.approx(60))
+
+
+def test_fits_images_with_blank_pixels_get_the_scores_of_images(cli, put):
+    pytest.importorskip("astropy")
+    truth = np.where(RAMP > 15, np.float32(np.nan), RAMP * 10)
+    found = scores(cli("score", put("e.fits", truth + 1), put("t.fits", truth), "--json"))
+    assert (found["pixels"], found["psnr"]) == (300, pytest.approx(20 * np.log10(255)))
+
+
+@pytest.mark.parametrize(("fill", "declared"), [(-9999, -9999), (np.nan, None)])
+def test_gaps_in_an_estimated_image_are_named_and_not_scored(cli, put, fill, declared):
+    estimate = np.where(RAMP > 15, np.float32(fill), RAMP * 10 + 1)
+    files = put("e.tif", estimate, Metadata(no_data=declared)), put("t.tif", RAMP * 10)
+    ran = cli("score", *files, "--kind", "image", "--json")
+    assert "100 pixels of the estimate hold no data" in ran.err
+    assert scores(ran)["psnr"] == pytest.approx(20 * np.log10(255))

@@ -92,6 +92,8 @@ class Comparison:
         folders = (path.absolute().parent.name for path in (self.estimate, self.truth))
         if _DISPARITY_NAME.search(names) or stated or any(map(_KITTI_FOLDER.fullmatch, folders)):
             return "disparity"
+        if any(map(_is_fits, (self.estimate, self.truth))):  # NaN and mixed types are usual there
+            return None if estimate.dtype.kind == truth.dtype.kind == "f" else "image"
         if (estimate.dtype.kind == "f") != (truth.dtype.kind == "f"):
             return "disparity"
         are_maps = all(image.dtype.kind == "f" for image in (estimate, truth)) or all(
@@ -174,6 +176,11 @@ def _is_flow(path: Path) -> bool:
         return False
 
 
+def _is_fits(path: Path) -> bool:
+    kind = sv.io.identify(path)
+    return kind is not None and kind.name == "FITS"
+
+
 def _is_grey(image: np.ndarray) -> bool:
     return np.array_equal(image, np.broadcast_to(image[..., :1], image.shape), equal_nan=True)
 
@@ -202,6 +209,13 @@ def _image_scores(
     peak = peak or white
     if (gaps := _gaps(true)).any():
         _console.note(f"{gaps.sum()} pixels of the ground truth hold no data, and do not count")
+    if (unanswered := _gaps(estimated) & ~gaps).any():
+        warnings.warn(
+            f"{unanswered.sum()} pixels of the estimate hold no data where the ground truth has "
+            "some; they do not count, which flatters the scores",
+            stacklevel=2,
+        )
+    if (gaps := gaps | unanswered).any():
         mask = ~gaps if mask is None else mask & ~gaps
         estimate, truth = (np.where(gaps[..., None], 0, each) for each in (estimate, truth))
     if estimate.dtype != truth.dtype and _is_rescaled(
@@ -229,9 +243,8 @@ def _is_rescaled(estimate: np.ndarray, truth: np.ndarray, ratio: float) -> bool:
 
 def _gaps(image: "sv.io.Stack") -> np.ndarray:
     missing = image.metadata.missing(image.pixels)
-    if missing is None:
-        return np.zeros(image.pixels.shape[:2], bool)
-    return np.asarray(missing.any(axis=2))
+    gaps = np.isnan(image.pixels) | (False if missing is None else missing)
+    return np.asarray(gaps.any(axis=2))
 
 
 def warn_of_factor(estimate: np.ndarray, truth: np.ndarray) -> None:
