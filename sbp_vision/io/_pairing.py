@@ -67,12 +67,16 @@ def nearest_in_time(first: np.ndarray, second: np.ndarray) -> TimeMatches:
 
 def warn_of_unpaired(names: Sequence[str]) -> None:
     if names:
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         warnings.warn(
             f"{len(names)} of the frames have no partner from the other camera and are left out: "
-            f"{', '.join(names[:_MOST_NAMED])}{more}",
+            f"{_listed(names)}",
             stacklevel=2,
         )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _by_name(first: Sequence[Path], second: Sequence[Path]) -> list[tuple[Path, Path]]:
@@ -121,6 +125,16 @@ def _by_number(
                 warnings.warn(
                     f"the cameras' timestamps are {matches.lag:.0%} of a frame interval apart, so "
                     "whatever moves gets a wrong disparity; synchronise the cameras",
+                    stacklevel=2,
+                )
+            elif late := [
+                printable(paths[0][n])
+                for n, m in matches.pairs
+                if abs(times[0][n] - times[1][m]) > _LATE * matches.interval
+            ]:
+                warnings.warn(
+                    f"{len(late)} of the pairs are over {_LATE:.0%} of a frame interval apart, so "
+                    f"whatever moves in them gets a wrong disparity: {_listed(late)}",
                     stacklevel=2,
                 )
             return pairs

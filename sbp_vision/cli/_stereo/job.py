@@ -69,6 +69,8 @@ class StereoJob:
         files.write(scene.name, pair, result, settings)
         files.write_run_time(seconds)
         written = f"{files.disparity}, {files.preview.name}" if files.preview else files.disparity
+        others = files.confidence, files.depth, files.points, files.rectified
+        written = ", ".join(str(path) for path in (written, *others) if path)
         line = (
             f"{self.source} -> {written}  disparities {result.min_disparity} to "
             f"{result.max_disparity}, {result.valid.mean():.0%} matched"
