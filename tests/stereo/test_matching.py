@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -55,12 +56,13 @@ def test_a_slanted_plane_is_found_to_a_small_part_of_a_pixel():
     assert abs(result.disparity - truth)[:, 12:].mean() < 0.1
 
 
-@pytest.mark.filterwarnings("ignore:.*nothing to match")  # square patches miss a steep slant
 @pytest.mark.parametrize("quality", QUALITIES)
 @pytest.mark.parametrize(("slope_x", "slope_y"), [(0, 0.35), (0, -0.35), (0.15, 0)])
 def test_a_faint_floor_ceiling_or_wall_is_followed(slope_x, slope_y, quality):
     left, right, truth = naive.faint_floor(slope_x=slope_x, slope_y=slope_y, contrast=0.08)
-    found = sv.match_stereo(left, right, max_disparity=70, quality=quality).disparity
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*nothing to match")  # square patches miss a steep slant
+        found = sv.match_stereo(left, right, max_disparity=70, quality=quality).disparity
     assert np.mean(abs(found - truth)[16:, 70:] > 1) < 0.02
 
 

@@ -39,9 +39,8 @@ def probe_costs(
     own: Descriptors, other: Descriptors, windows: LabelWindows, from_left: bool, scales: slice
 ) -> np.ndarray:
     """Return the mean cost of some scales, for windows that have an origin for each probe."""
-    weights = np.full(
-        (len(SCALES) + 1, *windows.origins.shape), 0.5 / len(SCALES[scales]), np.float32
-    )
+    count = len(range(len(SCALES))[scales])
+    weights = np.full((len(SCALES) + 1, *windows.origins.shape), 0.5 / count, np.float32)
     weights[-1] = _PROBE_OUT_OF_VIEW / 255
     return census_cost_volume(
         own, other, windows, weights, from_left, stride=PROBE_STRIDE, scales=scales
