@@ -1,4 +1,4 @@
-"""Tune the constants of `sbp_vision.segmentation`, and print them for its `_constants.py`.
+"""Search for better constants for `sbp_vision.segmentation`, and print them.
 
 Run ``python -m training.segmentation``. It is a coordinate search from the present values, on
 collages and on every second public image. The benchmark reports the other images apart.
@@ -20,6 +20,7 @@ from sbp_vision.segmentation._segment import coarsened, grown
 
 _FIXED = "rounds", "temperature"
 _MOST_PENALTY = 17  # nats; above it, BP cannot sweep in place
+_CROP = 224  # pixels
 _LEAST_GAIN = 0.004  # a share of the error
 
 
@@ -54,18 +55,40 @@ def _mean_error(results: Any, truths: Sequence[np.ndarray]) -> float:
     return float(np.mean(np.sqrt(list(map(scenes.per_cent_wrong, labels, truths)))) ** 2)
 
 
+def _tune_on_crops(start: Any, cases: Sequence[Any], factor: float) -> None:
+    """Search on a crop of each (image, probabilities, truth), and then print the log-losses."""
+    crops, truths = [], []
+    for image, given, truth in cases:
+        outline = np.argwhere(np.diff(truth, axis=1))
+        corner = np.clip(
+            outline[len(outline) // 4] - _CROP // 2, 0, np.subtract(truth.shape, _CROP)
+        )
+        part = np.s_[..., corner[0] : corner[0] + _CROP, corner[1] : corner[1] + _CROP]
+        crop = replace(image, planes=image.planes[part].copy())
+        crops.append((crop, given[part].copy(), image.extent))
+        truths.append(truth[part])
+
+    def run(tuning: Any) -> list[np.ndarray]:
+        return [refined(image, p, tuning, 1, reach=tuning.reach * side) for image, p, side in crops]
+
+    (best,) = search(lambda tuning: _mean_error(run(tuning), truths), [start], factor)
+    results = run(best)
+    for temperature in 2, 4, 6, 8, 12:
+        losses = []
+        for marginals, truth in zip(results, truths, strict=True):
+            tempered = marginals ** (1 / temperature)
+            right = np.take_along_axis(tempered / tempered.sum(0), truth[None], 0)[0]
+            losses.append(-np.log(right[truth >= 0] + 1e-6).mean())
+        print(f"temperature {temperature}: log-loss {np.mean(losses):.4f}", flush=True)
+
+
 def tune_refining(images: list[Any], truths: list[np.ndarray], factor: float) -> None:
     """Of every five inputs, one is a hard mask, and one is nearly right already."""
     inputs = []
     for seed, truth in enumerate(truths):
         given = np.moveaxis(scenes.network_output(truth, seed, 2 if seed % 5 == 4 else 5), -1, 0)
         inputs.append(np.array(given == given.max(0) if seed % 5 == 2 else given, "f4", order="C"))
-
-    def error(tuning: Any) -> float:
-        cases = zip(images, inputs, strict=True)
-        return _mean_error((refined(*case, tuning, 1) for case in cases), truths)
-
-    search(error, [REFINING], factor)
+    _tune_on_crops(REFINING, list(zip(images, inputs, truths, strict=True)), factor)
 
 
 def tune_scribbles(images: list[Any], truths: list[np.ndarray], factor: float) -> None:
@@ -85,14 +108,10 @@ def tune_scribbles(images: list[Any], truths: list[np.ndarray], factor: float) -
         factor,
     )
     rough = [
-        (image, enlarged(grown(*case, growing, geodesic, 1), image.shape))
-        for image, case in zip(images, cases, strict=True)
+        (image, enlarged(grown(*case, growing, geodesic, 1), image.shape), truth)
+        for image, case, truth in zip(images, cases, truths, strict=True)
     ]
-    search(
-        lambda tuning: _mean_error((refined(*c, tuning, 1) for c in rough), truths),
-        [FINISHING],
-        factor,
-    )
+    _tune_on_crops(FINISHING, rough, factor)
 
 
 def main(parts: Sequence[str], factor: float = 2) -> None:

@@ -1,6 +1,7 @@
-"""The tuned constants, which `python -m training.segmentation` fits.
+"""The tuned constants, around which `python -m training.segmentation` searches.
 
-They were fitted on synthetic scenes, and on every second image of GrabCut's and of VOC's set.
+They were chosen on synthetic scenes, and on every second image of GrabCut's and of VOC's set.
+Where the error is flat, the value that keeps more thin parts was taken.
 Colours are in units of the image's standard deviation.
 """
 
@@ -33,7 +34,50 @@ class GeodesicTuning:
     head_start: float  # and of any other in the first round, when only its distances are known
 
 
-REFINING = Tuning(3, 0.04, 0.25, 0.02, 0.02, 1.0, 2.0, 1.0, 0.005, 0.1, 6.0, 1.0, 3.0)
-GROWING = Tuning(2, 0.08, 0.25, 0.03, 0.05, 0.7, 1.0, 1.5, 0.001, 0.0, 8.0, 1.0, 3.0)
-FINISHING = Tuning(1, 0.03, 0.25, 0.02, 0.02, 1.0, 2.0, 0.7, 0.005, 0.1, 6.0, 1.0, 3.0)
-GEODESIC = GeodesicTuning(2.0, 2.0, 3.0, 3.0, 0.3)
+REFINING = Tuning(
+    rounds=4,
+    reach=0.08,
+    colour_width=0.2,
+    global_share=0.02,
+    pooled_share=0.01,
+    likelihood=1.0,
+    bilateral=0.25,
+    prior=0.65,
+    floor=0.0005,
+    doubt=0.03,
+    penalty=9.0,
+    contrast=1.0,
+    temperature=6.0,
+)
+#: From strokes: the rounds on the reduced copy, and then the one at full size.
+GROWING = Tuning(
+    rounds=2,
+    reach=0.16,
+    colour_width=0.25,
+    global_share=0.015,
+    pooled_share=0.05,
+    likelihood=0.7,
+    bilateral=1.0,
+    prior=1.5,
+    floor=0.001,
+    doubt=0.0,
+    penalty=16.0,
+    contrast=1.0,
+    temperature=1.0,
+)
+FINISHING = Tuning(
+    rounds=1,
+    reach=0.03,
+    colour_width=0.25,
+    global_share=0.02,
+    pooled_share=0.02,
+    likelihood=1.0,
+    bilateral=4.0,
+    prior=0.35,
+    floor=0.005,
+    doubt=0.1,
+    penalty=12.0,
+    contrast=1.0,
+    temperature=10.0,
+)
+GEODESIC = GeodesicTuning(edge=300.0, foreign=30.0, power=1.0, trust=3.0, head_start=0.3)

@@ -19,7 +19,7 @@ from ._resampling import enlarged, reduced
 from ._result import Segmentation
 
 _COARSE_SIDES = {2: 240, 3: 80}  # pixels, of the image and the volume on which the strokes grow
-_WALL = 1e5  # pixels: the toll for crossing another label's stroke
+_WALL = 1e8  # pixels: the toll for crossing another label's stroke
 
 
 def segment(

@@ -67,7 +67,7 @@ def image_readings(image: Any, spacing: Any) -> list[list[np.ndarray]]:
     groups = [
         [last] * (len(last) <= MOST_COLOURS),
         [first] * (len(first) <= MOST_COLOURS),
-        [grey] + [last] * has_bands,
+        [grey] * (array.ndim == 2 or len(last) > MOST_COLOURS or axes == 3) + [last] * has_bands,
     ]
     allowed = (2, 3) if axes is None else (axes,)
     groups = [[each for each in group if each.ndim - 1 in allowed] for group in groups]
