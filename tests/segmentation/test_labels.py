@@ -11,7 +11,7 @@ from benchmarks import _segmentation_scenes as scenes
 
 DISC = np.hypot(*(np.indices((60, 90)) - 30)) < 17
 GREY = np.random.default_rng(0).normal(80 + 90 * DISC, 5).astype(np.uint8)
-COLOUR = np.dstack([GREY, GREY[::-1], 255 - GREY])
+COLOUR = np.dstack([GREY, GREY // 2, 255 - GREY])
 GUESS = ndimage.gaussian_filter(np.roll(DISC, 2, 1).astype(float), 3).clip(0.01, 0.99)
 SOFTMAX = np.dstack([1 - GUESS, GUESS])
 MARKS = np.zeros(DISC.shape, int)
@@ -93,6 +93,12 @@ def test_thin_limbs_survive_which_the_grid_alone_cuts_off():
     limbs = (truth == 1) & ~ndimage.binary_opening(truth == 1, iterations=8)
     grid = sv.solve(sv.segmentation.build_mrf(image, given), sv.GraphCut()).labels
     assert sv.refine_labels(image, given).labels[limbs].mean() > max(0.8, grid[limbs].mean() + 0.15)
+
+
+def test_no_label_appears_far_from_where_the_classifier_allows_it():
+    image = GREY.copy()
+    image[28:33, 75:80] = 170  # the disc's own grey
+    assert not sv.refine_labels(image, DISC).labels[:, 60:].any()
 
 
 def test_three_labels_keep_their_numbers_for_any_workers():
