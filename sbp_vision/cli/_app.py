@@ -11,6 +11,7 @@ from ._demo import command as _demo
 from ._denoise import command as _denoise
 from ._flow import command as _flow
 from ._score import command as _score
+from ._segment import command as _segment
 from ._stereo import command as _stereo
 
 _EXAMPLES = """\b
@@ -32,6 +33,7 @@ app.command(epilog=_demo.EXAMPLES)(_demo.demo)
 app.command(epilog=_denoise.EXAMPLES)(_denoise.denoise)
 app.command(epilog=_stereo.EXAMPLES)(_stereo.stereo)
 app.command(epilog=_flow.EXAMPLES)(_flow.flow)
+app.command(epilog=_segment.EXAMPLES)(_segment.segment)
 app.command(epilog=_calibrate.EXAMPLES)(_calibrate.calibrate)
 app.command(epilog=_score.EXAMPLES)(_score.score)
 
