@@ -26,6 +26,7 @@ PARTS = {
     "stereo": "Stereo",
     "rigs": "Rigs",
     "flow": "Optical flow",
+    "segmentation": "Segmentation",
     "engine": "Inference",
     "solvers": "Least energies, huge label sets and factor graphs",
     "files": "Long stacks from files",

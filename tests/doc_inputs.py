@@ -236,3 +236,16 @@ def euroc_recording(path):
             f"intrinsics: {[FOCAL_PIXELS, FOCAL_PIXELS, SIZE[0] / 2, SIZE[1] / 2]}\n"
             "distortion_model: radial-tangential\ndistortion_coefficients: [0, 0, 0, 0]\n"
         )
+
+
+@makes("segmentation.md:strokes.png")
+def strokes_on_a_transparent_layer(path):
+    layer = np.zeros((*clean().shape, 4), np.uint8)
+    layer[5:60, 2:5], layer[30:33, 35:60] = (255, 0, 0, 255), (0, 0, 255, 255)
+    Image.fromarray(layer).save(path)
+
+
+@makes("segmentation.md:softmax.npy")
+def small_softmax(path):
+    bright = clean(colour=True)[::4, ::4].mean(2) / 255
+    np.save(path, np.stack([1 - bright, bright]))
