@@ -58,7 +58,7 @@ def experiment(options: Namespace) -> None:
     def tv_l1() -> np.ndarray:
         return np.dstack(registration.optical_flow_tvl1(*grey)[::-1])
 
-    counts = (16, 48) if options.quick else (8, 16, 32, 48, 96, 192)
+    counts = (16, 48) if options.quick else (8, 16, 32, 48, 64, 96)
     entrants: list[tuple[str, object, Callable[[], np.ndarray]]] = [
         (name, count, partial(ours, solver, count))
         for name, solver in (("SBP", "sbp"), ("exact BP", "bp"))

@@ -14,7 +14,7 @@ from benchmarks._report import Table, best_times, data_folder
 from benchmarks._stereo_scenes import read_set
 
 _TURN_DEGREES, _ZOOM = 5, 1.05
-_RACE = {"sbp": (16, 48, 96), "bp": (16, 32, 96)}  # candidates for each node
+_RACE = {"sbp": (16, 32, 48), "bp": (16, 32, 48)}  # candidates for each node
 _TIME, _LARGE_ERRORS = "time / DIS's", "large motions: % over 3"
 
 
@@ -102,7 +102,7 @@ def race_methods() -> dict[str, Method]:
 
 
 def race_times(methods: dict[str, Method], pair: Frames) -> list[float]:
-    return best_times(*(partial(method, *pair[:2]) for method in methods.values()), rounds=3)
+    return best_times(*(partial(method, *pair[:2]) for method in methods.values()), rounds=2)
 
 
 def race(sets: list[list[Frames]]) -> Table:
@@ -122,7 +122,8 @@ def race(sets: list[list[Frames]]) -> Table:
         f"{width} × {height} pixels, where DIS takes {1000 * seconds[0]:.0f} ms. SBP runs two "
         "sweeps with four draws, and exact BP one, since a second did not help it on rendered "
         "scenes. Both use the same vectorised columns, and BP skips those too "
-        "light to change a message by a millionth.",
+        "light to change a message by a millionth. The candidates are those of the finest level. "
+        "Our defaults are 48 with SBP and 32 with BP, and all runs have the seed 0.",
         [
             *("method", "small motions: EPE", "% over 3", "large motions: EPE", _LARGE_ERRORS),
             *("street: EPE", "% over 3", _TIME),

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 #: A node of the MRF is a square of this many pixels a side.
 NODE = 4
 
+#: The coarser levels have this many times the candidates: large motions are settled there, cheaply.
+COARSE_FACTOR = 2
+
 
 @dataclass(frozen=True)
 class FlowConstants:
-    """Tuned on rendered scenes alone, by ``python -m training.flow.tuning``.
+    """The floats are tuned on rendered scenes alone, by ``python -m training.flow.tuning``.
 
     Lengths are in pixels of the pyramid level at hand, intensities in grey levels, and descriptors
     in the steps of their bytes.
@@ -64,13 +67,13 @@ class FlowConstants:
     variational_blur: float = 0.39  # pixels
 
     # Effort
-    labels: int = 48  # candidates for each node, with SBP
-    exact_labels: int = 16  # the same, for solvers whose messages cost L²
+    labels: int = 48  # candidates for each node of the finest level, with SBP
+    exact_labels: int = 32  # the same, for solvers whose messages cost L²
     rounds: int = 2  # at each level but the finest, which has one
     sweeps: int = 2  # of SBP, in each round
     exact_sweeps: int = 1  # of BP, which gains nothing from a second
     samples: int = 4  # SBP's draws for each message
-    search_passes: int = 1
+    search_passes: int = 2
     warps: int = 3
     reweightings: int = 2  # of the robust terms, in each warp
     relaxations: int = 5  # sweeps of SOR after each

@@ -65,10 +65,11 @@ def optical_flow(
         Grey or RGB frames of one size, in any real type and units. Alpha is ignored. NaN and
         masked pixels count as no data, and take no part in the match.
     solver : SBP, BP, TRWS, "sbp" or "bp", optional
-        By default two sweeps of SBP. ``"bp"`` sends exact messages.
+        By default two sweeps of SBP. ``"bp"`` is one sweep of exact messages.
     candidates : int, optional
-        The most motions that each node chooses from, 8 to 512. By default, the number that suits
-        the solver. More are slower and a little more accurate.
+        The most motions that a node chooses from at full size, 8 to 512; on the coarser levels,
+        twice as many. By default 48 with SBP, and else 32. More are slower, and find more of the
+        large motions.
     seed : int
         For the random search, and for SBP unless a solver object brings its own.
     max_memory : int or str, optional

@@ -19,7 +19,7 @@ from ._refinement.consistency import forward_backward_error, inverted
 from ._refinement.filling import FilledFlow, fill
 from ._refinement.upsampling import upsample
 from ._refinement.variational import refine
-from ._settings import FlowSettings
+from ._settings import FlowSettings, for_coarse_levels
 
 _T = TypeVar("_T")
 
@@ -68,6 +68,7 @@ def finest_model(views: tuple[View, View], settings: FlowSettings) -> GridMRF:
 
 def _last_round(views: tuple[View, View], settings: FlowSettings, advance: Advance) -> _Round:
     """Match every level but the finest."""
+    settings = for_coarse_levels(settings)
     constants, workers = settings.constants, settings.frame_workers
     pyramids = _for_both(lambda frame: _pyramid(views[frame], constants), workers)
     flows = [np.zeros((*pyramids[0][-1].node_colour.shape, 2), np.float32)] * 2

@@ -8,7 +8,7 @@ from .._runtime.memory import require
 from ..inference._solve import bytes_per_pixel
 from ..inference._solvers import BP, SBP, Solver
 from ..mrf._checks import check_number
-from ._constants import CONSTANTS, NODE, FlowConstants
+from ._constants import COARSE_FACTOR, CONSTANTS, NODE, FlowConstants
 from ._matching.model import BAND_OVERLAP, band_rows
 
 _STEP = 2, 2  # SBP's second sweep then keeps a third of the first one's messages
@@ -51,6 +51,11 @@ def choose_settings(
     return FlowSettings(solver, replace(constants, labels=int(candidates)), int(seed))
 
 
+def for_coarse_levels(settings: FlowSettings) -> FlowSettings:
+    labels = COARSE_FACTOR * settings.constants.labels
+    return settings._replace(constants=replace(settings.constants, labels=labels))
+
+
 def within_budget(
     settings: FlowSettings, shape: tuple[int, ...], workers: int, allowed: int
 ) -> FlowSettings:
@@ -65,13 +70,18 @@ def within_budget(
 def needed_bytes(settings: FlowSettings, shape: tuple[int, ...], workers: int) -> int:
     """Return the most that a run takes beside its inputs."""
     rows, columns = (-(-side // NODE) for side in shape[:2])
-    band = min(band_rows(rows, columns) + 2 * BAND_OVERLAP, rows) * columns
+    halved = _band_bytes(for_coarse_levels(settings), -(-rows // 2), -(-columns // 2))
+    band, pixels = max(_band_bytes(settings, rows, columns), halved), NODE**2 * rows * columns
+    return _PIXEL_BYTES * pixels + min(workers, 2) * band + workers * _SCRATCH_BYTES
+
+
+def _band_bytes(settings: FlowSettings, rows: int, columns: int) -> int:
+    """Return what the model of one band of a level takes, with its solver."""
     solver = settings.solver
-    if isinstance(solver, BP):  # with values, no sweep is lean
+    if isinstance(solver, BP):  # with values, no sweep works in place
         solver = replace(solver, tolerance=1)
     node = model_bytes(settings) + bytes_per_pixel(settings.constants.labels, solver)
-    pixels = NODE**2 * rows * columns
-    return _PIXEL_BYTES * pixels + min(workers, 2) * band * node + workers * _SCRATCH_BYTES
+    return min(band_rows(rows, columns) + 2 * BAND_OVERLAP, rows) * columns * node
 
 
 def model_bytes(settings: FlowSettings) -> int:

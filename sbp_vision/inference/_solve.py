@@ -263,7 +263,7 @@ def _is_plain_sweep(solver: BP) -> bool:
 def _can_sweep_in_place(factors: Factors, solver: BP) -> bool:
     if not _is_plain_sweep(solver) or len(factors.steps) != len(factors.shape):
         return False
-    if factors.values is not None:  # lean sweeps recompute messages, which here cost L² each
+    if factors.values is not None:  # such sweeps recompute messages, which here cost L² each
         return False
     suits_blas = min(factors.shape) >= blas_rows(factors)
     has_features = any(isinstance(term, FeatureDistance) for term in terms_of(factors))

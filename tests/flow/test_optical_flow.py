@@ -166,7 +166,7 @@ def test_the_memory_estimate_holds_and_lets_12_megapixels_into_2_gb(result):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < needed_bytes(settings, first.shape, 2)
-    assert needed_bytes(settings, (3000, 4000), 8) < 1.6e9
+    assert needed_bytes(settings, (3000, 4000), 8) < 1.8e9
 
 
 def test_the_model_solves_to_the_motion_in_whole_pixels(pair):
