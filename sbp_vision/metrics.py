@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -299,14 +300,14 @@ def _alike(name: str, values: ArrayLike, truth: np.ndarray) -> np.ndarray:
 def _images(
     estimate: ArrayLike, truth: ArrayLike, peak: float | None, mask: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray, float, ArrayLike | None]:
-    masked = [np.ma.getmaskarray(each) for each in (estimate, truth) if np.ma.is_masked(each)]
+    masked = [each.mask for each in (estimate, truth) if _is_masked(each)]
     truth = np.asarray(truth)
     estimate = _alike("estimate", estimate, truth)
     if truth.ndim not in (2, 3) or not truth.size:
         raise ValueError(f"an image has shape [H, W] or [H, W, C], not {truth.shape}")
     if masked:
         hidden = np.logical_or.reduce(masked)
-        mask = _counted(mask, ~np.atleast_3d(hidden).any(axis=2))
+        mask = _counted(mask, np.asarray(~np.atleast_3d(hidden).any(axis=2)))
         estimate, truth = (np.ma.array(each, mask=hidden).filled(0) for each in (estimate, truth))
     if not (np.isfinite(estimate).all() and np.isfinite(truth).all()):
         raise ValueError("images with NaN or infinite values cannot be scored")
@@ -337,7 +338,11 @@ def _counted(mask: ArrayLike | None, usable: np.ndarray) -> np.ndarray:
 def _disparities(values: ArrayLike) -> np.ndarray:
     """Return a map with ``inf``, for unknown, wherever it is masked."""
     array = np.asarray(values)
-    return np.where(np.ma.getmaskarray(values), np.inf, array) if np.ma.is_masked(values) else array
+    return np.where(values.mask, np.inf, array) if _is_masked(values) else array
+
+
+def _is_masked(values: object) -> TypeGuard["np.ma.MaskedArray[Any, Any]"]:
+    return isinstance(values, np.ma.MaskedArray) and bool(values.mask.any())
 
 
 def _errors(
