@@ -73,6 +73,12 @@ class Solution:
         self._factors, self._source, self._workers = factors, state, workers
         self._beliefs, self._draws = beliefs, draws
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle, also one from the release that called the edge appearances `shares`."""
+        vars(self).update(state)
+        if "shares" in (fields := getattr(self._source, "__dict__", {})):
+            fields["appearances"] = fields.pop("shares")
+
     def __repr__(self) -> str:
         shape = (*self._factors.shape, self._factors.labels)
         return f"<Solution {shape}, iterations={self.iterations}, converged={self.converged}>"

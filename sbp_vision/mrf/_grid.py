@@ -78,6 +78,8 @@ class GridMRF:
     6.0
     """
 
+    values: Any = None  # also for a pickle from a release that had none
+
     def __init__(
         self,
         costs: ArrayLike,
@@ -97,7 +99,7 @@ class GridMRF:
         self.widths: Any = widths
         self.cost_unit = cost_unit
         self.connectivity = connectivity
-        self.values: Any = values
+        self.values = values
         self._check()
         warn_of_one_label(np.shape(self.costs)[-1])
         has_table = not all(isinstance(term, Term) for term in self._terms())

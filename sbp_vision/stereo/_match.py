@@ -74,6 +74,11 @@ class StereoResult:
         if self.error is None:
             object.__setattr__(self, "error", bound_from_confidence(self.confidence))
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Load a pickle, also one from a release whose results had no `error`."""
+        vars(self).update(state)
+        self.__post_init__()
+
 
 def match_stereo(
     left: ArrayLike,

@@ -88,6 +88,10 @@ class Metadata:
     roles: Mapping[str, str] = field(default_factory=dict, repr=False, compare=False)
     mosaic: str | None = None
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Load a pickle, also one from a release that had fewer fields."""
+        vars(self).update(vars(Metadata()) | state)
+
     def missing(self, pixels: np.ndarray) -> np.ndarray | None:
         """Find the pixels of a plane that hold no data.
 

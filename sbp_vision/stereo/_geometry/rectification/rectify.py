@@ -96,6 +96,8 @@ class Rectifier:
     rig that states its images' size, they are known before the first.
     """
 
+    _latest: tuple[Size, Size] | None = None  # the sizes of the last pair
+
     def __init__(
         self, rig: Rig | None = None, *, refine: bool = True, negative: str = "swap"
     ) -> None:
@@ -108,7 +110,6 @@ class Rectifier:
             raise ValueError(f"negative must be 'swap', 'slide' or 'keep', not {negative!r}")
         self._rig, self._refine, self._negative = rig, refine, negative
         self._made: dict[tuple[Size, Size], Rectification] = {}
-        self._latest: tuple[Size, Size] | None = None
 
     def __call__(self, first: ArrayLike, second: ArrayLike) -> Rectified:
         return self._apply(first, second)
