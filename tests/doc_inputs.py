@@ -14,6 +14,7 @@ from skimage import data
 
 import sbp_vision as sv
 from benchmarks._studio import boards, photograph, wall
+from tests.io.cameras import sensor, write_dng
 
 MAKERS = {}
 
@@ -62,6 +63,22 @@ def write_video(path, frames):
 @makes("photo.jpg")
 def noisy_photograph(path):
     Image.fromarray(noisy(clean(colour=True))).save(path, quality=95)
+
+
+@makes("night.dng")
+def raw_file(path):
+    write_dng(path)
+
+
+@makes("sky.fits", "frame.tif")
+def mosaic(path):
+    stated = sv.io.Metadata(mosaic="RGGB" if path.suffix == ".fits" else None)
+    sv.io.write_image(path, sensor(), stated)
+
+
+@makes("t2.nii.gz", "tomogram.mrc")
+def volume(path):
+    sv.io.write_stack(path, sv.io.Stack(np.array([noisy(clean(), n) for n in range(3)]), "ZYX"))
 
 
 @makes("sbp.md:photo.jpg")
