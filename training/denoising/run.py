@@ -16,7 +16,7 @@ from training.denoising.scenes import FOLDER, SOURCES, Scenes
 BASELINE_WEIGHTS = ROOT / "benchmarks" / "weights"
 
 _SHIPPED = fit_potentials.Schedule(rounds=170)
-_COMPARED = fit_potentials.Schedule(rounds=25)
+_COMPARED = fit_potentials.Schedule(rounds=10)
 _ESTIMATOR = fit_estimator.Schedule()
 
 
