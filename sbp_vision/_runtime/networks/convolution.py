@@ -10,6 +10,8 @@ from .winograd import BATCH, GROUP, SIDE, accumulate, convolve_tiles, tile_corne
 #: Where a layer starts in a flat array, and its steps there: down, and across.
 _Walk = tuple[int, int, int]
 
+_ROWS = 16  # the fewest that are worth a thread's while
+
 
 class Activations:
     """Unset values, in a border of zeros that the last group or tile of pixels may overrun."""
@@ -62,7 +64,7 @@ def shrink(source: Activations, weight: np.ndarray, bias: np.ndarray, workers: i
             source.array, weight, bias, target.array, *walks, (start, stop, target.width), False
         )
 
-    run_split(job, target.height, workers, 8)
+    run_split(job, target.height, workers, _ROWS)
     return target
 
 
@@ -73,16 +75,20 @@ def enlarge(
     target: Activations,
     adds: bool,
     workers: int,
+    top: int = 0,
 ) -> None:
-    """Write or add a 1 × 1 convolution to `target`, each cell's outputs to 2 × 2 of its pixels."""
-    weights, biases = np.split(weight, 2), np.split(bias, 2)
+    """Write or add a 1 × 1 convolution to `target`, each cell's outputs to 2 × 2 of its pixels.
+
+    `target` may be a band, which begins at the row `top` of `source`.
+    """
+    weights, biases = weight.reshape(2, -1, *weight.shape[1:]), bias.reshape(2, -1)
 
     def job(start: int, stop: int) -> None:
         for row in 0, 1:
-            walks, span = (source.walk(0, 1), target.walk(row, 2)), (start, stop, source.width)
+            walks, span = (source.walk(top, 1), target.walk(row, 2)), (start, stop, source.width)
             _products(source.array, weights[row], biases[row], target.array, *walks, span, adds)
 
-    run_split(job, source.height, workers, 8)
+    run_split(job, min(source.height - top, target.height // 2), workers, _ROWS)
 
 
 def convolve(

@@ -25,6 +25,7 @@ class UNet:
                 self._weights[name] = pack_filters(array) if len(array) == 3 else pack(array)
         self._levels = sum(name.startswith("down") for name in self._weights)
         self._inputs = arrays["down0_weight"].shape[2]
+        self.outputs = self._biases["up0"].shape[1] // 4
 
     def inputs(self, height: int, width: int) -> Activations:
         """Return room for an image's features, grown to a size that every level can halve."""
@@ -34,8 +35,26 @@ class UNet:
     def __call__(
         self, inputs: Activations, conditions: np.ndarray, workers: int, deep: bool = False
     ) -> Activations:
+        outputs = Activations(inputs.height, inputs.width, self.outputs)
+        self.head(self.trunk(inputs, conditions, workers, deep), conditions, outputs, 0, workers)
+        return outputs
+
+    def head(
+        self, found: Activations, conditions: np.ndarray, band: Activations, top: int, workers: int
+    ) -> None:
+        """Run the last layer, for the rows of the output from `top`, which is even, into `band`."""
+        enlarge(found, *self._between("up0", conditions), band, False, workers, top // 2)
+
+    def _between(self, name: str, conditions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._weights[name], (conditions[:, None] * self._biases[name]).sum(0)
+
+    def trunk(
+        self, inputs: Activations, conditions: np.ndarray, workers: int, deep: bool = False
+    ) -> Activations:
+        """Run all but the last layer. The result has half the size."""
+
         def between(name: str) -> tuple[np.ndarray, np.ndarray]:
-            return self._weights[name], (conditions[:, None] * self._biases[name]).sum(0)
+            return self._between(name, conditions)
 
         def refine(stage: str, planes: Activations, hidden: Activations) -> None:
             for first in sorted(name for name in self._biases if name.startswith(stage)):
@@ -56,7 +75,4 @@ class UNet:
             refine(f"after{level}", planes, hidden)
             return planes
 
-        found, channels = descend(inputs, 0), self._biases["up0"].shape[1] // 4
-        outputs = Activations(inputs.height, inputs.width, channels)
-        enlarge(found, *between("up0"), outputs, False, workers)
-        return outputs
+        return descend(inputs, 0)

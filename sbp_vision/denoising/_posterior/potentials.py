@@ -5,6 +5,7 @@ quality. The chroma U-Net has 0.22 million. Their outputs are in units of the lo
 """
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..._runtime.jit import kernel
 from ..._runtime.lanes import at
 from ..._runtime.networks.convolution import Activations
+from ..._runtime.networks.unet import UNet
 from ..._runtime.threads import run_split
 from .._constants import GUIDED
 from .._pilot.estimate import PilotEstimate
@@ -43,10 +45,13 @@ def predict_potentials(pilot: PilotEstimate, deep: bool, workers: int) -> Iterat
     """Yield each plane's potentials; a network runs only when its planes are asked for."""
     inputs, residuals = _features(pilot, workers), iter(pilot.residuals)
     for name in ("luma", "chroma")[: len(pilot.planes)]:
-        outputs = unet(name)(inputs, pilot.conditions, workers, deep)
-        for first in range(0, outputs.channels, OUTPUTS):
-            yield _decode(outputs, first, next(residuals), workers)
-        del outputs
+        network = unet(name)
+        found = network.trunk(inputs, pilot.conditions, workers, deep)
+        own = list(islice(residuals, network.outputs // OUTPUTS))
+        planes = _decode(network, found, pilot.conditions, own, workers)
+        del found
+        while planes:
+            yield planes.pop(0)
 
 
 def _features(pilot: PilotEstimate, workers: int) -> Activations:
@@ -63,17 +68,31 @@ def _features(pilot: PilotEstimate, workers: int) -> Activations:
     return inputs
 
 
-def _decode(outputs: Activations, first: int, residual: np.ndarray, workers: int) -> Potentials:
-    height, width = residual.shape
-    nodes = np.empty((3, height, width), np.float32)
-    across = np.empty((2, height, width - 1), np.float32)
-    down = np.empty((2, height - 1, width), np.float32)
+def _decode(
+    network: UNet,
+    found: Activations,
+    conditions: np.ndarray,
+    residuals: list[np.ndarray],
+    workers: int,
+) -> list[Potentials]:
+    """Run a network's last layer a band at a time, so that its outputs never leave the cache."""
+    height, width = residuals[0].shape
+    shapes = (3, height, width), (2, height, width - 1), (2, height - 1, width)
+    planes = [[np.empty(shape, np.float32) for shape in shapes] for _ in residuals]
 
     def decode(start: int, stop: int) -> None:
-        _write_terms(outputs.array, first, residual, nodes, across, down, start, stop)
+        band = Activations(_BAND, 2 * found.width, network.outputs)
+        for top in range(start, stop, _BAND):
+            network.head(found, conditions, band, top, 1)
+            for plane, (nodes, across, down) in enumerate(planes):
+                first, residual, end = plane * OUTPUTS, residuals[plane], min(top + _BAND, stop)
+                _write_terms(band.array, first, residual, nodes, across, down, top, end)
 
-    run_split(decode, height, workers, 16)
-    return Potentials(nodes[0], nodes[1], (across[0], down[0]), (across[1], down[1]), nodes[2])
+    run_split(decode, height, workers, _BAND if workers > 1 else height)
+    return [
+        Potentials(nodes[0], nodes[1], (across[0], down[0]), (across[1], down[1]), nodes[2])
+        for nodes, across, down in planes
+    ]
 
 
 @kernel
@@ -92,7 +111,7 @@ def _write_terms(
     (height, width), one = residual.shape, np.float32(1)
     for y in range(start, stop):
         for x in range(width):
-            own = ((y + 1) * columns + x + 1) * channels + first
+            own = ((y - start + 1) * columns + x + 1) * channels + first
             spread = _LEAST_NODE + at(outputs, own + PRIOR_WIDTH) ** 2
             prior = one / (spread * spread)
             pull = residual[y, x] + prior * at(outputs, own + PRIOR_CENTRE)
