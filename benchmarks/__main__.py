@@ -22,6 +22,7 @@ from sbp_vision._runtime.threads import resolve_workers
 PARTS = {
     "denoising": "Denoising",
     "real_noise": "Real noise",
+    "measurements": "Faint spots, few photons and transients",
     "stacks": "Stacks and video",
     "stereo": "Stereo",
     "rigs": "Rigs",

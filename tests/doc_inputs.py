@@ -91,6 +91,11 @@ def noisy_grey_image(path):
     sv.io.write_image(path, noisy(clean()))
 
 
+@makes("sigmas.tif")
+def map_of_sigma(path):
+    sv.io.write_image(path, np.full(clean().shape, 20, np.float32))
+
+
 @makes("truth.tif")
 def clean_grey_image(path):
     sv.io.write_image(path, clean())

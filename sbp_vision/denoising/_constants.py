@@ -129,9 +129,10 @@ class FaintSources:
     doubt: float = 1.8
     #: A source's least error, in units of the smoothed noise. A fit of its height gives 2.
     least_error: float = 3.0
-    #: At this skewness, detail of this score must pass the test, and the error bar takes this many
-    #: times the smoothed noise.
-    plain_skewness: float = 0.3
+    #: From the first skewness on, and wholly at the second above it, detail of this score must pass
+    #: the test, and the error bar takes this many times the smoothed noise.
+    least_skewness: float = 0.1
+    plain_skewness: float = 0.2
     least_mark: float = 0.9
     tail_error: float = 0.55
 

@@ -8,14 +8,18 @@ offset of the first of its 6 × 6 inputs. No sum depends on which tiles are comp
 from typing import Any
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from ..jit import inline, kernel, subroutine
-from ..lanes import WIDTH, aligned, at, load, maximum, select, splat, store
+from ..lanes import WIDTH, aligned, at, load, maximum, prefetch, select, splat, store
 
 SIDE = 4  # outputs along a tile
 POINTS = 36  # of a transformed tile
 GROUP = 6  # rows of a product computed together: with two AVX2 registers each, as many as fit
 BATCH = 4 * GROUP  # tiles that stay in the second cache from one transform to the other
+#: With AVX-512's 32 registers, twice as many sums fit, and share their loads. No result changes.
+_HAS_ROOM_FOR_PAIRS = bool(get_host_cpu_features().get("avx512f"))
+_PREFETCHED = 3  # pixels of a row of tiles, for each point: POINTS times this covers a batch
 
 #: What becomes of a convolution: it is written, with a bias and a ReLU; or added; or, in
 #: training, written where the target is positive.
@@ -59,13 +63,29 @@ def convolve_tiles(
     """Convolve the tiles at `corners`, and put the result into `target` as `mode` says."""
     channels, plane = len(bias), work.shape[1]
     pitch, half = source.shape[1] * channels, (POINTS + 1) * plane
+    paired = channels - channels % (2 * WIDTH) if _HAS_ROOM_FOR_PAIRS else 0
     for first in range(0, len(corners), BATCH):
         count = min(BATCH, len(corners) - first)
         for tile in range(count):
             transform_inputs(source, corners[first + tile], work, plane + tile * channels)
+        following = corners[min(first + BATCH, len(corners) - 1)]
         # Each point's products overwrite the inputs of the point before it.
         for point in range(POINTS):
-            for block in range(0, channels, WIDTH):
+            # Meanwhile this batch's targets and the next one's inputs come from memory.
+            for part in range(0, _PREFETCHED * channels, WIDTH):
+                along = point * _PREFETCHED * channels + part
+                for row in range(6):
+                    prefetch(source, following + row * pitch + along)
+                for row in range(1, SIDE + 1):
+                    prefetch(target, corners[first] + row * pitch + along)
+            for block in range(0, paired, 2 * WIDTH):
+                place = (point * channels + block) * channels
+                for row in range(0, count * channels, GROUP * channels):
+                    to = point * plane + row
+                    one, other = _pair_of_sums(work, to + plane, filters, place, channels)
+                    store_six(work, to + block, channels, one)
+                    store_six(work, to + block + WIDTH, channels, other)
+            for block in range(paired, channels, WIDTH):
                 place = (point * channels + block) * channels
                 for row in range(0, count * channels, GROUP * channels):
                     to, zero = point * plane + row, splat(0)
@@ -141,6 +161,18 @@ def accumulate(
         e = e + factors * at(source, first + tap + 4 * step)
         f = f + factors * at(source, first + tap + 5 * step)
     return a, b, c, d, e, f
+
+
+@inline
+def _pair_of_sums(source: np.ndarray, first: int, weight: np.ndarray, place: int, taps: int) -> Any:
+    """Return what `accumulate` gives from zero, for this block of weights and for the next."""
+    zero = splat(0)
+    one = other = zero, zero, zero, zero, zero, zero
+    for tap in range(taps):
+        here = place + tap * WIDTH
+        one = accumulate(one, source, first + tap, taps, weight, here, 1)
+        other = accumulate(other, source, first + tap, taps, weight, here + taps * WIDTH, 1)
+    return one, other
 
 
 @inline

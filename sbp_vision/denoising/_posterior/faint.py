@@ -41,7 +41,7 @@ def with_faint_sources(
             doubts.append(test.doubts())
         if not depth and std is not None:
             std = np.maximum(std, np.sqrt(mix(np.square(axes.T), np.square(test.least_errors()))))
-        if not depth and skewness.any():
+        if not depth and skewness.max() > FAINT.least_skewness:
             changes[0] = restored - (marks := test.marks(skewness))
             if std is not None:
                 doubts[0] += np.square(marks) + np.square(test.tail_errors(skewness))
@@ -105,7 +105,8 @@ class _MatchedTest:
         return self._units * (FAINT.tail_error * suspect)
 
     def _suspicion(self, skewness: np.ndarray) -> np.ndarray:
-        return (skewness / FAINT.plain_skewness).clip(0, 1) * (2 * self._calm).clip(0, 1)
+        plainness = (skewness - FAINT.least_skewness) / FAINT.plain_skewness
+        return plainness.clip(0, 1) * (2 * self._calm).clip(0, 1)
 
 
 def _joint_score(scores: np.ndarray, kept: np.ndarray) -> np.ndarray:
