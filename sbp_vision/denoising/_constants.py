@@ -120,7 +120,7 @@ class FaintSources:
     #: A source is likelier among others. The threshold falls by `crowd_relief` where they cover the
     #: share `crowded` of `crowd_region` cells a side, and not at all at a mean clutter of
     #: `cluttered`.
-    crowd_relief: float = 1.2
+    crowd_relief: float = 1.4
     crowded: float = 0.006
     crowd_region: int = 9
     cluttered: float = 0.7
