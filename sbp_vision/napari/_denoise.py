@@ -4,21 +4,18 @@ from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLineEdit
 
 import sbp_vision as sv
 
 from ._layers import Crop, appearance, finest, guess_axes, loaded, placement, visible_part
-from ._panel import LayerChoice, Panel, Work
-
-_IS_PREVIEW = "sbp-vision preview"  # a key in a layer's metadata
+from ._panel import IS_ERROR, IS_PREVIEW, LayerChoice, Panel, Work, is_input
 
 
 class DenoiseWidget(Panel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        self.image = self.row("Image", LayerChoice(napari_viewer, _is_input), "The noisy layer.")
+        self.image = self.row("Image", LayerChoice(napari_viewer, is_input), "The noisy layer.")
         self.axes = self.row(
             "Axes",
             QLineEdit(),
@@ -91,14 +88,16 @@ class DenoiseWidget(Panel):
             return [each[kept] for each in (results if options["return_std"] else [results])]
 
         def present(results: list[np.ndarray]) -> str:
-            for former in [each for each in self.viewer.layers if _IS_PREVIEW in each.metadata]:
+            for former in [each for each in self.viewer.layers if IS_PREVIEW in each.metadata]:
                 self.viewer.layers.remove(former)
             name = f"{layer.name} {'preview' if is_preview else 'denoised'}"
-            marks = {_IS_PREVIEW: True} if is_preview else {}
+            marks = {IS_PREVIEW: True} if is_preview else {}
             shared = placement(layer, corner) | {"metadata": marks}
             added = self.viewer.add_image(results[0], name=name, **shared, **appearance(layer))
             for std in results[1:]:
-                self._add_error_bars(std, layer.rgb, name=f"{name} error", **shared)
+                marked = shared | {"metadata": {**marks, IS_ERROR: True}}
+                self._add_error_bars(std, layer.rgb, name=f"{name} error", **marked)
+            self.viewer.layers.selection.active = added
             alone = "Q" in options["axes"]
             hint = " Each plane was denoised alone; Z or T in Axes would use its neighbours."
             return f"Added {added.name}." + hint * alone
@@ -111,7 +110,3 @@ class DenoiseWidget(Panel):
         self.viewer.add_image(
             std, rgb=False, colormap="magma", contrast_limits=limits, visible=False, **arguments
         )
-
-
-def _is_input(layer: Any) -> bool:
-    return isinstance(layer, Image) and _IS_PREVIEW not in layer.metadata

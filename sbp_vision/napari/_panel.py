@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from napari.layers import Image
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
@@ -21,8 +22,15 @@ from ._background import BackgroundJob, describe
 #: What runs in the background, and what then shows its result and returns a message.
 Work = tuple[Callable[[], Any], Callable[[Any], str]]
 
+#: Keys in a layer's metadata.
+IS_PREVIEW, IS_ERROR = "sbp-vision preview", "sbp-vision error bars"
+
 _POLLING_MS = 50
 _LEAST_WIDTH = 280  # pixels
+
+
+def is_input(layer: Any) -> bool:
+    return isinstance(layer, Image) and not {IS_PREVIEW, IS_ERROR} & set(layer.metadata)
 
 
 class LayerChoice(QComboBox):

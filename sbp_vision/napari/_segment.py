@@ -4,13 +4,13 @@ from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image, Labels
+from napari.layers import Labels
 from qtpy.QtWidgets import QDoubleSpinBox
 
 import sbp_vision as sv
 
 from ._layers import finest, loaded, placement, position
-from ._panel import LayerChoice, Panel, Work
+from ._panel import LayerChoice, Panel, Work, is_input
 
 _SEGMENTED = "sbp-vision segmentation of"  # a key in a layer's metadata, for its image's identifier
 _MOST_AXES = 3
@@ -19,8 +19,9 @@ _MOST_AXES = 3
 class SegmentWidget(Panel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__(napari_viewer)
-        images = LayerChoice(napari_viewer, lambda layer: isinstance(layer, Image))
-        self.image = self.row("Image", images, "An image or a volume.")
+        self.image = self.row(
+            "Image", LayerChoice(napari_viewer, is_input), "An image or a volume."
+        )
         self.scribbles = self.row(
             "Scribbles",
             LayerChoice(napari_viewer, _is_scribbles),

@@ -60,6 +60,7 @@ def test_a_result_lies_on_its_layer_with_error_bars(viewer):
     clean, std = sv.denoise(NOISY, return_std=True)
     assert np.array_equal(result.data, clean)
     assert np.array_equal(errors.data, std)
+    assert (viewer.layers.selection.active, widget.image.count()) == (result, 2)
     assert (*result.scale, *result.translate, result.colormap.name) == (0.5, 0.25, 3, 4, "green")
 
 
@@ -68,12 +69,14 @@ def test_a_preview_is_the_visible_part_of_the_current_plane(viewer, multiscale):
     noisy = np.float32(np.random.default_rng(0).normal(CLEAN, 20, (9, 256, 256)))
     stack = da.from_array(noisy, (1, 256, 256))
     stack = [stack, stack[:, ::2, ::2]] if multiscale else stack
-    layer = viewer.add_image(stack, name="a", scale=(2, 0.5, 0.5), axis_labels=("z", "y", "x"))
+    viewer.add_image(stack, name="a", scale=(2, 0.5, 0.5), axis_labels=("z", "y", "x"))
     widget = docked(viewer, "Denoise")
     assert widget.axes.text() == "ZYX"
     viewer.dims.set_current_step(0, 5)
-    layer.corner_pixels = np.array([[0, 50, 60], [0, 99, 119]]) * (1 if layer.data_level else 2)
+    camera = getattr(viewer, "scene", viewer).camera
+    camera.center, camera.zoom = (80, 90), 4 * camera.zoom
     for _ in range(2):
+        viewer.screenshot(flash=False)  # a layer learns what is in view when it is drawn
         widget.preview.click()
         finish(widget)
     (preview,) = viewer.layers[1:]
@@ -81,6 +84,8 @@ def test_a_preview_is_the_visible_part_of_the_current_plane(viewer, multiscale):
     assert (plane, len(preview.data)) == (5, 1)
     assert preview.data.size < NOISY.size
     rows, columns = preview.data.shape[1:]
+    assert top < 160 < top + rows
+    assert left < 180 < left + columns
     assert np.std(preview.data[0] - CLEAN[top : top + rows, left : left + columns]) < 8
 
 
