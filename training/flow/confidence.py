@@ -30,7 +30,8 @@ def examples(pairs: Sequence[FlowPair], random: Random) -> Examples:
     for index in range(0, len(pairs) - 1, _UNRELATED_EVERY):
         pair = pairs[index]._replace(flow=np.full_like(pairs[index].flow, np.inf))
         noise = random.normal(128, 3, (2, *pair.first.shape)).astype(np.uint8)
-        hopeless += [pair._replace(second=pairs[index + 1].second), FlowPair(*noise[:2], *pair[2:])]
+        hopeless.append(pair._replace(second=pairs[index + 1].second))
+        hopeless.append(pair._replace(first=noise[0], second=noise[1]))
     return _joined([*pairs, *hopeless])
 
 

@@ -15,7 +15,7 @@ from training.stereo.pairs.worlds import make_world, turned
 PHOTOGRAPHS = "denoise/TrainColour"
 
 _SHAPE = HEIGHT, WIDTH
-_PIXELS = np.dstack(np.indices(_SHAPE, np.float32)[::-1])  # x and y
+_PIXELS = np.dstack(list(np.indices(_SHAPE, np.float32)[::-1]))  # x and y
 _MIDDLE = np.array([WIDTH - 1, HEIGHT - 1]) / 2
 _SMALL_MOTION, _LARGE_MOTION = (2, 14), (20, 90)  # pixels, for the nearest things
 

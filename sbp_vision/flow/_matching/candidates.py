@@ -1,6 +1,6 @@
 """Each node's candidate motions, taken from the nodes around it, and their costs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -159,7 +159,7 @@ def _gather(
 @inline
 def _distinct(
     proposals: MotionProposals, row: int, column: int, seen: np.ndarray, chosen: np.ndarray
-) -> int:
+) -> Any:
     """Fill `chosen` with a node's proposals, without repeats, and return how many there are."""
     (fields, rules, _), count = proposals, np.uintp(0)
     _, rows, columns, _ = fields.shape

@@ -63,7 +63,7 @@ def match_nodes(
         found = candidates(own, other, proposals, rows, constants, workers)
         mrf = node_model(own, found, rows, constants)
         labels = solve(mrf, solver, workers=workers, copy=False).labels[kept]
-        y, x = np.indices(labels.shape, sparse=True)
+        y, x = np.arange(labels.shape[0])[:, None], np.arange(labels.shape[1])
         costs, motions, means = (each[kept] for each in found)
         parts.append((motions[y, x, labels], costs[y, x, labels], means))
     return NodeMatches(*map(np.concatenate, zip(*parts, strict=True)))

@@ -52,7 +52,7 @@ def _hashed_motions(own: PyramidLevel, other: PyramidLevel) -> np.ndarray:
     if own.height * own.width > _MOST_HASHED:
         return np.empty((rows, columns, 0, 2), np.int32)
     ours, theirs = _hashes(own), _hashes(other)
-    places = np.stack(np.indices(ours.shape, np.int32)[::-1], 2)
+    places = np.stack(list(np.indices(ours.shape, np.int32)[::-1]), 2)
     table = np.zeros(2 ** (CHANNELS * len(_HASH_TAPS)), np.int64)  # x and y in each entry
     table[theirs.ravel()] = places.view(np.int64).ravel()
     motions = np.empty((rows, columns, len(_PROBES), 2), np.int32)

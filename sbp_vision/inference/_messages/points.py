@@ -29,7 +29,7 @@ def _edge(pair: Pair, arc: int) -> Any:
 
 
 @inline
-def _add_column(pair: Pair, edge: Any, label: int, share: Float, kept: Float, target: Any) -> None:
+def _add_column(pair: Pair, edge: Any, label: Any, share: Float, kept: Float, target: Any) -> None:
     for k in range(0, pair.size, WIDTH):
         store(target, k, _potentials(pair, edge, label, k) * share + load(target, k) * kept)
 
