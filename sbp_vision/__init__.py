@@ -1,4 +1,4 @@
-"""Image denoising and stereo matching by belief propagation, stochastic or exact."""
+"""Denoising, stereo, optical flow and segmentation by belief propagation, stochastic or exact."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

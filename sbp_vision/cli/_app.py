@@ -51,7 +51,7 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Denoise images and match stereo pairs by belief propagation."""
+    """Denoising, stereo matching, optical flow and segmentation on Markov random fields."""
 
 
 def run(arguments: list[str]) -> int:

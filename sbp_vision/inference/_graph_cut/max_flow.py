@@ -31,7 +31,7 @@ class ListedArcs(NamedTuple):
     twins: np.ndarray
 
 
-class _Search(NamedTuple):
+class _Trees(NamedTuple):
     residual: Any  # each arc's spare capacity
     supply: Any  # each node's spare capacity from the source; if negative, to the sink
     tree: Any
@@ -52,7 +52,7 @@ def maximum_flow(
     """
     size = len(supply)
     ring = 1 << size.bit_length()
-    search = _Search(
+    search = _Trees(
         capacities,
         supply,
         np.zeros(size, np.int8),
@@ -96,8 +96,8 @@ def _follow(arcs: Any, node: Any, arc: Any) -> Any:
 
 
 @inline
-def _unchecked(search: _Search) -> _Search:
-    return _Search(
+def _unchecked(search: _Trees) -> _Trees:
+    return _Trees(
         pointer(search.residual, 0),
         pointer(search.supply, 0),
         pointer(search.tree, 0),
@@ -111,7 +111,7 @@ def _unchecked(search: _Search) -> _Search:
 
 
 @kernel
-def _plant(arcs: Any, arrays: _Search, start: int, stop: int) -> tuple[float, int]:
+def _plant(arcs: Any, arrays: _Trees, start: int, stop: int) -> tuple[float, int]:
     """Fill the paths of one arc, and start the trees. Return the flow and the active nodes."""
     s, flow, waiting = _unchecked(arrays), 0.0, 0
     for node in range(start, stop):
@@ -142,7 +142,7 @@ def _plant(arcs: Any, arrays: _Search, start: int, stop: int) -> tuple[float, in
 
 
 @kernel
-def _advance(arcs: Any, arrays: _Search, counters: np.ndarray, steps: int) -> float:
+def _advance(arcs: Any, arrays: _Trees, counters: np.ndarray, steps: int) -> float:
     """Grow from at most `steps` active nodes, and return the flow that this adds."""
     s, wrap, flow = _unchecked(arrays), len(arrays.active) - 1, 0.0
     front, back, time = counters[0], counters[1], counters[2]
@@ -172,7 +172,7 @@ def _advance(arcs: Any, arrays: _Search, counters: np.ndarray, steps: int) -> fl
 
 
 @inline
-def _activate(s: _Search, node: Any, back: int, wrap: int) -> int:
+def _activate(s: _Trees, node: Any, back: int, wrap: int) -> int:
     if s.is_active[node]:
         return back
     s.is_active[node], s.active[back & wrap] = 1, node
@@ -180,7 +180,7 @@ def _activate(s: _Search, node: Any, back: int, wrap: int) -> int:
 
 
 @inline
-def _grow(arcs: Any, s: _Search, node: Any, back: int, wrap: int) -> tuple[int, int]:
+def _grow(arcs: Any, s: _Trees, node: Any, back: int, wrap: int) -> tuple[int, int]:
     """Take a node's free neighbours into its tree. Return an arc to the other tree, or −1."""
     side = s.tree[node]
     first, count = _leaving(arcs, node)
@@ -200,7 +200,7 @@ def _grow(arcs: Any, s: _Search, node: Any, back: int, wrap: int) -> tuple[int, 
 
 
 @inline
-def _augment(arcs: Any, s: _Search, node: Any, bridge: int) -> tuple[float, int]:
+def _augment(arcs: Any, s: _Trees, node: Any, bridge: int) -> tuple[float, int]:
     """Fill the path through an arc between the trees. Return its flow and the number of orphans."""
     other, twin = _follow(arcs, node, bridge)
     if s.tree[node] == _SINK:
@@ -222,7 +222,7 @@ def _augment(arcs: Any, s: _Search, node: Any, bridge: int) -> tuple[float, int]
 
 
 @inline
-def _bottleneck(arcs: Any, s: _Search, node: Any, side: int) -> float:
+def _bottleneck(arcs: Any, s: _Trees, node: Any, side: int) -> float:
     least = np.inf
     while s.parent[node] != _TERMINAL:
         arc = s.parent[node]
@@ -232,7 +232,7 @@ def _bottleneck(arcs: Any, s: _Search, node: Any, side: int) -> float:
 
 
 @inline
-def _push(arcs: Any, s: _Search, node: Any, side: int, amount: float, orphans: int) -> int:
+def _push(arcs: Any, s: _Trees, node: Any, side: int, amount: float, orphans: int) -> int:
     """Send flow between a node and its terminal; a node whose arc is filled becomes an orphan."""
     while True:
         arc = head = np.intp(s.parent[node])
@@ -254,7 +254,7 @@ def _push(arcs: Any, s: _Search, node: Any, side: int, amount: float, orphans: i
 
 
 @inline
-def _rooted_depth(arcs: Any, s: _Search, start: Any, time: int) -> int:
+def _rooted_depth(arcs: Any, s: _Trees, start: Any, time: int) -> int:
     """Return a node's depth, and note it along the way so that no path is walked twice."""
     node, depth = start, 0
     while s.checked[node] != time:
@@ -276,7 +276,7 @@ def _rooted_depth(arcs: Any, s: _Search, start: Any, time: int) -> int:
 
 
 @inline
-def _adopt(arcs: Any, s: _Search, orphan: Any, time: int) -> bool:
+def _adopt(arcs: Any, s: _Trees, orphan: Any, time: int) -> bool:
     """Give an orphan the parent that is nearest to its terminal, if there is any."""
     side, best, least = s.tree[orphan], -1, _UNROOTED
     first, count = _leaving(arcs, orphan)
@@ -293,7 +293,7 @@ def _adopt(arcs: Any, s: _Search, orphan: Any, time: int) -> bool:
 
 @inline
 def _release(
-    arcs: Any, s: _Search, orphan: Any, back: int, orphans: int, wrap: int
+    arcs: Any, s: _Trees, orphan: Any, back: int, orphans: int, wrap: int
 ) -> tuple[int, int]:
     """Free an orphan. Its children become orphans, and neighbours that could regain it, active."""
     side = s.tree[orphan]
