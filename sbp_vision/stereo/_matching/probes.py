@@ -23,7 +23,7 @@ _MOST_BEND = 2  # pixels; the second difference of three such probes
 _SEEDS, _MOST_POINTS = 32, 1000  # for each axis
 #: Any plane cuts through fronto-parallel surfaces, and so meets about this share of the probes,
 #: divided by its slope. A slant must have `_LEAST_SUPPORT` more.
-_CHANCE_SUPPORT, _LEAST_SUPPORT = 0.008, 0.03
+_CHANCE_SUPPORT, _LEAST_SUPPORT = 0.014, 0.03
 _SUPPORT_WINDOW = 100  # pixels
 
 

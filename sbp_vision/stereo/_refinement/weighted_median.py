@@ -204,12 +204,9 @@ def _propose(
         row = clamp(own_row + at(neighbours, 2 * neighbour), 0, rows - 1)
         column = clamp(own_column + at(neighbours, 2 * neighbour + 1), 0, columns - 1)
         node, dy, dx = row * columns + column, y - floats(row), x - floats(column)
-        slant = gather(pointer(nodes, _SLOPE_X * rows * columns), node) * dx
-        slant += gather(pointer(nodes, _SLOPE_Y * rows * columns), node) * dy
-        proposal, line = (
-            gather(pointer(nodes, _DISPARITY * rows * columns), node) + slant,
-            pointer(table, neighbour * _LINE),
-        )
+        disparity, logit, slope_x, slope_y, theirs = _node_values(inputs, node)
+        slant = slope_x * dx + slope_y * dy
+        proposal, line = disparity + slant, pointer(table, neighbour * _LINE)
         store(line, _PROPOSAL, proposal)
         change = proposal - load(table, _PROPOSAL)
 
@@ -222,17 +219,12 @@ def _propose(
             gather(pointer(nodes, _RIGHT_DISPARITY * rows * columns), right_node) - proposal
         ) * seen
         there = gather(inputs.right_colour, line_start + nearest_index(match, width))
-        theirs = gather(inputs.node_colour, node)
         store(
             line,
             _COLOUR_DIFFERENCE * WIDTH,
             squash(colour_gap(theirs, lanes.load_raw(queries, _COLOUR * stride, WIDTH)), 16),
         )
-        store(
-            line,
-            _CONFIDENCE * WIDTH,
-            squash(gather(pointer(nodes, _LOGIT * rows * columns), node), 3),
-        )
+        store(line, _CONFIDENCE * WIDTH, squash(logit, 3))
         store(line, _CHANGE * WIDTH, squash(change, 4))
         store(line, _CHANGE_SIZE * WIDTH, squash(magnitude(change), 1))
         store(line, _EXCESS_COST * WIDTH, squash(cost - load(queries, _BEST_COST * stride), 16))
@@ -243,6 +235,34 @@ def _propose(
         store(line, _PHOTOMETRIC_ERROR * WIDTH, squash(mismatch, 16) * seen)
         store(line, _SLANT * WIDTH, squash(magnitude(slant), 1))
         store(line, _DISTANCE * WIDTH, squash(dx * dx + dy * dy, 1))
+
+
+@inline
+def _node_values(inputs: _MedianInputs, node: Any) -> Any:
+    """Return the `Surface` and the colour at some nodes. A run of neighbours needs no gathers."""
+    size, first = inputs.node_colour.size, lanes.lane(node, 0)
+    disparity, logit = (
+        pointer(inputs.nodes, _DISPARITY * size),
+        pointer(inputs.nodes, _LOGIT * size),
+    )
+    across, down = pointer(inputs.nodes, _SLOPE_X * size), pointer(inputs.nodes, _SLOPE_Y * size)
+    if lanes.count_true(node == lanes.convert(lanes.ramp(), np.int32) + first) == WIDTH:
+        colour = lanes.load_raw(inputs.node_colour, first, WIDTH)
+        return (
+            load(disparity, first),
+            load(logit, first),
+            load(across, first),
+            load(down, first),
+            colour,
+        )
+    colour = gather(inputs.node_colour, node)
+    return (
+        gather(disparity, node),
+        gather(logit, node),
+        gather(across, node),
+        gather(down, node),
+        colour,
+    )
 
 
 @inline
