@@ -39,7 +39,7 @@ TEXTURE_FEATURES = [
 
 #: A probe's statistics are over this many labels around its likely match. Over the whole range,
 #: they would change with the range, and so would every weight that the network predicts.
-_PROBE_LABELS = 32
+_PROBE_LABELS = 48
 
 #: Bytes to their logarithms, so that small values keep their resolution.
 LOGARITHMS = np.rint(np.log1p(np.arange(256)) * 255 / np.log(256)).astype(np.uint8)
