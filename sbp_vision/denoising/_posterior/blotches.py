@@ -19,7 +19,8 @@ def without_blotches(
 ) -> np.ndarray:
     """Shrink each band of the estimate by a Wiener gain, for the noise that the strength adds."""
     axes = colour_axes(len(mean))
-    added = 1 - np.maximum(strengths[: len(mean)], 1, dtype=np.float32) ** -2
+    # The share of the assumed variance that the strength adds; squared, so that it sets in gently.
+    added = np.square(1 - np.maximum(strengths[: len(mean)], 1, dtype=np.float32) ** -2)
     planes, changes = mix(axes, mean), []
     variances = np.ones_like(planes) if noisy.deviations is None else np.square(noisy.deviations)
     variances = mix(np.square(axes) * added[:, None], variances)
