@@ -20,7 +20,7 @@ _MOSTLY_EMPTY = 0.6  # the share of counts that are 0; half a photon a pixel
 #: An estimate is doubtful below this share of the cross-check's σ,
 _DOUBTFUL_SHARE = 0.15
 #: if that exceeds this share of the image's range; a clean photograph's texture gives less.
-_PLAIN_NOISE = 0.025
+_PLAIN_NOISE = 0.06
 
 
 def assumed_noise(region: Region, options: DenoiseOptions) -> Noise:

@@ -134,7 +134,7 @@ class FaintSources:
     least_skewness: float = 0.1
     plain_skewness: float = 0.2
     least_mark: float = 0.9
-    tail_error: float = 0.55
+    tail_error: float = 0.2
 
 
 GUIDED, INPAINTING, IMPULSES = Guided(), Inpainting(), Impulses()

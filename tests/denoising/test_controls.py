@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import sbp_vision as sv
+from sbp_vision.denoising._noise.estimate import NoiseEstimate
 from sbp_vision.denoising._rician import rice_signal
 from tests.denoising.naive import add_noise, psnr
 
@@ -155,6 +156,13 @@ def test_a_draft_is_a_little_worse_and_knows_its_error(grey):
 def test_a_wrong_control_is_refused_with_the_way_out(noisy, options, error, words):
     with pytest.raises(error, match=words):
         sv.denoise(noisy, **options)
+
+
+def test_leaving_a_noisy_looking_image_alone_warns(monkeypatch, noisy):
+    found = NoiseEstimate(0.0, cross_check=0.5)  # of the image's contrast
+    monkeypatch.setattr("sbp_vision.denoising._noise.measure.estimate", lambda *_: found)
+    with pytest.warns(UserWarning, match="almost nothing is removed.*--sigma"):
+        np.testing.assert_array_equal(sv.denoise(noisy), noisy)
 
 
 def test_negative_values_are_no_magnitudes(noisy):
