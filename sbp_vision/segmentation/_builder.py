@@ -9,7 +9,8 @@ from ..mrf import GridMRF
 from ..mrf._checks import check_number
 from ._constants import REFINING
 from ._inputs.image import colour_field, image_readings
-from ._inputs.probabilities import full_probabilities, match_probabilities
+from ._inputs.layout import match_probabilities
+from ._inputs.probabilities import full_probabilities
 from ._potts import contrast_weights, potts_grid
 
 

@@ -12,7 +12,8 @@ from ..mrf._checks import check_number
 from ._bilateral import BilateralGrid, default_reach
 from ._constants import REFINING, Tuning
 from ._inputs.image import ColourField, colour_field
-from ._inputs.probabilities import full_probabilities, match_probabilities
+from ._inputs.layout import match_probabilities
+from ._inputs.probabilities import full_probabilities
 from ._potts import contrast_weights, marginal_planes, potts_grid, read_out, require_memory, softmax
 from ._resampling import enlarged, reduced
 from ._result import Segmentation

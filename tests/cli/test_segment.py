@@ -48,6 +48,60 @@ def test_painted_strokes_are_numbered_in_the_rainbows_order(cli, put, photo, nam
     assert np.array_equal(io.read_image("out/photo_labels.png"), 1 + DISC)
 
 
+def brush(canvas, inside, outside, softness=0.7, opacity=1):
+    for colour, ends in (inside, [(26, 30), (38, 34)]), (outside, [(70, 5), (66, 58)]):
+        cover = cv2.line(np.zeros(DISC.shape), *ends, 1, round(5 * softness))
+        cover = opacity * cv2.GaussianBlur(cover, (0, 0), softness)[..., None]
+        canvas = canvas + cover * (np.array(colour) - canvas)
+    return canvas.round().astype("u1")
+
+
+@pytest.mark.parametrize("softness", [0.7, 2.5])
+def test_soft_edges_make_no_label_and_take_no_other(cli, put, photo, softness):
+    put("grey.png", brush(np.zeros((64, 80, 1)), 255, 128, softness)[..., 0])
+    put("copy.png", brush(photo, BLUE, RED, softness))
+    for name in "grey.png", "copy.png":
+        assert cli("segment", "photo.png", "--scribbles", name)[::2] == (0, "")
+        assert np.array_equal(io.read_image("photo_labels.png"), 1 + DISC)
+
+
+def test_sheer_paint_that_splits_into_colours_warns(cli, put):
+    image = np.random.default_rng(0).normal(np.linspace(30, 220, 64)[:, None, None], 5, (64, 80, 3))
+    put("ramp.png", image.astype("u1"))
+    put("sheer.png", brush(image, BLUE, RED, opacity=0.5))
+    assert "colours vary along them" in cli("segment", "ramp.png", "--scribbles", "sheer.png").err
+
+
+def test_strokes_may_be_painted_on_a_view_of_a_deep_image(cli, put):
+    counts = np.random.default_rng(0).normal(900 + 900 * DISC, 60).astype("u2")
+    put("cells.png", counts)
+    put("view.png", brush(255 * np.sqrt(counts / counts.max())[..., None], BLUE, RED))
+    assert cli("segment", "cells.png", "--scribbles", "view.png")[::2] == (0, "")
+    assert np.array_equal(io.read_image("cells_labels.png"), 1 + DISC)
+
+
+def test_many_seeds_keep_their_numbers(cli, put, photo):
+    seeds = np.zeros(DISC.shape, "u1")
+    seeds[4::12, 4::10] = np.arange(1, 41).reshape(5, 8)
+    put("seeds.png", seeds)
+    assert cli("segment", "photo.png", "--scribbles", "seeds.png").code == 0
+    assert io.read_image("photo_labels.png")[seeds > 0].tolist() == list(range(1, 41))
+
+
+def test_a_nifti_volume_gets_nifti_labels_in_its_place(cli):
+    nibabel = pytest.importorskip("nibabel")
+    truth, affine = np.dstack([DISC] * 5), np.diag([-1.0, 1, 3, 1])
+    scan = nibabel.Nifti1Image(truth * np.int16(300), affine)
+    scan.header.set_xyzt_units("mm")
+    nibabel.save(scan, "t2.nii.gz")
+    nibabel.save(nibabel.Nifti1Image(truth.astype("u1"), affine), "mask.nii.gz")
+    assert cli("segment", "t2.nii.gz", "--probabilities", "mask.nii.gz")[::2] == (0, "")
+    labels = nibabel.load("t2_labels.nii.gz")
+    assert np.array_equal(labels.affine, affine)
+    assert np.array_equal(labels.dataobj, truth)
+    assert Path("t2_labels_overlay.png").exists()
+
+
 def test_probabilities_come_as_arrays_logits_or_masks(cli, put, photo):
     shifted = np.roll(DISC, 1, 1)
     np.save("logits.npy", np.stack([-1.0 * shifted, shifted - 1.0])[None, :, ::2, ::2] * 3)

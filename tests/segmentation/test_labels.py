@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, special
 
 import sbp_vision as sv
 from benchmarks import _segmentation_scenes as scenes
@@ -179,6 +179,7 @@ def test_a_listener_sees_every_step_and_can_cancel():
         (COLOUR, np.log(SOFTMAX), "negative.*logits=True"),
         (COLOUR, 5 * SOFTMAX, "logits=True"),
         (COLOUR, MARKS, "label numbers"),
+        (COLOUR, np.uint8([0, 255, 15])[MARKS], "255 and otherwise at most 15, as label numbers"),
         (COLOUR, SOFTMAX * np.nan, "NaN"),
         (GREY * np.nan, SOFTMAX, "no data"),
         (GREY[0], SOFTMAX, r"not \(90,\)"),
@@ -193,6 +194,49 @@ def test_label_axis_settles_a_shape_that_fits_twice():
     given = np.broadcast_to(np.eye(8)[5], (8, 8, 8))
     assert (sv.refine_labels(GREY[:8, :8], given, label_axis=-1).labels == 5).all()
     assert (sv.refine_labels(GREY[:8, :8], given.T, label_axis=0).labels == 5).all()
+
+
+def network_logits(labels, size):
+    """The disc as label 1 of many, which have offsets and noise of their own."""
+    rng = np.random.default_rng(3)
+    logits = rng.normal(rng.normal(-4, 1, (labels, 1, 1)), 0.3, (labels, *size))
+    disc = ndimage.zoom(GUESS, np.divide(size, GUESS.shape), order=1)
+    logits[:2] = 5 * (1 - disc), 5 * disc
+    return logits
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+@pytest.mark.parametrize("logits", [False, True])
+def test_values_tell_the_labels_where_reduced_maps_fit_both_ways(axis, logits):
+    given = network_logits(13 if axis == 0 else 45, (20, 30))
+    given = np.moveaxis(given if logits else special.softmax(given, 0), 0, axis)[None]
+    assert wrong(sv.refine_labels(COLOUR, given, logits=logits).labels) <= 10
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        network_logits(21, (32, 32)),
+        np.moveaxis(network_logits(21, (14, 14)), 0, -1),
+        network_logits(21, (32, 24)),
+        np.zeros((1, 21, 32, 32)),
+    ],
+)
+def test_stretched_maps_are_not_read_along_another_axis(given):
+    with pytest.raises(ValueError, match=r"do not fit.*seem to be 21 labels.*stretched"):
+        sv.refine_labels(COLOUR, given, logits=True)
+
+
+def test_a_volume_and_its_labels_axis_may_count_a_batch():
+    volume, given = np.stack([GREY] * 5), np.stack([OUTPUTS["labels first"]] * 5, 1)
+    labels = sv.refine_labels(volume[None, None], given[None], label_axis=1).labels
+    assert wrong(labels, np.stack([DISC] * 5)) <= 50
+
+
+@pytest.mark.parametrize("given", [GUESS, SOFTMAX])
+def test_probabilities_that_are_called_logits_warn(given):
+    with pytest.warns(UserWarning, match="leave out logits=True"):
+        sv.refine_labels(GREY, given, logits=True)
 
 
 def test_maps_that_do_not_sum_to_one_warn():
@@ -210,6 +254,8 @@ def test_maps_that_do_not_sum_to_one_warn():
         (MARKS.T, {}, r"\(90, 60\) do not fit .* \(60, 90, 3\)"),
         (np.dstack([MARKS] * 3), {}, "seem to have colours"),
         (np.arange(MARKS.size).reshape(MARKS.shape), {}, "at most 255"),
+        (ndimage.gaussian_filter(100 * MARKS, 1), {}, "blend into each other"),
+        (GREY, {}, "pass the image first"),
         (MARKS, {"spacing": (1, 0)}, "spacing must be above 0"),
         (MARKS, {"spacing": 2}, "spacing must be"),
         (MARKS, {"smoothness": -1}, "smoothness"),

@@ -9,7 +9,7 @@ import typer
 
 from .. import _console
 from .._options import MaxMemory, Quiet, Workers, refuse_empty
-from .._paths import Planner, beside
+from .._paths import Planner
 
 EXAMPLES = """\b
 Examples:
@@ -56,8 +56,8 @@ def segment(
             "--output",
             "-o",
             metavar="OUT",
-            help="Each pixel's label number. By default, IMAGE_labels.png, or .tif for a volume "
-            "or a TIFF. An overlay to look at goes beside it, as OUT_overlay.png.",
+            help="Each pixel's label number. By default, IMAGE_labels.png; NIfTI stays NIfTI, and "
+            "other volumes and TIFF get .tif. An overlay goes beside it, as OUT_overlay.png.",
         ),
     ] = None,
     logits: Annotated[bool, typer.Option("--logits", help="The probabilities are logits.")] = False,
@@ -99,12 +99,12 @@ def segment(
         options |= {"logits": logits, "reach": reach, "label_axis": axis}
     steps, planner = _parse_spacing(spacing), Planner([source], batch=False)
     planner.folder(output)
-    from .files import read_subject
+    from .files import named_after, read_subject
     from .job import segment_file
 
     with _console.session(quiet):
         subject = read_subject(source, axes, steps, max_memory)
-        (target,) = planner.place(output, [beside(source, "_labels" + subject.label_suffix)])
+        (target,) = planner.place(output, [named_after(source, "_labels" + subject.label_suffix)])
         options["max_memory"] = max_memory
         segment_file(subject, guide, bool(scribbles), target, planner.folders, options)
 

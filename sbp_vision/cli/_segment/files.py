@@ -9,6 +9,7 @@ import numpy as np
 import sbp_vision as sv
 
 from ...io import Stack
+from .._paths import beside
 
 _COLOUR_BANDS = "RGBL"
 
@@ -25,9 +26,15 @@ class Subject:
 
     @property
     def label_suffix(self) -> str:
-        return (
-            ".tif" if len(self.axes) > 2 or self.path.suffix.lower().startswith(".tif") else ".png"
-        )
+        name = self.path.name.lower()
+        if name.endswith((".nii", ".nii.gz")):
+            return name[name.rindex(".nii") :]
+        return ".tif" if len(self.axes) > 2 or name.endswith((".tif", ".tiff")) else ".png"
+
+
+def named_after(path: Path, ending: str) -> Path:
+    """Return `path` with `ending` in place of its whole extension, such as ``.nii.gz``."""
+    return beside(path.with_suffix("") if path.suffix.lower() in (".gz", ".fz") else path, ending)
 
 
 def read_subject(

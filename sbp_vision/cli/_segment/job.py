@@ -1,7 +1,8 @@
 """What ``segment`` does: read the guide, label the image, and write the labels and an overlay."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import sbp_vision as sv
 
 from ...io import Stack
 from .. import _console
-from .._paths import beside, check_clashes, make_folder
-from .files import Subject, read_guide
+from .._paths import check_clashes, make_folder
+from .files import Subject, named_after, read_guide
 from .overlay import default_colours, draw_overlay, shown
 from .paint import Colour, painted_strokes
 
 _FLAGS = {"logits=True": "--logits", "label_axis=0 or -1": "--label-axis first or last"}
-_MOST_GREYS = 32  # more of them in an 8-bit file are blends, and no labels
+_BLENDED = "that blend into each other"  # how `sv.segment` refuses soft strokes
 
 
 def segment_file(
@@ -28,7 +29,7 @@ def segment_file(
     folders: Iterable[Path],
     options: dict[str, Any],
 ) -> None:
-    overlay, shape = beside(output, "_overlay.png"), subject.pixels.shape[:-1]
+    overlay, shape = named_after(output, "_overlay.png"), subject.pixels.shape[:-1]
     metadata = subject.stack.metadata.geometry()
     check_clashes([subject.path, guide], [output, overlay])
     given = read_guide(guide, options["max_memory"])
@@ -36,12 +37,16 @@ def segment_file(
         make_folder(folder)
     sv.io.check_output(output, stacks=Stack(np.zeros(shape, np.uint8), subject.axes, metadata))
     sv.io.check_output(overlay)
-    colours: list[Colour] = []
+    run: Callable[[np.ndarray], Any] = partial(
+        sv.segment if is_scribbled else sv.refine_labels,
+        subject.pixels,
+        spacing=subject.spacing,
+        **options,
+    )
     try:
-        if is_scribbled:
-            given, colours = _numbered(given, subject)
-        run: Any = sv.segment if is_scribbled else sv.refine_labels
-        result = run(subject.pixels, given, spacing=subject.spacing, **options)
+        result, given, colours = (
+            _from_scribbles(run, given, subject) if is_scribbled else (run(given), given, [])
+        )
     except (TypeError, ValueError) as error:
         message = str(error)
         for argument, flag in _FLAGS.items():
@@ -59,20 +64,25 @@ def segment_file(
     _report(result.classes, np.bincount(indices.ravel(), minlength=len(colours)), colours)
 
 
-def _numbered(given: np.ndarray, subject: Subject) -> tuple[np.ndarray, list[Colour]]:
-    """Return scribbles as numbers, with their colours if they were painted."""
+def _from_scribbles(
+    run: Callable[[np.ndarray], Any], given: np.ndarray, subject: Subject
+) -> tuple[Any, np.ndarray, list[Colour]]:
+    """Return the result, the scribbles as numbers, and their colours if they were painted."""
     shape = subject.pixels.shape[:-1]
-    if len(shape) > 2 or given.shape[:2] != shape or given.dtype.kind != "u" or given.itemsize > 2:
-        return given, []
-    if given.ndim == 2:
-        counts = np.bincount(given.ravel())
-        is_blended = given.itemsize == 1 and np.count_nonzero(counts) > _MOST_GREYS
-        if counts.argmax() != np.iinfo(given.dtype).max and not is_blended:
-            return given, []
-    if given.ndim > 3 or np.atleast_3d(given).shape[-1] > 4:
-        return given, []
+    is_image = given.dtype.kind == "u" and given.itemsize <= 2 and given.shape[2:] < (5,)
+    if not is_image or given.ndim > 3 or given.shape[:2] != shape:
+        return run(given), given, []
+    if given.ndim == 2 and np.bincount(given.ravel()).argmax() != np.iinfo(given.dtype).max:
+        try:
+            return run(given), given, []
+        except ValueError as error:
+            if _BLENDED not in str(error):
+                raise
     paint = np.atleast_3d(given // (np.iinfo(given.dtype).max // 255))
-    return painted_strokes(paint, shown(subject.pixels, subject.stack.full_scale()))
+    greys = subject.pixels[..., 0] if subject.pixels.shape[-1] == 1 else None
+    image = shown(subject.pixels, subject.stack.full_scale())
+    marks, colours = painted_strokes(paint, image, greys)
+    return run(marks), marks, colours
 
 
 def _report(classes: np.ndarray, sizes: np.ndarray, colours: list[Colour]) -> None:

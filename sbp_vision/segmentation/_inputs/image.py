@@ -54,6 +54,8 @@ def image_readings(image: Any, spacing: Any) -> list[list[np.ndarray]]:
     Readings within one group are equally likely.
     """
     array = as_array(image)
+    if array.ndim == 5 and len(array) == 1:
+        array = array[0]  # a batch of one volume
     if array.ndim not in (2, 3, 4) or not array.size:
         raise ValueError(
             "the image must have the shape (H, W), (H, W, C), (D, H, W) or (D, H, W, C), "

@@ -1,69 +1,16 @@
-"""A classifier's output, matched to its image."""
+"""A classifier's output, as probabilities at its image's size."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..._runtime.arrays import as_array
 from .._resampling import enlarged
-from .image import image_readings
+from .layout import sums_to_one
 
-_ROUNDING_PIXELS = 1.5  # by which a network's strides and padding may change a reduced map's side
 _ROUNDING = 1e-3  # by which a probability may exceed 1
 _SUM_TOLERANCE = 0.1
-
-
-def match_probabilities(
-    image: Any, probabilities: Any, spacing: Any, label_axis: int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the image as ``[channels, *shape]`` and the maps as ``[maps, *a shape no larger]``."""
-    groups, given = image_readings(image, spacing), as_array(probabilities, "probabilities")
-    if label_axis not in (None, 0, -1):
-        raise ValueError(f"label_axis must be 0 (first), -1 (last) or None, not {label_axis!r}")
-    shapes = f"probabilities of the shape {given.shape}", f"an image of the shape {np.shape(image)}"
-    for is_exact in True, False:
-        for group in groups:
-            fits = [
-                (channels, maps, name)
-                for channels in group
-                for name, maps in _map_readings(given, channels.ndim - 1, label_axis).items()
-                if _fits(maps.shape[1:], channels.shape[1:], is_exact)
-            ]
-            if len(fits) == 1:
-                return fits[0][:2]
-            if fits:
-                ways = " or as ".join(f"{name} of {maps.shape[1:]}" for _, maps, name in fits)
-                cure = "label_axis=0 or -1" if fits[0][0] is fits[1][0] else "spacing"
-                raise ValueError(
-                    f"{' fit '.join(shapes)} in two ways: as {ways}; pass {cure} to say which"
-                )
-    raise ValueError(
-        f"{' do not fit '.join(shapes)}: they need its size {groups[0][0].shape[1:]}, or that "
-        "reduced by one factor, with labels first or last; resize them, and pass no batch"
-    )
-
-
-def _map_readings(given: np.ndarray, axes: int, label_axis: int | None) -> dict[str, np.ndarray]:
-    if given.ndim == axes + 2 and len(given) == 1:
-        given = given[0]  # a batch of one
-    if given.ndim == axes and label_axis is None:
-        return {"one map": given[None]}
-    if given.ndim != axes + 1 or not given.size:
-        return {}
-    return {
-        f"{given.shape[axis]} labels {place}, on maps": np.moveaxis(given, axis, 0)
-        for axis, place in [(0, "first"), (-1, "last")]
-        if label_axis in (None, axis)
-    }
-
-
-def _fits(size: tuple[int, ...], full: tuple[int, ...], is_exact: bool) -> bool:
-    if is_exact or not all(0 < n <= whole for n, whole in zip(size, full, strict=True)):
-        return size == full
-    least, most = ((np.add(size, sign * _ROUNDING_PIXELS) / full) for sign in (-1, 1))
-    return bool(least.max() <= most.min())
+_FOR_NUMBERS = "for label numbers pass their masks: labels[..., None] == range(L)"
 
 
 def full_probabilities(maps: np.ndarray, shape: tuple[int, ...], logits: bool) -> np.ndarray:
@@ -90,6 +37,12 @@ def full_probabilities(maps: np.ndarray, shape: tuple[int, ...], logits: bool) -
 
 
 def _from_logits(maps: np.ndarray) -> np.ndarray:
+    if sums_to_one(maps) if len(maps) > 1 else maps.min() >= 0 and maps.max() <= 1:
+        warnings.warn(
+            "these logits look like probabilities, and lose their confidence when read as logits; "
+            "if they are, leave out logits=True",
+            stacklevel=4,
+        )
     limit = np.finfo(np.float32).max / 2
     planes = np.clip(maps.astype(np.float32, order="C"), -limit, limit)
     return special.expit(planes) if len(planes) == 1 else special.softmax(planes, 0)
@@ -105,10 +58,15 @@ def _in_unit_range(maps: np.ndarray) -> np.ndarray:
     white = 1
     if maps.dtype.kind == "u" and maps.itemsize <= 2 and high > np.iinfo(maps.dtype).max / 2:
         white = np.iinfo(maps.dtype).max
+        if len(maps) == 1 and 0 < (second := maps[maps < high].max(initial=0)) < white // 2:
+            raise ValueError(
+                f"probabilities hold {high:.0f} and otherwise at most {second}, as label numbers "
+                f"do; {_FOR_NUMBERS}, and if they are probabilities, divide them by {white}"
+            )
     if high > white + _ROUNDING:
         raise ValueError(
             f"probabilities lie between 0 and 1, but these reach {high:.3g}; for logits pass "
-            "logits=True, and for label numbers their masks: labels[..., None] == range(L)"
+            f"logits=True, and {_FOR_NUMBERS}"
         )
     planes = np.divide(maps, white, dtype=np.float32, order="C")
     return planes.clip(0, 1, out=planes)

@@ -3,11 +3,14 @@
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..._runtime.arrays import as_array
 from .image import MOST_COLOURS, image_readings
 
 _MOST_LABELS = 255
+_FEW_LABELS = 6  # so many are taken at their word, however they lie
+_FRINGE_SHARE = 0.75  # of a number's pixels: if more touch a higher number, it is a stroke's fringe
 
 
 def match_scribbles(image: Any, scribbles: Any, spacing: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +28,7 @@ def match_scribbles(image: Any, scribbles: Any, spacing: Any) -> tuple[np.ndarra
     if not fits:
         raise ValueError(
             f"scribbles of the shape {marks.shape} do not fit an image of the shape "
-            f"{np.shape(image)}; they need its shape without colour, {readings[0].shape[1:]}"
+            f"{tuple(np.shape(image))}; they need its shape without colour, {readings[0].shape[1:]}"
         )
     if marks.dtype.kind == "f" and not (np.isfinite(marks) & (marks == np.rint(marks))).all():
         raise ValueError("scribbles must be whole numbers; for probabilities use refine_labels")
@@ -48,4 +51,20 @@ def marked_classes(marks: np.ndarray) -> np.ndarray:
             f"scribbles have {len(classes)} labels, and at most {_MOST_LABELS} are taken; "
             "see that the strokes were not smoothed, and that the image comes first"
         )
+    if _is_blended(marks):
+        raise ValueError(
+            f"scribbles have {len(classes)} labels that blend into each other; draw the strokes "
+            "without anti-aliasing, resize them by nearest neighbours, and pass the image first"
+        )
     return classes
+
+
+def _is_blended(marks: np.ndarray) -> bool:
+    """Whether most numbers only border on higher ones, as in soft strokes or a photograph."""
+    marked = marks > 0
+    classes, indices = np.unique(marks[marked], return_inverse=True)
+    if len(classes) <= _FEW_LABELS:
+        return False
+    is_fringe = (ndimage.maximum_filter(marks, 3) > marks)[marked]
+    shares = np.bincount(indices, is_fringe) / np.bincount(indices)
+    return bool(np.median(shares) > _FRINGE_SHARE)
