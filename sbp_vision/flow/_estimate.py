@@ -16,14 +16,17 @@ from ._constants import NODE
 from ._frames import FRAME_NAMES, checked_frames, prepare_frames
 from ._pipeline import estimate, finest_model
 from ._refinement.confidence import predict_confidence
+from ._refinement.evidence import is_unobservable
 from ._settings import choose_settings, model_bytes, needed_bytes, within_budget
 
 _SURE = 0.8  # a confidence
-_LEAST_SURE_SHARE = 0.01  # of the pixels that have data; with fewer, the frames share nothing
+_GUESS = 0.5  # the most confidence where the frames cannot show the motion
+_LEAST_SURE_SHARE = 0.01  # of the pixels that could be sure; with fewer, the frames share nothing
+_LEAST_SIDE = 3 * NODE  # pixels; in a smaller frame every patch overhangs the border
 
 
 class FlowWarning(UserWarning):
-    """The frames look blank, or seem to show nothing in common."""
+    """The frames look blank or are too small, or seem to show nothing in common."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ class FlowResult:
         frame is at p + flow in the second.
     confidence : float32 array, shape (H, W)
         The probability that the flow is within one pixel of the ground truth. It is exactly 0
-        where the first frame has no data.
+        where the first frame has no data, and at most 0.5 where the frames cannot show the motion.
     valid : bool array, shape (H, W)
         False where the flow was filled in from the neighbours instead of matched, as in occlusions.
     """
@@ -92,7 +95,7 @@ def optical_flow(
     Warns
     -----
     FlowWarning
-        If a frame is blank, or the two seem to show nothing in common.
+        If a frame is blank or under 12 pixels a side, or the two seem to show nothing in common.
 
     See Also
     --------
@@ -136,14 +139,16 @@ def optical_flow(
 
     flow, is_matched, features = estimate(views, settings)
     confidence = predict_confidence(features, shape, settings.workers)
-    missing = views[0].missing
-    if missing is not None:
-        confidence[missing] = 0
-    with_data = confidence.size - (0 if missing is None else np.count_nonzero(missing))
-    if np.count_nonzero(confidence > _SURE) < _LEAST_SURE_SHARE * with_data:
+    unseen = is_unobservable(views, flow) | (min(shape) < _LEAST_SIDE)
+    np.minimum(confidence, _GUESS, out=confidence, where=unseen)
+    if (missing := views[0].missing) is not None:
+        confidence[missing], unseen[missing] = 0, True
+    if min(shape) < _LEAST_SIDE:
+        _warn(f"frames under {_LEAST_SIDE} pixels a side are too small; do not rely on this flow")
+    elif np.count_nonzero(confidence > _SURE) <= _LEAST_SURE_SHARE * np.count_nonzero(~unseen):
         _warn(
-            "almost no pixel was matched with confidence: the frames are blank, or show nothing in "
-            "common, as across a cut; do not rely on this flow"
+            "almost no pixel was matched with confidence: the frames are blank or striped, or show "
+            "nothing in common, as across a cut; do not rely on this flow"
         )
     return FlowResult(flow, confidence, np.ascontiguousarray(is_matched))
 

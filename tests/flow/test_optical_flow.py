@@ -1,7 +1,6 @@
 """The whole call, against ground truth, and on bad input."""
 
 import tracemalloc
-import warnings
 
 import cv2
 import numpy as np
@@ -111,7 +110,24 @@ def test_missing_pixels_take_no_part_and_get_no_confidence(pair):
     assert not found.confidence[40:70, 30:60].any()
     assert not found.valid[40:70, 30:60].any()
     assert not found.valid[34:50, 92:108].any()  # which land in the second frame's hole
+    assert found.confidence[34:50, 92:108].max() <= 0.5
     assert np.quantile(errors_of(found, pair[2]), 0.9) < 1
+
+
+def test_a_blank_background_is_unsure_and_the_object_on_it_is_not():
+    first, second = np.zeros((2, 80, 140), np.uint8)
+    first[28:52, 20:44] = second[28:52, 26:50] = samples.gravel()[:24, :24]
+    found = sv.optical_flow(first, second)
+    assert found.confidence[:, 70:].max() <= 0.5
+    assert found.confidence[32:48, 24:40].mean() > 0.9
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_stripes_hide_the_motion_along_them(turns):
+    stripes = np.tile(samples.gravel()[100, :66], (64, 1))
+    with pytest.warns(sv.flow.FlowWarning, match="striped"):
+        found = sv.optical_flow(np.rot90(stripes[:, 2:], turns), np.rot90(stripes[:, :-2], turns))
+    assert found.confidence.max() <= 0.5
 
 
 def test_a_blank_frame_gets_a_warning_and_no_confidence(pair):
@@ -131,12 +147,12 @@ def test_frames_that_share_nothing_get_a_warning_and_low_confidence(kind):
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (9, 1), (3, 203), (67, 5)])
 def test_tiny_frames_keep_their_shape(shape):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sv.flow.FlowWarning)
+    with pytest.warns(sv.flow.FlowWarning, match="too small|is blank"):
         found = sv.optical_flow(*np.random.default_rng(0).random((2, *shape)))
     assert found.flow.shape == (*shape, 2)
     assert found.confidence.shape == found.valid.shape == shape
     assert np.isfinite(found.flow).all()
+    assert found.confidence.max() <= 0.5
 
 
 @pytest.mark.parametrize(
