@@ -35,6 +35,8 @@ def test_a_folder_is_taken_in_numeric_order_and_can_be_resumed(cli, put):
     assert cli("flow", "frames").code == 0
     assert sorted(os.listdir("frames_flow")) == ["10_flow.flo", "9_flow.flo", "9_flow_preview.png"]
     assert median_motion("frames_flow/10_flow.flo") == [3, -2]
+    assert cli("flow", "frames", "-o", "again").code == 0
+    assert cli("score", "again", "frames_flow")[::2] == (0, "")
     assert "skipped 2 of 2" in cli("flow", "frames", "--skip-existing").err
 
 

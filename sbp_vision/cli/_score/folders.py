@@ -23,6 +23,9 @@ def match_folders(
 ) -> dict[str, tuple[Path, Path, Path | None]]:
     """Return each name's estimate, ground truth and mask, and warn of the names that lack one."""
     true, estimated = _ground_truths(truths), _estimates(estimates)
+    if not true.keys() & estimated.keys():  # the flows of another run may stand in for the truth
+        true = {name.removesuffix("_flow"): paths for name, paths in true.items()}
+        true = {name: paths for name, paths in true.items() if not _SIDE_OUTPUT.search(name)}
     shared = [name for name in true if name in estimated]
     if not shared:
         raise ValueError(
