@@ -31,10 +31,11 @@ def warn_if_mosaic(image: np.ndarray, options: DenoiseOptions) -> None:
     is_grey = image.shape[2:] in ((), (1,))
     if not is_grey or options.sigma == 0 or (cells := _cells(np.atleast_3d(image)[..., 0])) is None:
         return
-    first, second, third, last = cells
+    unit = float(np.ptp(cells)) or 1.0  # so that squares neither vanish nor overflow
+    first, second, third, last = cells / unit
     carriers = [first - second - third + last, first - second + third - last]
     carriers.append(first + second - third - last)
-    least = max(_LEAST_SHARE * float(np.ptp(cells)), 2 * (image.dtype.kind != "f"))
+    least = max(_LEAST_SHARE, 2 * (image.dtype.kind != "f") / unit)
     diagonal, across, down = (
         np.median(abs(each.mean(1)) - np.maximum(_PLAIN_CARRIER * each.std(1), least)) > 0
         for each in carriers
