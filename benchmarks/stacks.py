@@ -1,4 +1,4 @@
-"""Stacks, video and stripes, beside the usual ways of denoising them."""
+"""Stacks and stripes, beside the usual ways of denoising them."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -76,7 +76,7 @@ def video() -> Table:
     noisy = _noisy(truth, 25)
     methods = {**_ours("TYXS"), "OpenCV non-local means over five frames": _opencv_video}
     return Table(
-        "Video",
+        "Frames with white noise",
         f"Ten frames of DAVIS's tennis, {truth.shape[2]} × {truth.shape[1]}, from a moving camera, "
         "at σ = 25. We estimate the noise. "
         f"The 90% intervals cover {_coverage(noisy, truth, 'TYXS'):.0f}% of the true values.",
@@ -125,11 +125,13 @@ def real_shots() -> Table:
             gaussian_filter(mean, _best_blur(mean, truth, (1, 2)), axes=(1, 2)),
         )
         scores = [_psnr(estimate, truth) for estimate in estimates]
-        rows.append((sample.replace("_", " "), *scores, _coverage(noisy, truth, "TYX")))
+        lit = truth * noisy.mean((1, 2), keepdims=True) / truth.mean()
+        rows.append((sample.replace("_", " "), *scores, _coverage(noisy, lit, "TYX")))
     return Table(
         "Four real shots of a still sample",
         "FMD's microscopes, four shots of each sample, in dB, with no option but `axes`. The peer "
-        "is told that nothing moves, and its blur is chosen against the ground truth.",
+        "is told that nothing moves, and its blur is chosen against the ground truth. The lamp "
+        "flickers, so each shot's intervals are checked against the truth at its own brightness.",
         (
             "sample",
             "each alone",

@@ -64,7 +64,8 @@ def denoise(
     image : array, shape (H, W) or (H, W, C), or any shape with `axes`
         Integers or floats in any range; grey or RGB, with channels last. An alpha channel passes
         through unchanged. NaN and infinite values count as missing. A Dask array gives a lazy one,
-        as a Zarr array does with `axes`. An xarray gives an xarray. A `Stack` from
+        as a Zarr array does with `axes`. An xarray gives an xarray. A `Video` from
+        `sbp_vision.io.read_video` gives one for `write_video`, in its own planes. A `Stack` from
         `sbp_vision.io.read_stack`, or a list of them, gives the same for `write_stack`, with the
         values that the command would write: its metadata give the axes, the bands and the pixels
         without data. Its planes are computed as they are read, which is fastest in order; after
@@ -124,7 +125,7 @@ def denoise(
         The posterior mean, in the image's shape and units, and in its type or `dtype`.
     std : array of float32
         Only with `return_std`. The error to expect at each pixel, in the same shape and units:
-        about nine errors in ten are within ``1.645 * std``, and fewer in real stacks and video.
+        about nine errors in ten are within ``1.645 * std``.
 
     Raises
     ------
@@ -164,6 +165,10 @@ def denoise(
     """
     options = _options(sigma, quality, model, noise, solver, seed, return_std, max_memory, workers)
     options = replace(_with_controls(options, strength, grain, dtype), mosaic=check_mosaic(mosaic))
+    if is_instance(image, "sbp_vision.io", "Video"):
+        from ._stacks.video.clips import denoise_video
+
+        return denoise_video(image, mask, axes, options)
     if _is_series(image) or (isinstance(image, list) and image and all(map(_is_series, image))):
         return _denoise_series(image, mask, axes, options, workers)
     labelled = Labelled(image) if is_instance(image, "xarray", "DataArray") else None

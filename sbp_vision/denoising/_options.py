@@ -33,6 +33,8 @@ class DenoiseOptions:
     grain: float = 0.0
     dtype: np.dtype | None = None
     mosaic: str | None = None
+    #: Whether the residual is searched for faint sources. A codec's blotches would pass for them.
+    keeps_faint_sources: bool = True
 
     @property
     def law(self) -> str:

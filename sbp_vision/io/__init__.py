@@ -15,6 +15,7 @@ from ._images.images import read_image, write_image
 from ._images.metadata import Metadata
 from ._images.planes import Stack
 from ._images.stacks import companion_files, read_stack, write_stack
+from ._images.videos import Video, read_video, write_video
 from ._outputs import check_output
 from ._pairs import holds_pair, read_pair, read_view
 from ._recordings import Recording, find_recording
@@ -33,6 +34,7 @@ __all__ = [
     "Scene",
     "SceneFiles",
     "Stack",
+    "Video",
     "check_output",
     "companion_files",
     "discard_partials",
@@ -51,6 +53,7 @@ __all__ = [
     "read_scene",
     "read_stack",
     "read_uai",
+    "read_video",
     "read_view",
     "write_csv",
     "write_depth",
@@ -61,5 +64,6 @@ __all__ = [
     "write_points",
     "write_rig",
     "write_stack",
+    "write_video",
     "writing",
 ]

@@ -34,8 +34,6 @@ _COMPLETE = "is_complete"
 _NAME_KEPT = 50  # characters, so that a partial file's name fits wherever the final one does
 _unfinished: set[Path] = set()
 _abandoned = threading.Event()
-#: Child processes that are filling a partial file, and would outlive an abandoned write.
-writing_programs: set[Any] = set()
 
 
 class Spool:
@@ -225,8 +223,6 @@ def discard_partials(targets: Iterable[PathLike] | None = None) -> None:
     """
     if targets is None:
         _abandoned.set()
-        for program in writing_programs.copy():
-            program.kill()
     for partial in _unfinished.copy() if targets is None else _partials_of(targets):
         _remove(partial)
 

@@ -120,7 +120,7 @@ def test_a_damaged_frame_fails_alone(cli, recording):
 
 @pytest.mark.filterwarnings("ignore:the frames have no timing")
 def test_two_videos_or_one_side_by_side_give_a_map_for_each_frame(cli, recording):
-    pytest.importorskip("imageio_ffmpeg")
+    pytest.importorskip("av")
     frames = np.array([views(800), views(1200)])
     clips = {"l": frames[:, 0], "r": frames[:, 1], "both": np.dstack([frames[:, 0], frames[:, 1]])}
     for name, clip in clips.items():

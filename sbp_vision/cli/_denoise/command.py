@@ -1,6 +1,7 @@
 """``sbp-vision denoise``."""
 
 from contextlib import suppress
+from dataclasses import replace
 from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,6 +21,7 @@ from .._options import (
     parse_sigma,
     refuse_empty,
 )
+from .video import CodecName, Frames, PresetName, RateFactor, VideoOptions
 
 _MOST_STRENGTH = 20
 
@@ -220,6 +222,10 @@ def denoise(
     compare: Annotated[
         str | None, typer.Option(metavar="FILE", help="Draw a before-and-after image (.png).")
     ] = None,
+    frames: Frames = None,
+    codec: CodecName = None,
+    crf: RateFactor = None,
+    preset: PresetName = None,
     skip_existing: SkipExisting = False,
     scheduler: Scheduler = None,
     seed: Seed = 0,
@@ -255,4 +261,5 @@ def denoise(
             _warn_of_idle_flags(model, quality, solver)
         outputs = DenoiseOutputs(output, std, compare, jpeg_quality)
         jobs, folders = plan(paths, mask, outputs, sigma, reading, options, skip_existing)
+        jobs = [replace(job, video=VideoOptions(frames, codec, crf, preset)) for job in jobs]
         raise typer.Exit(conclude(jobs, batch.run("Images", jobs, folders)))

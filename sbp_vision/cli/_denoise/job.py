@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from .._paths import FIGURE_SUFFIXES, check_same_size
 from . import unchanged
 from .comparison import BeforeAndAfter
 from .summary import describe_arrays, describe_series, is_image
+from .video import VideoOptions, denoise_video, is_video
 
 _MISSING_ABOVE = 0.25  # of a mask's white, so that the soft edge of a brush counts
 _STD_SUFFIXES = ".tif", ".tiff", ".pfm", ".npy", ".fits", ".exr", ".zarr"
@@ -43,6 +44,7 @@ class DenoiseJob:
     #: The other files of the source's set.
     companions: tuple[Path, ...] = ()
     jpeg_quality: int | None = None
+    video: VideoOptions = field(default_factory=VideoOptions)
 
     @property
     def spreads(self) -> bool:
@@ -61,7 +63,14 @@ class DenoiseJob:
         return Report()
 
     def run(self, resources: Resources) -> Report:
-        stacks = sv.io.read_stack(self.source, max_memory=resources.max_memory, **self.reading)
+        if not (is_video(self.source) and is_video(self.output)):
+            self.video.warn_if_idle("it applies from a video to a video")
+        elif flag := self._flag_for_rgb():
+            _warn(f"with {flag}, the frames go through RGB, and their noise is measured one by one")
+            self.video.warn_if_idle(f"it does not apply with {flag}")
+        else:
+            return self._run_on_video(resources)
+        stacks = self._read(resources)
         numbers = [number for number, stack in enumerate(stacks) if is_image(stack)]
         self._warn_of_choice(stacks, numbers)
         mask = self._missing([stacks[number] for number in numbers])
@@ -121,6 +130,43 @@ class DenoiseJob:
         if self.std:
             sv.io.write_stack(self.std, stds)
         unchanged.copy(self.source, self.output)
+
+    def _read(self, resources: Resources) -> "list[sv.io.Stack]":
+        if not self.video.frames:
+            return sv.io.read_stack(self.source, max_memory=resources.max_memory, **self.reading)
+        if not is_video(self.source):
+            raise ValueError(f"--frames takes a part of a video, and {self.source} is none")
+        stack = self.video.read(self.source, resources.max_memory).as_stack()
+        return [replace(stack, axes=self.reading["axes"] or stack.axes)]
+
+    def _flag_for_rgb(self) -> str | None:
+        """Return an option that a video's own planes cannot take."""
+        given = {
+            "--std": self.std,
+            "--mask": self.mask,
+            "--axes": self.reading["axes"] not in (None, "TYX", "TYXS"),
+            "--arrays": self.reading["arrays"],
+            "--noise": self.options["noise"] != "gaussian",
+            "--dtype": self.options["dtype"],
+            "--mosaic": self.options["mosaic"],
+        }
+        return next((flag for flag, value in given.items() if value), None)
+
+    def _run_on_video(self, resources: Resources) -> Report:
+        video = self.video.read(self.source, resources.max_memory)
+        if self.jpeg_quality:
+            _warn("--jpeg-quality has no effect on a video; give --crf")
+        if self.comparison:
+            sv.io.check_output(self.comparison, FIGURE_SUFFIXES)
+        limits = {"max_memory": resources.max_memory, "workers": resources.workers}
+        summary = denoise_video(
+            video, self.output, self.sigma, self.video, **self.options, **limits
+        )
+        if self.comparison:
+            comparison = BeforeAndAfter(video.as_stack())
+            comparison.take(sv.io.read_stack(self.output)[0])
+            sv.io.write_figure(self.comparison, comparison.figure())
+        return Report(f"{self.source} -> {self.output}  {summary}")
 
     def _denoised(
         self, stack: "sv.io.Stack", sigma: Any, mask: Any, resources: Resources

@@ -46,7 +46,8 @@ def denoise_tile(
         luma, chroma = options.strength
         if options.sigma is None and max(luma, chroma) > 1:
             levels = without_blotches(observation.noisy_levels(), levels, (luma, chroma, chroma))
-        levels, spread = observation.checked(levels, spread if options.return_std else None)
+        if options.keeps_faint_sources:
+            levels, spread = observation.checked(levels, spread if options.return_std else None)
     std = observation.errors(levels, spread) if options.return_std else None
     return finish(
         observation.present_values, observation.values(levels), std, noise, options, corner

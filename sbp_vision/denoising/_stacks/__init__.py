@@ -1,1 +1,1 @@
-"""Stacks and video: each plane is denoised alone, and then again after temporal fusion."""
+"""Stacks and video: each plane is estimated alone, and then denoised after temporal fusion."""

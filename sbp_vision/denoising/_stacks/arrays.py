@@ -43,10 +43,11 @@ def denoise_stack(image: Any, mask: Any, axes: Any, options: DenoiseOptions) -> 
         std = None if std is None else order.restored(std).rechunk(image.chunks)
         return order.restored(clean).rechunk(image.chunks), std
 
-    results = image.nbytes + 4 * image.size * options.return_std
+    dtype = options.result_type(image.dtype)
+    results = image.size * (dtype.itemsize + 4 * options.return_std)
     lengths, first = images.shape[:-3], images[(0,) * len(order.letters)]
     windows = plan_windows(order.letters, lengths, first, options, results)
-    clean = np.empty(image.shape, image.dtype)
+    clean = np.empty(image.shape, dtype)
     std = np.empty(image.shape, np.float32) if options.return_std else None
     outputs = order.images(clean), None if std is None else order.images(std)
     denoise_into(outputs, images, masks, windows)

@@ -2,23 +2,28 @@
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
 from ..._runtime.threads import run_split
 from .._checks import unit_warnings
+from .._noise.brightness import FLAT, NoiseLevelFunction
+from .._noise.level_map import LevelMap
 from .._noise.measure import measure_noise
 from .._noise.model import Noise
 from .._noise.spectrum import RING_OF, overall
 from .._options import DenoiseOptions
 from .._regions import Region
-from .._tiling.image import plan_tiles, solve_tiles
-from .compensation import CompensatedPlane, MotionCompensator
+from .blocks import STEP, to_pixels, without_margins
+from .compensation import Window, difference
 from .constants import FUSION
-from .estimate import PlaneEstimate
-from .temporal_filter import temporal_noise
+from .estimate import Observed, PlaneEstimate, solve
+from .levels import least_rate
+from .motion import chained, rescaled
+from .temporal_filter import LEAST_WEIGHT, merge
+from .transients import change_scores, restored
 
 _MOST_DIFFERENCE = 8  # σ; a greater difference between two planes is not noise
-_LEAST_WEIGHT = 0.1  # where the neighbours' weights sum to less, their filling of a gap fades out
 
 
 def fuse(
@@ -29,135 +34,164 @@ def fuse(
     options: DenoiseOptions,
 ) -> PlaneEstimate:
     """Return a plane's estimate, given its neighbours along T or Z with the nearest first."""
-    noise, gaps = own.noise, np.isnan(own.observed)
-    if noise is None or not (earlier or later) or (noise.is_exact and not gaps.any()):
+    if own.fused is None or (own.fused.noise.is_exact and own.levels.present is None):
         return own
-    compensator = MotionCompensator(own, noise, options.quality == "best")
-    before, after = _neighbours(compensator, own, (earlier, later), options.workers)
-    run, place = [*before[::-1], compensator.own, *after], len(before)
-    if len(run) == 1:
-        return own
-    filling, seen = _fill(run, gaps.any(2))
+    noise = own.fused.noise
+    window = Window(own.levels, own.clean, noise, len(earlier) + 1 + len(later))
+    before, after = _compensate(window, own, (earlier, later), options)
+    run = slice(len(earlier) - before, len(earlier) + 1 + after)
     if noise.is_exact:
-        return _only_filled(own, compensator, filling, gaps & (seen > 0)[..., None])
+        return _only_filled(own, window, run)
+    if not before + after:
+        clean, std = solve(own.fused, options)
+        return replace(own, clean=clean, std=std)
 
-    weights = [each.present * each.similarity for each in run]
-    weights[place] = compensator.own.present
-    merged, variances = _merge(run, weights, place, filling, noise, axis, options.workers)
-    observed = (own.clean + compensator.values(merged)).astype(own.clean.dtype)
-    shared = _shared_noise(compensator.own, [*before, *after])
-    share = own.share * (shared + (1 - shared) / len(run)) ** 0.5
-    clean, std = _solve(observed, noise, share, options)
+    weights = window.weights[run]
+    merged, kept = _merge(window, run, before, noise, axis, options.workers)
+    observed = own.clean + own.levels.values(merged * window.local, own.clean.dtype)
+    variance = _mean_variance(
+        window.noisy[0, run], weights, before
+    ) + FUSION.kept_share * kept.mean(0)
+    shares = np.sqrt(without_margins(to_pixels(variance), own.levels.shape))
+    fused = Observed(Region(observed, None), _noise_left(noise, observed, shares))
+    clean, std = solve(fused, options)
+    variances = np.zeros((), np.float32)
+    if own.plane.noise is None:  # a codec's blotches would pass for transients
+        estimate = own.levels.changes(clean - own.clean) / window.local
+        changes, variances = _transients(
+            window.noisy[:, run], weights, before, estimate, own.levels.clean / window.local
+        )
+        clean += own.levels.values(changes * window.local, clean.dtype)
+        clean.clip(*fused.noise.extent, out=clean)
     if own.std is not None and std is not None:
-        support = ((sum(weights) - weights[place]) / (len(run) - 1))[..., None]
-        std = np.hypot(std, compensator.errors(FUSION.change_error * variances))
-        std = np.hypot(np.sqrt(support) * std, np.sqrt(1 - support) * own.std).astype(np.float32)
-    return replace(own, observed=observed, clean=clean, std=std, share=share)
+        variances = variances + FUSION.change_error * np.array([to_pixels(each) for each in kept])
+        if own.first.noise.curve is not None and own.fused is own.first:
+            variances += FUSION.unseen_error**2
+        std = np.hypot(std, own.levels.errors(variances * np.square(window.local)))
+        unseen = without_margins(1 - weights.sum(0), own.levels.shape).clip(0)
+        std = np.hypot(std, own.std * np.sqrt(unseen)[..., None]).astype(np.float32)
+    return replace(own, fused=fused, clean=clean, std=std)
 
 
-def _neighbours(
-    compensator: MotionCompensator,
+def _transients(
+    noisy: np.ndarray, weights: np.ndarray, own: int, estimate: np.ndarray, clean: np.ndarray
+) -> np.ndarray:
+    """Return what luma and colour get back, and the variance of that: ``[2, planes, H, W]``."""
+    parts = [
+        restored((planes[own] - each) * weights[own], change_scores(planes, weights, own, light))
+        for planes, each, light in zip(noisy, estimate, clean, strict=True)
+    ]
+    return np.array(parts).swapaxes(0, 1)
+
+
+def _compensate(
+    window: Window,
     own: PlaneEstimate,
-    sides: tuple[list[PlaneEstimate], ...],
-    workers: int,
-) -> list[list[CompensatedPlane]]:
-    """Align the planes on each side, up to a scene cut. Duplicate frames are skipped."""
-    found: list[list[CompensatedPlane]] = [[] for _ in sides]
-    is_exact = own.noise is not None and own.noise.is_exact
+    sides: tuple[list[PlaneEstimate], list[PlaneEstimate]],
+    options: DenoiseOptions,
+) -> list[int]:
+    """Fill the window up to a scene cut on each side, and return how many planes each gave.
 
-    def follow(start: int, stop: int) -> None:
-        for side, aligned in zip(sides[start:stop], found[start:stop], strict=True):
-            last = own
-            for other in side:
-                if other.noise is None:
-                    continue
-                if not is_exact and compensator.difference(last, other) < FUSION.repeat:
-                    continue
-                last, each = other, compensator.align(other)
-                if each.similarity.mean() < FUSION.least_similarity:
-                    break
-                aligned.append(each)
+    Duplicate frames are skipped.
+    """
+    middle, counts = len(sides[0]), [0, 0]
+    window.add_own(middle)
 
-    run_split(follow, len(sides), workers)
-    return found
+    def follow(side: int) -> None:
+        last, flow = own, None
+        for other in sides[side]:
+            if other.fused is None or (not own.fused.noise.is_exact and _repeats(last, other)):
+                continue
+            step = last.track.flow_to(other.track, options.quality)
+            last, flow = other, chained(flow, rescaled(step, own.track.levels, own.levels))
+            if flow is not None and options.quality != "draft":
+                flow = window.refined(other.levels, flow)
+            place = middle + (2 * side - 1) * (counts[side] + 1)
+            if window.add(place, other.levels, flow).mean() < FUSION.least_similarity:
+                return
+            counts[side] += 1
+
+    run_split(lambda start, stop: list(map(follow, range(start, stop))), 2, options.workers)
+    return counts
 
 
-def _shared_noise(own: CompensatedPlane, others: list[CompensatedPlane]) -> float:
+def _repeats(first: PlaneEstimate, second: PlaneEstimate) -> bool:
+    return difference(first.track.levels, second.track.levels) < FUSION.repeat
+
+
+def _merge(
+    window: Window, run: slice, own: int, noise: Noise, axis: str, workers: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each of luma and colour merged, and the variance of the changes that it kept."""
+    powers = np.square(noise.spectra / overall(noise.spectra)[:, None])[:, RING_OF] + 1e-6
+    parts = zip(window.noisy[:, run], window.clean[:, run], powers, strict=True)
+    merged, kept = zip(
+        *(
+            merge(noisy, clean if axis == "Z" else None, window.weights[run], own, each, workers)
+            for noisy, clean, each in parts
+        ),
+        strict=True,
+    )
+    return np.array(merged), np.maximum(kept, 0)
+
+
+def _mean_variance(noisy: np.ndarray, weights: np.ndarray, own: int) -> np.ndarray:
+    """Return the share of the noise's variance that the weighted mean has, in each block."""
+    blocks = np.s_[:, STEP // 2 :: STEP, STEP // 2 :: STEP]
+    noisy, weights = noisy[blocks], np.ascontiguousarray(weights[blocks])
+    shared = _shared_noise(noisy, weights, own)
+    mass = np.maximum(weights.sum(0), 1)
+    independent = np.maximum(np.square(weights).sum(0) / np.square(mass), 1 / len(weights))
+    return cv2.blur(shared + (1 - shared) * independent, (3, 3))
+
+
+def _shared_noise(noisy: np.ndarray, weights: np.ndarray, own: int) -> float:
     """Return the share of the noise's variance that averaging leaves: a codec's, or a pattern's.
 
     Independent noise makes two planes differ with a variance of 2, and motion only adds to that.
     """
-    powers = []
-    for other in others:
-        weights = (own.present * other.present * other.similarity)[::2, ::2] + 1e-6
-        difference = (own.noisy[0] - other.noisy[0])[::2, ::2]
-        squares = np.square(difference.clip(-_MOST_DIFFERENCE, _MOST_DIFFERENCE))
-        powers.append(np.average(squares, weights=weights) / 2)
-    return float(np.mean(np.maximum(1 - np.array(powers) / FUSION.independent_power, 0)))
+    others = np.arange(len(noisy)) != own
+    squares = np.square((noisy[others] - noisy[own]).clip(-_MOST_DIFFERENCE, _MOST_DIFFERENCE))
+    powers = np.average(squares, (1, 2), weights[others] * weights[own] + 1e-6) / 2
+    return float(np.mean(np.maximum(1 - powers / FUSION.independent_power, 0)))
 
 
-def _fill(run: list[CompensatedPlane], gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the run shows in a plane's gaps, and how many planes show it. Elsewhere, 0."""
-    filling, seen = np.zeros_like(run[0].clean), np.zeros(gaps.shape, np.float32)
-    if gaps.any():
-        for each in run:
-            weight = each.present * each.similarity * gaps
-            filling += weight * each.clean
-            seen += weight
-        filling /= np.maximum(seen, _LEAST_WEIGHT)
-    return filling, seen
+def _only_filled(own: PlaneEstimate, window: Window, run: slice) -> PlaneEstimate:
+    """Fill the gaps of a plane without noise from the planes that show them."""
+    weights = window.weights[run] * (1 - own.levels.present)
+    seen = weights.sum(0)
+    filling = (weights * window.clean[:, run]).sum(1) / np.maximum(seen, LEAST_WEIGHT)
+    changes = own.levels.values(filling * window.local, own.clean.dtype)
+    noisy = np.moveaxis(own.fused.region.values(), 0, 2)
+    return replace(own, clean=np.where(noisy == own.clean, own.clean, own.clean + changes))
 
 
-def _only_filled(
-    own: PlaneEstimate, compensator: MotionCompensator, filling: np.ndarray, filled: np.ndarray
-) -> PlaneEstimate:
-    clean = np.where(filled, own.clean + compensator.values(filling), own.clean)
-    return replace(own, clean=clean.astype(own.clean.dtype))
-
-
-def _merge(
-    run: list[CompensatedPlane],
-    weights: list[np.ndarray],
-    place: int,
-    filling: np.ndarray,
-    noise: Noise,
-    axis: str,
-    workers: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return a plane with the noise of the run's mean, and the variance of its other errors.
-
-    Where a neighbour does not match, the plane's own single-frame estimate stands in for it.
-    """
-    merged, variances = np.empty((2, *filling.shape), np.float32)
-    noisy, clean = np.empty((2, len(run), *filling.shape[1:]), np.float32)
-    spectra = noise.spectra / overall(noise.spectra)[:, None]
-    for plane, fallback in enumerate(filling):
-        for index, (each, weight) in enumerate(zip(run, weights, strict=True)):
-            noisy[index] = fallback + weight * (each.noisy[plane] - fallback)
-            clean[index] = fallback + weight * (each.clean[plane] - fallback)
-        clean *= FUSION.depth_pilot if axis == "Z" else 1
-        powers = np.square(spectra[plane, RING_OF]) + 1e-6
-        revealed, variances[plane] = temporal_noise(noisy, clean, place, powers, workers)
-        merged[plane] = noisy[place] - revealed
-    return merged, variances
-
-
-def _solve(
-    observed: np.ndarray, noise: Noise, share: float, options: DenoiseOptions
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Solve the grid for an image that has this share of the noise left."""
-    tiling = plan_tiles(Region(observed, None), options)
-    if noise.law == "poisson":  # a sum of counts is a count
-        counts = np.maximum(observed, 0) / share**2
-        with unit_warnings(False):
-            summed = measure_noise(Region(counts, None), "poisson", None)
-        clean, std = solve_tiles(counts, None, summed, options, tiling)
-        return clean * share**2, None if std is None else std * share**2
-    left = replace(
+def _noise_left(noise: Noise, observed: np.ndarray, shares: np.ndarray) -> Noise:
+    """Return the noise of a fused plane, which has these `shares` ``[H, W]`` of it left."""
+    if noise.law == "poisson":
+        noise = _as_gaussian(noise, observed)
+    if noise.level_map is not None:
+        shares = shares * noise.level_map.at((0, 0), shares.shape)
+    typical = np.sqrt(np.square(shares).mean())
+    return replace(
         noise,
         law="gaussian",
-        spectra=noise.spectra * share,
+        spectra=noise.spectra * typical,
+        curve=noise.curve or FLAT,
+        level_map=LevelMap(shares / typical, shares.shape[-2:]),
         clipped=(False, False),
         salt_and_pepper=False,
     )
-    return solve_tiles(observed, None, left, options, tiling)
+
+
+def _as_gaussian(noise: Noise, counts: np.ndarray) -> Noise:
+    """A mean of counts is nearly Gaussian, with a variance that follows its value."""
+    least = least_rate(counts)
+    variance = max(float(counts.mean()), 0) + least
+    with unit_warnings(False):
+        plain = measure_noise(Region(counts, None), "gaussian", variance**0.5)
+    ends = np.array([0, max(noise.extent[1], least)])
+    curve = NoiseLevelFunction(plain.scale.levels(ends), (ends + least) / variance)
+    return replace(
+        plain, spectra=noise.spectra, curve=curve, extent=(0, float(ends[1])), fence=None
+    )

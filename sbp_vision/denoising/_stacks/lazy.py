@@ -28,7 +28,8 @@ def denoise_blocks(
     if not fuses and (height * width > _TASK_PIXELS or math.prod(lengths) == 1):
         return _in_tiles(images, masks, options)
 
-    record = np.dtype([("image", images.dtype), *[("std", "f4")] * options.return_std])
+    dtype = options.result_type(images.dtype)
+    record = np.dtype([("image", dtype), *[("std", "f4")] * options.return_std])
     first = images[(0,) * len(lengths)]
     room = int(_BLOCK_SHARE * options.max_memory)
     windows = plan_windows(letters, lengths, first, options, room)

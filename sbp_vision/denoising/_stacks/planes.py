@@ -10,9 +10,10 @@ import numpy as np
 from .._checks import check_array, check_mask, either
 from .._options import Denoised, DenoiseOptions
 from .axes import FUSION_AXES, AxisOrder, check_axes, layout, mask_shapes
-from .windows import MaskedImage, denoise_images, plan_windows
+from .estimate import Plane
+from .windows import denoise_images, plan_windows
 
-_Plane = tuple[np.ndarray, np.ndarray | None]  # with its mask
+_Masked = tuple[np.ndarray, np.ndarray | None]  # with its mask
 
 
 def stream_planes(planes: Any, mask: Any, axes: Any, options: DenoiseOptions) -> Iterator[Denoised]:
@@ -54,7 +55,7 @@ def stream_planes(planes: Any, mask: Any, axes: Any, options: DenoiseOptions) ->
 
 def _checked(
     reader: Iterator[Any], mask: Any, axes: str, lengths: tuple[Any, ...]
-) -> Iterator[_Plane]:
+) -> Iterator[_Masked]:
     """Yield arrays of one shape and type, each with its mask."""
     kind, one_each = None, False
     for number, given in enumerate(reader):
@@ -85,13 +86,13 @@ def _has_one_each(mask: Any, lengths: tuple[Any, ...], shapes: Iterable[tuple[in
     return fits and shape[len(lengths) :] in shapes
 
 
-def _split(plane: np.ndarray, mask: np.ndarray | None, order: AxisOrder) -> Iterator[MaskedImage]:
+def _split(plane: np.ndarray, mask: np.ndarray | None, order: AxisOrder) -> Iterator[Plane]:
     images = order.images(plane)
     bands = images.shape[:-3]
     if mask is not None:
         mask = np.broadcast_to(order.images(mask), (*bands, *order.images(mask).shape[-3:]))
     for index in np.ndindex(bands):
-        yield images[index], None if mask is None else mask[index]
+        yield Plane(images[index], None if mask is None else mask[index])
 
 
 def _joined(

@@ -10,18 +10,29 @@ import cv2
 import numpy as np
 
 from ..._runtime.jit import inline, kernel
-from ..._runtime.lanes import at, filled, load_raw, maximum, store_raw
+from ..._runtime.lanes import (
+    WIDTH,
+    aligned,
+    at,
+    filled,
+    load,
+    load_raw,
+    maximum,
+    splat,
+    store,
+    store_raw,
+)
 from ..._runtime.threads import run_split
 from .._noise.spectrum import BLOCK, DCT, dct_matrix
+from .blocks import MARGIN, STEP
 from .constants import FUSION
 
-SIDE, STEP = BLOCK, BLOCK // 2  # pixels: of a block, and between blocks
+SIDE = BLOCK  # pixels
+#: Where the weights sum to less, the filling of a gap fades out.
+LEAST_WEIGHT = 0.1
 _AREA = SIDE * SIDE
 _BAND = 64  # rows that are worked on together, so that their blocks stay in the cache
 _NEARBY = np.array([1, 3, 4, 3, 1], np.float32) / 12  # the blocks over which power is averaged
-_MARGIN = SIDE - STEP + STEP * (len(_NEARBY) // 2)
-_PILOT_SHARE, _LOCAL_SHARE = FUSION.pilot_share, FUSION.local_share
-_POWER_FLOOR = FUSION.power_floor
 
 
 def _with_transpose(matrix: np.ndarray) -> np.ndarray:
@@ -38,51 +49,94 @@ _SPREAD = _with_transpose(
 )
 
 
-def temporal_noise(
-    noisy: np.ndarray, clean: np.ndarray, own: int, variances: np.ndarray, workers: int
+def merge(
+    noisy: np.ndarray,
+    clean: np.ndarray | None,
+    weights: np.ndarray,
+    own: int,
+    variances: np.ndarray,
+    workers: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the noise that the others reveal in plane `own`, and the variance of its error.
+    """Return plane `own` with the noise of the window's mean, and the variance of the changes kept.
 
-    `noisy` and its single-frame estimates `clean` are float32 ``[K, H, W]``. `variances` is the
-    noise's, for each of a block's 8 × 8 coefficients.
+    `noisy`, its first estimates `clean` and the `weights` are float32 ``[K, H, W]`` with margins.
+    `variances` is the noise's, for each of a block's 8 × 8 coefficients. The second result has a
+    value for each block of the grid. Neither result holds anything in the margins.
     """
     count, height, width = noisy.shape
-    basis, precisions = dct_matrix(count)[1:], (1 / variances).astype(np.float32).ravel()
-    noise, error_variance = np.empty((2, height, width), np.float32)
-    rows, columns = (
-        np.pad(np.arange(size), (_MARGIN, _MARGIN + -size % STEP), "symmetric")
-        for size in (height, width)
+    basis, precisions = dct_matrix(count), (1 / variances).astype(np.float32).ravel()
+    merged = np.zeros((height, width), np.float32)
+    kept_variance = np.zeros((height // STEP, width // STEP), np.float32)
+    inner, runs = height - 2 * MARGIN, (noisy,) if clean is None else (noisy, clean)
+    shares = np.array(
+        [
+            FUSION.own_share if clean is None else FUSION.pilot_share,
+            FUSION.local_share,
+            FUSION.power_floor,
+        ],
+        np.float32,
     )
 
-    def filter_band(top: int) -> None:
-        tall = min(_BAND, height - top)
-        taken = rows[top : top + tall + -tall % STEP + 2 * _MARGIN]
-        runs = [planes.take(taken, 1).take(columns, 2) for planes in (noisy, clean)]
-        blocks = len(taken) // STEP - 1, len(columns) // STEP - 1
-        found, pilot, power, nearby, removed, kept = np.zeros((6, *blocks, _AREA), np.float32)
-        scratch = np.empty(_AREA, np.float32)
-        for weights in basis:
-            for run, spectra in zip(runs, (found, pilot), strict=True):
-                _analyse(np.einsum("k,kyx->yx", weights, run), _FORWARD, scratch, spectra)
-            _spread_power(found, precisions, _SPREAD, scratch, power)
-            cv2.sepFilter2D(power, -1, _NEARBY, _NEARBY, nearby)
-            _shrink(found, pilot, nearby, precisions, weights[own], removed, kept)
-        pixels = np.zeros(runs[0].shape[1:], np.float32)
-        _synthesise(removed, _BACKWARD, scratch, pixels)
-        inner = np.s_[_MARGIN : _MARGIN + tall, _MARGIN : _MARGIN + width]
-        noise[top : top + tall] = pixels[inner]
-        errors = np.einsum("yxk,k->yx", kept, 1 / (_AREA * precisions))
-        errors = cv2.resize(errors, None, fx=STEP, fy=STEP)
-        error_variance[top : top + tall] = errors[_MARGIN - STEP // 2 :, _MARGIN - STEP // 2 :][
-            :tall, :width
-        ]
-
     def filter_bands(start: int, stop: int) -> None:
+        scratch, lanes = np.empty(_AREA, np.float32), np.empty((count, WIDTH), np.float32)
         for top in range(start, stop, _BAND):
-            filter_band(top)
+            tall = min(_BAND, inner - top) + 2 * MARGIN
+            changes = aligned((len(runs), count, tall, width))
+            for run, out in zip(runs, changes, strict=True):
+                _temporal_dct(run, weights, top * width, basis, own, lanes, out)
+            blocks = tall // STEP - 1, width // STEP - 1
+            found, pilot, power, nearby, removed, kept = aligned((6, *blocks, _AREA))
+            removed[:] = kept[:] = 0
+            pilot = found if clean is None else pilot
+            for index in range(1, count):
+                _analyse(changes[0, index], _FORWARD, scratch, found)
+                if clean is not None:
+                    _analyse(changes[1, index], _FORWARD, scratch, pilot)
+                _spread_power(found, precisions, _SPREAD, scratch, power)
+                cv2.sepFilter2D(power, -1, _NEARBY, _NEARBY, nearby)
+                _shrink(found, pilot, nearby, precisions, shares, basis[index, own], removed, kept)
+            removed *= -1
+            _synthesise(removed, _BACKWARD, scratch, changes[0, 0])
+            merged[top + MARGIN : top + tall - MARGIN] = changes[0, 0, MARGIN:-MARGIN]
+            # Each block of the grid lies in four of the filter's.
+            errors = np.einsum("yxk,k->yx", kept, 1 / (_AREA * precisions))
+            errors = cv2.blur(errors, (2, 2))[MARGIN // STEP : (tall - MARGIN) // STEP]
+            kept_variance[(top + MARGIN) // STEP :][: len(errors), :-1] = errors
 
-    run_split(filter_bands, height, workers, _BAND)
-    return noise, error_variance
+    run_split(filter_bands, inner, workers, _BAND)
+    return merged, kept_variance
+
+
+@kernel
+def _temporal_dct(
+    run: np.ndarray,
+    weights: np.ndarray,
+    start: int,
+    basis: np.ndarray,
+    own: int,
+    lanes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write a band's changes to ``out[1:]``, and plane `own` to ``out[0]``.
+
+    As far as its weight falls short of 1, each plane is first replaced by the weighted mean.
+    """
+    count, pitch, size = len(run), run.shape[1] * run.shape[2], out.shape[1] * out.shape[2]
+    for place in range(0, size, WIDTH):
+        mean = mass = splat(0)
+        for k in range(count):
+            weight = load(weights, k * pitch + start + place)
+            mean, mass = mean + weight * load(run, k * pitch + start + place), mass + weight
+        mean = mean / maximum(mass, LEAST_WEIGHT)
+        for k in range(count):
+            source = k * pitch + start + place
+            store(lanes, k * WIDTH, load(weights, source) * (load(run, source) - mean))
+        store(out, place, mean + load(lanes, own * WIDTH))
+        for index in range(1, count):
+            change = splat(0)
+            for k in range(count):
+                change = change + load(lanes, k * WIDTH) * at(basis, index * count + k)
+            store(out, index * size + place, change)
 
 
 @inline
@@ -139,15 +193,17 @@ def _shrink(
     pilot: np.ndarray,
     nearby: np.ndarray,
     precisions: np.ndarray,
+    shares: np.ndarray,
     weight: np.float32,
     removed: np.ndarray,
     kept: np.ndarray,
 ) -> None:
     """Add one change's noise to `removed`, and the gain that it gets to `kept`."""
+    of_pilot, of_nearby, floor = shares[0], shares[1], shares[2]
     for place in range(0, found.size, SIDE):
         first = load_raw(pilot, place, SIDE)
-        power = first * first * load_raw(precisions, place % _AREA, SIDE) * _PILOT_SHARE
-        power = maximum(power + load_raw(nearby, place, SIDE) * _LOCAL_SHARE - _POWER_FLOOR, 0.0)
+        power = first * first * load_raw(precisions, place % _AREA, SIDE) * of_pilot
+        power = maximum(power + load_raw(nearby, place, SIDE) * of_nearby - floor, 0.0)
         loss = 1.0 / (power + 1.0)
         part = load_raw(found, place, SIDE) * loss * weight
         store_raw(removed, place, load_raw(removed, place, SIDE) + part)

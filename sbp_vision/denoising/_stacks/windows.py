@@ -1,20 +1,18 @@
 """Images in order, through windows that slide along T and Z and fit into the memory budget."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import nullcontext
-from contextvars import copy_context
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, islice
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..._runtime.memory import format_size, require
-from ..._runtime.progress import reporting, task
-from ..._runtime.threads import run_split
 from .._checks import colour_channels, unit_warnings, warn
+from .._finishing import Rounding
 from .._noise.measure import measuring_bytes
 from .._options import Denoised, DenoiseOptions
 from .._posterior.tile import TILE_SIDES, tile_bytes_per_pixel
@@ -22,12 +20,17 @@ from .._regions import Region, is_all_missing
 from .._tiling.image import denoise_image
 from .axes import FUSION_AXES
 from .constants import FUSION
-from .estimate import PlaneEstimate, estimate_alone, held_bytes, unchanged
-
-_Result = TypeVar("_Result")
-
-#: ``[H, W, 1 to 4]``, with its mask or None.
-MaskedImage = tuple[np.ndarray, np.ndarray | None]
+from .estimate import (
+    Plane,
+    PlaneEstimate,
+    first_estimate,
+    held_bytes,
+    quick,
+    ready_to_fuse,
+    unchanged,
+)
+from .fusion import fuse
+from .jobs import JobPool, with_progress
 
 _LEAST_TILE = 256 * 256  # pixels; smaller tiles would be mostly halo
 #: Bytes, measured, during fusion: for each value of each plane, and each value and pixel once.
@@ -46,6 +49,8 @@ class Windows:
     options: DenoiseOptions
     #: Whether the whole stack is one image.
     is_single: bool
+    #: Of the results.
+    dtype: np.dtype
 
     def stride(self, letter: str) -> int:
         """Return the images from one to its neighbour along an axis."""
@@ -59,13 +64,13 @@ def plan_windows(
     sizes = dict(zip(letters, lengths, strict=True))
     reaches = {
         letter: min(reach, (sizes[letter] or reach + 1) - 1)
-        for letter, reach in zip(
-            FUSION_AXES, FUSION.reaches[options.quality == "best"], strict=True
-        )
+        for letter, reach in zip(FUSION_AXES, FUSION.reaches[options.quality], strict=True)
         if sizes.get(letter, 1) != 1
     }
     is_single = all(length == 1 for length in lengths)
-    full = windows = Windows(letters, lengths, reaches, 1, options, is_single)
+    full = windows = Windows(
+        letters, lengths, reaches, 1, options, is_single, options.result_type(first.dtype)
+    )
     if is_single:
         return full
     while fixed + sum(_bytes(windows, first, _LEAST_TILE)) > options.max_memory:
@@ -118,24 +123,11 @@ def _shorter(windows: Windows) -> Windows | None:
 
 
 def denoise_images(
-    images: Iterable[MaskedImage], windows: Windows, wanted: Mapping[str, range] | None = None
-) -> Iterator[Denoised]:
+    images: Iterable[Plane], windows: Windows, wanted: Mapping[str, range] | None = None
+) -> Generator[Denoised, None, None]:
     """Yield each image's result. Along an axis in `wanted`, the others are only neighbours."""
-    # The progress task is open between results, and must not be the caller's meanwhile.
-    context, results = copy_context(), _reported(_results(images, windows, wanted or {}), windows)
-    try:
-        while (result := context.run(next, results, None)) is not None:
-            yield result
-    finally:
-        context.run(results.close)
-
-
-def _reported(results: Iterator[Denoised], windows: Windows) -> Any:
     steps = math.prod(length or 0 for length in windows.lengths)
-    with task("Denoising", steps) as advance, nullcontext() if steps else reporting(None):
-        for result in results:
-            advance()
-            yield result
+    return with_progress(_results(images, windows, wanted or {}), steps)
 
 
 def denoise_into(
@@ -150,7 +142,8 @@ def denoise_into(
     if masks is not None:
         masks = np.broadcast_to(masks, (*lengths, *masks.shape[-3:]))
     inputs = (
-        (images[index], None if masks is None else masks[index]) for index in np.ndindex(lengths)
+        Plane(images[index], None if masks is None else masks[index])
+        for index in np.ndindex(lengths)
     )
     results = denoise_images(inputs, windows, wanted)
     for index, result in zip(np.ndindex(lengths), results, strict=True):
@@ -160,40 +153,43 @@ def denoise_into(
 
 
 def _results(
-    images: Iterable[MaskedImage], windows: Windows, wanted: Mapping[str, range]
-) -> Iterator[Denoised]:
-    options = windows.options
+    images: Iterable[Plane], windows: Windows, wanted: Mapping[str, range]
+) -> Generator[Denoised, None, None]:
+    options, rounding = windows.options, Rounding(windows.dtype)
 
-    def alone(work: Callable[..., _Result], number: int, image: MaskedImage) -> _Result:
+    def alone(number: int, plane: Plane) -> Any:
         with unit_warnings(number == 0):
-            return work(*image, options)
+            if windows.reaches:
+                return first_estimate(plane, options)
+            if windows.is_single or not is_all_missing(Region(colour_channels(plane[0]), plane[1])):
+                return denoise_image(plane.image, plane.mask, options)
+            return unchanged(plane.image, options)
 
-    if not windows.reaches:
-        work = denoise_image if windows.is_single else _denoise_if_present
-        jobs = (partial(alone, work, *each) for each in enumerate(images))
-        return _side_by_side(jobs, windows.at_once)
-    firsts = (partial(alone, estimate_alone, *each) for each in enumerate(images))
-    estimates = _side_by_side(firsts, windows.at_once)
-    for letter in windows.reaches:
-        fusions = _slide(estimates, letter, windows, wanted.get(letter))
-        estimates = _side_by_side(fusions, windows.at_once)
-    return (estimate.result(options.return_std) for estimate in estimates)
+    def fused(letter: str, own: PlaneEstimate, *sides: list[PlaneEstimate]) -> Any:
+        is_last = letter == list(windows.reaches)[-1]
+        if not sides:  # a plane of a halo, whose result is not used
+            return own.result(options, rounding) if is_last else own
+        if not is_last:
+            return ready_to_fuse(fuse(own, *sides, letter, quick(options)))
+        return fuse(own, *sides, letter, options).result(options, rounding)
 
-
-def _denoise_if_present(
-    image: np.ndarray, mask: np.ndarray | None, options: DenoiseOptions
-) -> Denoised:
-    if is_all_missing(Region(colour_channels(image), mask)):
-        return unchanged(image, options.return_std)
-    return denoise_image(image, mask, options)
+    with closing(JobPool(windows.at_once)) as pool:
+        results = pool.results(partial(alone, *each) for each in enumerate(images))
+        for letter in windows.reaches:
+            jobs = _slide(results, letter, windows, wanted.get(letter), partial(fused, letter))
+            results = pool.results(jobs)
+        yield from results
+    rounding.warn()
 
 
 def _slide(
-    estimates: Iterator[PlaneEstimate], letter: str, windows: Windows, wanted: range | None
-) -> Iterator[Callable[[], PlaneEstimate]]:
+    estimates: Iterator[PlaneEstimate],
+    letter: str,
+    windows: Windows,
+    wanted: range | None,
+    work: Callable[..., Any],
+) -> Iterator[Callable[[], Any]]:
     """Yield, for each estimate, the job of improving it from its neighbours along one axis."""
-    from .fusion import fuse  # with OpenCV, which single images do not need
-
     reach, stride = windows.reaches[letter], windows.stride(letter)
     length = windows.lengths[windows.letters.index(letter)] or math.inf
     held: dict[int, PlaneEstimate] = {}
@@ -207,23 +203,6 @@ def _slide(
             return
         earlier = [held[number - step * stride] for step in range(1, min(reach, place) + 1)]
         later = [held[n] for step in range(1, after + 1) if (n := number + step * stride) in held]
-        if wanted is not None and place not in wanted:
-            earlier = later = []
-        yield partial(fuse, held[number], earlier, later, letter, windows.options)
+        sides = (earlier, later) if wanted is None or place in wanted else ()
+        yield partial(work, held[number], *sides)
         held.pop(number - reach * stride, None)
-
-
-def _side_by_side(jobs: Iterator[Callable[[], _Result]], at_once: int) -> Iterator[_Result]:
-    """Yield the jobs' results in order. They are drawn on this thread, and run on several."""
-    batch: list[Any] = []
-
-    def run(start: int, stop: int) -> None:
-        batch[start:stop] = [job() for job in batch[start:stop]]
-
-    while True:
-        batch.extend(islice(jobs, at_once))
-        if not batch:
-            return
-        run_split(run, len(batch), len(batch))
-        while batch:
-            yield batch.pop(0)

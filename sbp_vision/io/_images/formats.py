@@ -26,6 +26,7 @@ from .tiff import reader as tiff_reader
 from .tiff import writer as tiff_writer
 from .video import reader as video_reader
 from .video import writer as video_writer
+from .video.coding import CODECS
 from .volumes import mrc, nifti
 from .volumes.storage import gzipped
 from .zarr import reader as zarr_reader
@@ -56,11 +57,16 @@ class Format:
     longest_side: float = math.inf
     #: Says what else of a stack the format cannot hold.
     lack: Callable[[Stack], str | None] = lambda _: None
-    is_video: bool = False
+    #: FFmpeg's name for it, if it is a video.
+    container: str | None = None
     #: Names what else `write` stores of these very stacks.
     also_keeps: Callable[[Sequence[Stack]], Sequence[str]] = lambda _: ()
     #: Whether it is for looking at, so that a camera's raw values are developed for it.
     develops: bool = True
+
+    @property
+    def is_video(self) -> bool:
+        return self.container is not None
 
 
 def _reader(decode: Callable[[bytes], ImageAndMetadata]) -> Reader:
@@ -80,7 +86,7 @@ def _read_tiff_or_raw(source: InputFile) -> list[Stack]:
 
 
 def _video(name: str, suffixes: tuple[str, ...], signature: bytes, container: str) -> Format:
-    is_written = container in video_writer.CONTAINERS
+    is_written = container in CODECS
     return Format(
         name,
         suffixes,
@@ -93,7 +99,7 @@ def _video(name: str, suffixes: tuple[str, ...], signature: bytes, container: st
         leading=1,
         longest_side=16384,
         lack=partial(video_writer.lack, container),
-        is_video=True,
+        container=container,
     )
 
 

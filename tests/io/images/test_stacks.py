@@ -97,7 +97,7 @@ def test_a_png_loads_none_of_the_extras(tmp_path):
     loaded = subprocess.check_output(
         [sys.executable, "-c", program], cwd=tmp_path, text=True
     ).split()
-    extras = {"astropy", "pillow_heif", "OpenEXR", "imageio", "imageio_ffmpeg", "zarr", "tifffile"}
+    extras = {"astropy", "pillow_heif", "OpenEXR", "imageio", "av", "zarr", "tifffile"}
     extras |= {"rawpy", "nibabel", "mrcfile", "napari", "qtpy"}
     assert not extras & set(loaded)
 

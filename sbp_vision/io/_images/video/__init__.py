@@ -1,1 +1,1 @@
-"""Video, through the FFmpeg program that imageio ships."""
+"""Video, through PyAV: as a stack of RGB frames, or in the planes that the file holds."""

@@ -1,34 +1,16 @@
 import os
 import re
-import subprocess
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sbp_vision.io import Metadata, Stack, identify, read_stack, write_stack
+from tests.io.films import PICTURE, TONE, ffmpeg
 from tests.io.samples import NO_LOSSES, copied, cut_short, random_image, read_all
 
 pytestmark = NO_LOSSES
-FFMPEG = pytest.importorskip("imageio_ffmpeg").get_ffmpeg_exe()
-PICTURE = "-f lavfi -i gradients=s=64x48:r=30000/1001:d=0.4:seed=1:c0=red:c1=0x2080c0:speed=0.2"
-TONE = "-f lavfi -i sine=d=0.4"
-
-
-def ffmpeg(*arguments):
-    return subprocess.run(
-        [FFMPEG, "-hide_banner", *map(str, arguments)], capture_output=True, text=True
-    )
-
-
-@pytest.fixture
-def film(tmp_path):
-    def make(name, options="", inputs=PICTURE):
-        done = ffmpeg(*inputs.split(), *options.split(), f"file:{tmp_path / name}")
-        assert not done.returncode, done.stderr
-        return tmp_path / name
-
-    return make
+pytest.importorskip("av")
 
 
 def times(path):
@@ -106,7 +88,7 @@ def test_every_sound_track_is_copied_and_stays_in_step(film):
     output = copied(source, "out.mp4")
     assert sound(output) == sound(source) != ""
     delays = [read_stack(path)[0].metadata.native["_video"].delay for path in (source, output)]
-    assert delays == pytest.approx([0.2, 0.2], abs=0.005)
+    assert list(map(float, delays)) == pytest.approx([0.2, 0.2], abs=0.005)
     with pytest.warns(UserWarning, match="the sound"):
         copied(source, "out.png")
 

@@ -1,0 +1,1 @@
+"""A video in its own planes, with a codec's noise measured from several frames."""
