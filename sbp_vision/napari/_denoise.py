@@ -80,7 +80,7 @@ class DenoiseWidget(Panel):
         read: Crop = ()
         kept: Crop = ()
         if is_preview:
-            read, kept = visible_part(layer, self.viewer.dims, options["axes"])
+            read, kept = visible_part(layer, self.viewer, options["axes"])
         corner = [outer.start + inner.start for outer, inner in zip(read, kept, strict=True)]
 
         def compute() -> list[np.ndarray]:

@@ -14,6 +14,7 @@ _LETTERS = {name: letter for letter, names in _NAMES.items() for name in names.s
 _MOST_SIDE, _LEAST_SIDE = {2: 1024, 3: 96}, 96
 #: Along an axis that is not on show, what a preview reads on each side of the current position.
 _CONTEXT = {"T": 3, "Z": 3, "Y": 32, "X": 32}
+_CANVAS_SIDE = 1024  # pixels of the screen, about
 _COPIES = 3  # of the data that a run holds, with its result and its error bars
 
 
@@ -41,12 +42,11 @@ def position(layer: Any, dims: Any) -> list[int]:
     return point.clip(0, np.subtract(finest(layer).shape[: layer.ndim], 1)).tolist()
 
 
-def visible_part(layer: Any, dims: Any, axes: str) -> tuple[Crop, Crop]:
+def visible_part(layer: Any, viewer: Any, axes: str) -> tuple[Crop, Crop]:
     """Return what a preview reads, and the part of that which it shows."""
+    dims = viewer.dims
     shown = [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
-    corners = np.add(layer.corner_pixels, [[0], [1]])
-    if layer.multiscale:
-        corners = (corners * layer.downsample_factors[layer.data_level]).astype(int)
+    corners = _corners_in_view(layer, viewer)
     read, kept = [], []
     for axis, (size, at) in enumerate(
         zip(finest(layer).shape, position(layer, dims), strict=False)
@@ -63,6 +63,17 @@ def visible_part(layer: Any, dims: Any, axes: str) -> tuple[Crop, Crop]:
             read.append(slice(start, at + reach + 1))
             kept.append(slice(at - start, at - start + 1))
     return tuple(read), tuple(kept)
+
+
+def _corners_in_view(layer: Any, viewer: Any) -> np.ndarray:
+    """A multiscale layer's own corners are of all that it has loaded, so the camera gives them."""
+    if not layer.multiscale:
+        return np.add(layer.corner_pixels, [[0], [1]])
+    camera, displayed = getattr(viewer, "scene", viewer).camera, list(viewer.dims.displayed)
+    point = np.array(viewer.dims.point, float)
+    point[displayed] = camera.center[-len(displayed) :]
+    reach = _CANVAS_SIDE / 2 / camera.zoom / np.abs(layer.scale)
+    return np.rint(layer.world_to_data(point) + np.outer((-1, 1), reach)).astype(int)
 
 
 def loaded(data: Any, crop: Crop = ()) -> np.ndarray:
