@@ -23,6 +23,7 @@ PARTS = {
     "denoising": "Denoising",
     "real_noise": "Real noise",
     "measurements": "Faint spots, few photons and transients",
+    "mosaics": "Mosaics",
     "stacks": "Stacks and video",
     "stereo": "Stereo",
     "rigs": "Rigs",
