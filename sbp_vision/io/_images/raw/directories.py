@@ -59,7 +59,8 @@ def read_directories(data: bytes) -> list[Directory]:
     order = {b"II": "<", b"MM": ">"}.get(data[:2])
     if order is None or len(data) < 8:
         return []
-    found, pending = [], [struct.unpack_from(order + "I", data, 4)[0]]
+    found: list[Directory] = []
+    pending = [struct.unpack_from(order + "I", data, 4)[0]]
     while pending and len(found) < _MOST_DIRECTORIES:
         directory, following = _read(data, order, pending.pop(0), 0)
         found.append(directory)

@@ -84,6 +84,8 @@ def read(source: InputFile) -> list[Stack]:
     native: dict[str, Any] = {CAMERA: frame}
     if is_dng and any(_is_extra(each) for each in directories if each is not image):
         native["the raw file's masks, depth map or further images"] = None
+    elif not is_dng and _has_second_frame(data):
+        native["the raw file's further frames"] = None
     xmp = tags[DngTag.XMP].numbers.tobytes() if DngTag.XMP in tags else None
     white = white if 255 <= white < 2**16 - 1 else None
     metadata = Metadata(_exif(tags), white=white, xmp=xmp, native=native, mosaic=pattern)
@@ -170,6 +172,17 @@ def _visible(sizes: Any, shape: tuple[int, ...]) -> tuple[slice, slice]:
     return slice(sizes.top_margin, bottom), slice(sizes.left_margin, right)
 
 
+def _has_second_frame(data: bytes) -> bool:
+    """Dual-pixel and pixel-shift files do. rawpy gives no count, but refuses a missing frame."""
+    rawpy = library()
+    try:
+        with rawpy.imread(io.BytesIO(data), shot_select=1) as raw:
+            raw.unpack()
+    except rawpy.LibRawError:
+        return False
+    return True
+
+
 def _is_extra(directory: Directory) -> bool:
     is_preview = first_number(directory, DngTag.SUBFILE_TYPE) & 1
     return DngTag.WIDTH in directory and not is_preview
@@ -177,7 +190,7 @@ def _is_extra(directory: Directory) -> bool:
 
 def _exif(tags: Directory) -> bytes:
     """Return the EXIF for a developed image, which is upright."""
-    exif = descriptive(tags) | {DngTag.ORIENTATION: entry(SHORT, 1)}
+    exif: Directory = descriptive(tags) | {DngTag.ORIENTATION: entry(SHORT, 1)}
     if EXIF_GROUP in exif:
         exif[EXIF_GROUP] = without(exif[EXIF_GROUP], [DngTag.MAKER_NOTE])
     return as_tiff(exif)

@@ -11,6 +11,7 @@ from PIL import Image
 import sbp_vision as sv
 from sbp_vision.io import identify, read_image, read_stack, write_image, write_stack
 from sbp_vision.io._images.raw import directories as ifd
+from sbp_vision.io._images.raw.reader import _has_second_frame
 from sbp_vision.io._images.raw.tags import converted_tags
 from tests.io.cameras import BLACK, MATRIX, WHITE, X_TRANS, sensor, write_dng
 from tests.io.samples import NO_LOSSES, copied, cut_short
@@ -187,3 +188,12 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
     with pytest.raises(ImportError, match=r"sbp-vision\[raw\]"):
         read_stack(write_dng(tmp_path / "a.dng"))
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+def test_a_second_frame_is_noticed(tmp_path, frames):
+    tags = [(50706, "B", 4, (1, 4, 0, 0)), (33421, "H", 2, (2, 2)), (33422, "B", 4, (0, 1, 1, 2))]
+    with tifffile.TiffWriter(tmp_path / "a.dng") as file:
+        for _ in range(frames):
+            file.write(sensor(), photometric="cfa", extratags=tags, metadata=None)
+    assert _has_second_frame((tmp_path / "a.dng").read_bytes()) == (frames == 2)
