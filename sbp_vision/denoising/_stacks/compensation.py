@@ -86,7 +86,7 @@ class Window:
             for pair in ((x, x), (x, y), (y, y))
         )
         xx, yy = xx + FUSION.refining_damping, yy + FUSION.refining_damping
-        return [x, y], [np.float32(each / (xx * yy - xy * xy)) for each in (yy, -xy, xx)]
+        return [x, y], [(each / (xx * yy - xy * xy)).astype(np.float32) for each in (yy, -xy, xx)]
 
     def _similarity(self, changes: np.ndarray) -> np.ndarray:
         squares = np.zeros((), np.float32)

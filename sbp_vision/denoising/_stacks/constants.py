@@ -81,8 +81,8 @@ class CodecNoise:
     #: The noise in a block's mean is at most this many times that of the next ring.
     most_mean: float = 1.4
     #: The factor on the noise that is measured, and the most that copied noise adds to it.
-    gain: float = 1.1
-    copied_gain: float = 0.8
+    gain: float = 0.9
+    copied_gain: float = 1.15
     #: Bands of brightness, and the range of a band's variance as a share of the mean.
     bands: int = 8
     band_range: tuple[float, float] = (0.4, 2.0)

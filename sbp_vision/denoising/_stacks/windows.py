@@ -169,9 +169,10 @@ def _results(
         is_last = letter == list(windows.reaches)[-1]
         if not sides:  # a plane of a halo, whose result is not used
             return own.result(options, rounding) if is_last else own
+        earlier, later = sides
         if not is_last:
-            return ready_to_fuse(fuse(own, *sides, letter, quick(options)))
-        return fuse(own, *sides, letter, options).result(options, rounding)
+            return ready_to_fuse(fuse(own, earlier, later, letter, quick(options)))
+        return fuse(own, earlier, later, letter, options).result(options, rounding)
 
     with closing(JobPool(windows.at_once)) as pool:
         results = pool.results(partial(alone, *each) for each in enumerate(images))

@@ -124,7 +124,7 @@ class Video:
             if not waiting:
                 raise complete(ValueError("the change gave more frames than it has read"))
             yield waiting.popleft(), planes
-        if waiting or next(source, None):
+        if waiting or any(source):
             raise complete(ValueError("the change gave fewer frames than the video has"))
 
 
