@@ -9,11 +9,11 @@ import numpy as np
 from skimage import restoration
 
 import sbp_vision as sv
+from benchmarks import _baseline
 from benchmarks._network_runtimes import runtimes
 from benchmarks._report import Table, best_times, data_folder
 from sbp_vision.denoising._noise.spectrum import WHITE
 from sbp_vision.denoising._pilot.estimate import pilot_estimate
-from sbp_vision.denoising._posterior.solvers import ONE_SWEEP
 
 Method = Callable[[np.ndarray, float], np.ndarray]
 SIGMAS = 15, 25, 50
@@ -85,12 +85,6 @@ def pilot_alone(noisy: np.ndarray, sigma: float) -> np.ndarray:
     return np.moveaxis(pilot.levels(), 0, 2).reshape(noisy.shape)
 
 
-def without_edges(noisy: np.ndarray, sigma: float) -> np.ndarray:
-    mrf = sv.denoising.build_mrf(noisy, sigma)
-    mrf.weights = tuple(np.zeros_like(part) for part in mrf.shifts)
-    return mrf.image(sv.solve(mrf, ONE_SWEEP))
-
-
 def peers(clean: np.ndarray, sigma: float) -> dict[str, Method]:
     """Return each peer at the strength that does best on the middle of one image."""
     tunable = {
@@ -140,22 +134,30 @@ def whole_sets(grey: list[np.ndarray], colour: list[np.ndarray]) -> Table:
     for name, images, sigmas in ("BSD68", grey, SIGMAS), ("CBSD68", colour, (25,)):
         for sigma in sigmas:
             pilot, whole = (mean_psnr(m, images, sigma) for m in (pilot_alone, sv.denoise))
-            slow, nodes = (
-                mean_psnr(m, images, sigma) if sigma == 25 else "" for m in (best, without_edges)
-            )
-            rows.append((name, sigma, slow, whole, pilot, nodes, f"{whole - pilot:.2f}"))
+            slow = mean_psnr(best, images, sigma) if sigma == 25 else ""
+            rows.append((name, sigma, slow, whole, pilot, f"{whole - pilot:.2f}"))
     method = (
         "Mean PSNR in dB on all 68 grey images and on 23 in colour, with σ given; the noise is not "
         "clipped, and the result is. BM3D's published figures for BSD68 are 31.07, 28.57 and "
-        "25.62. The last column is the gain of the U-Net and the MRF together, and does not say "
-        "how much of it is the MRF's. Without edges, the model keeps its unary terms but passes no "
-        "messages; it is not retrained for that, so it is no baseline for a U-Net alone."
+        "25.62."
     )
     columns = (
-        *("set", "σ", "best", "default", "pilot estimate alone", "without edges"),
+        *("set", "σ", "best", "default", "pilot estimate alone"),
         "U-Net and MRF over the pilot estimate",
     )
     return Table("White noise", method, columns, rows)
+
+
+def with_and_without_mrf(grey: list[np.ndarray], colour: list[np.ndarray]) -> Table:
+    rows = []
+    for name, images in ("BSD68", grey), ("CBSD68", colour):
+        alone, both = (
+            mean_psnr(method, images, 25)
+            for method in (_baseline.unet_alone, _baseline.unet_and_mrf)
+        )
+        rows.append((name, alone, both, f"{both - alone:+.2f}"))
+    method = f"{_baseline.METHOD} Mean PSNR in dB, on the images above with σ = 25 given."
+    return Table("What the MRF adds to a U-Net", method, ("set", *_baseline.COLUMNS), rows)
 
 
 def blind_and_error_bars(images: list[np.ndarray]) -> Table:
@@ -244,6 +246,7 @@ def measure() -> list[Table]:
     grey, colour = read_images("BSD68/*"), read_images("CBSD68/*")
     return [
         whole_sets(grey, colour),
+        with_and_without_mrf(grey, colour),
         against_peers("Grey, beside its peers", "Every eighth of BSD68", grey[::8]),
         against_peers("Colour, beside its peers", "Every sixth of CBSD68", colour[::6]),
         blind_and_error_bars(grey[::4]),
