@@ -68,7 +68,7 @@ def test_speckle_is_removed_and_its_mean_kept():
     assert sv.denoise(noisy).mean() == pytest.approx(noisy.mean(), abs=1)
 
 
-@pytest.mark.parametrize("photons", [1])
+@pytest.mark.parametrize("photons", [0.1, 1])
 def test_few_photons_keep_their_light(grey, photons):
     rate = photons * cv2.GaussianBlur(grey / grey.mean(), (0, 0), 2)
     counts = np.float32(np.random.default_rng(0).poisson(rate))
