@@ -7,6 +7,7 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from .._runtime.memory import MemoryBudgetError
 from ..inference._solvers import Solver
 from ._bands import WHOLE_BYTES, Plan, Workload, in_bands
 from ._config import MatcherConfig
@@ -37,13 +38,22 @@ def workload(
     return Workload(shape, min(search.labels, WINDOW), quality, solver, held, scan)
 
 
+def without_slants(quality: Quality) -> Quality:
+    """Return the quality for a budget that has no room for slanted labels."""
+    return replace(quality, slants=0)
+
+
 def match_frame(
     views: Views,
     search: DisparityRange,
     config: MatcherConfig,
     plan_for: Callable[[Workload], Plan],
 ) -> DisparityMaps:
-    plan = plan_for(workload(views.shape, search, config.quality, config.solver))
+    try:
+        plan = plan_for(workload(views.shape, search, config.quality, config.solver))
+    except MemoryBudgetError:
+        config = replace(config, quality=without_slants(config.quality))
+        plan = plan_for(workload(views.shape, search, config.quality, config.solver))
     config = replace(config, workers=plan.workers, saves_memory=plan.is_tight)
     is_large = math.prod(views.shape) > LARGE_FRAME
     coarse_at = _match_copy(views, search, config, plan_for) if is_large else lambda _: None

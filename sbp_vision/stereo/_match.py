@@ -21,7 +21,7 @@ from ._constants import QUALITIES
 from ._disparity_range import DisparityRange, checked_ends
 from ._ensemble import match_ensemble
 from ._error_bound import bound_from_confidence
-from ._frames import LARGE_FRAME, match_frame, workload
+from ._frames import LARGE_FRAME, match_frame, without_slants, workload
 from ._matching.census import LARGEST_BLOCK
 from ._matching.model import (
     census_mrf,
@@ -115,6 +115,7 @@ def match_stereo(
         For ``solver="sbp"``.
     max_memory : int or str, optional
         A budget in bytes, or a size such as ``"2GB"``. Large pairs are matched in bands of rows.
+        Near the least budget that suffices, roads and floors get no slanted labels.
     workers : int, optional
         Threads; by default one for each core. They never change the result.
 
@@ -175,13 +176,13 @@ def match_stereo(
     plan_for = partial(
         plan_bands, allowed=budget(max_memory), is_default=max_memory is None, workers=workers
     )
-    chosen = QUALITIES[quality] if is_census else None
+    leanest = without_slants(QUALITIES[quality]) if is_census else None
     known = (
         DisparityRange(0, 0)
         if low is None or high is None
         else DisparityRange(low, high).within(width)
     )
-    plan_for(workload(shape, known, chosen, solver))  # refuses before any work
+    plan_for(workload(shape, known, leanest, solver))  # refuses before any work
 
     views, search, epipolar_error = _views_and_range(
         pair, (low, high), is_census, workers, plan_for
