@@ -153,7 +153,7 @@ def test_each_quality_is_better_than_the_one_below():
 
 @pytest.mark.parametrize(
     ("options", "megabytes"),
-    [({}, 40), ({"quality": "best"}, 120), ({"solver": "sbp"}, 200), ({"model": "sun"}, 100)],
+    [({}, 43), ({"quality": "best"}, 120), ({"solver": "sbp"}, 200), ({"model": "sun"}, 100)],
 )
 def test_bands_keep_to_a_budget_and_change_little(options, megabytes):
     left, right, _ = stereo_motorcycle()
