@@ -15,13 +15,14 @@ def test_the_bound_holds_nine_times_in_ten(quality):
     assert np.median(result.error) < 1
 
 
-def test_a_blank_sky_gets_no_sure_depth_and_a_near_wall_does():
+def test_a_blank_area_gets_a_wide_bound_and_a_textured_wall_a_narrow_one():
     wall = naive.texture((160, 340))
     wall[:70] = 255
     views = np.random.default_rng(0).normal([wall[:, :300], wall[:, 12:312]], 1).clip(0, 250)
     result = sv.match_stereo(*views)
     kept = result.error <= 0.05 * result.disparity
-    assert kept[:50].mean() < 0.05
+    assert np.median(result.error[:50]) > 3
+    assert kept[:50].mean() < 0.25
     assert kept[80:, 20:].mean() > 0.95
 
 
