@@ -70,9 +70,9 @@ def test_the_result_does_not_depend_on_the_workers(clip):
 
 
 def test_fields_are_separate_moments(cli):
-    wide, truth = data.camera()[100:196, 150:] * 0.8 + 25, np.empty((5, 96, 96))
-    for frame, field in np.ndindex(5, 2):
-        truth[frame, field::2] = wide[field::2, 8 * frame + 4 * field :][:, :96]
+    wide, truth = data.camera()[60:188, 130:] * 0.8 + 25, np.empty((7, 128, 160))
+    for frame, field in np.ndindex(7, 2):
+        truth[frame, field::2] = wide[field::2, 8 * frame + 4 * field :][:, :160]
     encoded(np.random.default_rng(0).normal(truth, 8), "in.mkv", "-vf setfield=tff -c:v ffv1")
     assert "interlaced" in cli("denoise", "in.mkv", "-o", "out.mkv").out
     assert error("out.mkv", truth) < 4.5
