@@ -12,6 +12,7 @@ from .estimator import log_level, predict_levels, predict_noise
 from .level_map import LevelMap, smooth_map
 from .oversampling import enlarged_spectra, is_oversampled
 from .photons import photon_noise
+from .speckle import COARSE_EXCESS, is_speckle
 from .spectrum import BLOCK, WHITE, floored, overall
 from .wavelets import wavelet_estimate
 
@@ -64,6 +65,8 @@ def estimate(
     elif (statistics := block_statistics(windows, limits)) is not None:
         found = _by_network(statistics, len(windows[0]), layout)
         found = _with_one_grain(found, windows, limits)
+        if found.spectra is not None and is_speckle(windows, found.sigma):
+            found = found._replace(spectra=found.spectra * COARSE_EXCESS)
         if simple.is_plain and found.sigma < _COLLAPSED * simple.sigma:
             found = NoiseEstimate(simple.sigma)
     else:
