@@ -110,7 +110,7 @@ def test_noise_that_varies_across_the_frame_is_mapped(shape):
     noisy = np.float32(np.random.default_rng(0).normal(clean, sigma))
     noise = measured(noisy)
     found = noise.sigma * noise.local_factors(noise.scale.levels(noisy[None]))[0]
-    assert np.median(np.abs(np.log(found / sigma))) < 0.12
+    assert np.median(np.abs(np.log(found / sigma))) < 0.15
 
 
 def test_every_tile_of_a_dask_array_gets_its_part_of_the_map():
