@@ -12,6 +12,7 @@ from ._reports import check_suffix
 
 _SUFFIXES = ".pfm", ".tif", ".tiff", ".npy", ".png"
 _FARTHEST = np.iinfo(np.uint16).max  # millimetres
+_NEAREST_MEDIAN = 50  # millimetres; a street's median depth in metres is below it
 
 
 def write_depth(path: PathLike, depth: ArrayLike) -> None:
@@ -35,7 +36,8 @@ def write_depth(path: PathLike, depth: ArrayLike) -> None:
     Warns
     -----
     UserWarning
-        If depths are too large for a PNG. They are stored as unknown.
+        If depths are too large for a PNG. They are stored as unknown. Or if they are so small
+        that they seem to be in metres.
     """
     values = np.ma.filled(np.asanyarray(depth).astype(np.float32), np.inf)
     if values.ndim != 2:
@@ -47,6 +49,13 @@ def write_depth(path: PathLike, depth: ArrayLike) -> None:
     if Path(path).suffix.lower() != ".png":
         write_image(path, values)
         return
+    known = values[np.isfinite(values) & (values > 0)]
+    if known.size and (middle := np.median(known)) < _NEAREST_MEDIAN:
+        warnings.warn(
+            f"the median depth is {middle:.3g}, and a PNG rounds it to whole millimetres; if it "
+            "is in metres, multiply by 1000, or else write .pfm",
+            stacklevel=2,
+        )
     whole = np.rint(values)
     if too_far := np.count_nonzero(np.isfinite(whole) & (whole > _FARTHEST)):
         warnings.warn(
