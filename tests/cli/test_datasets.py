@@ -9,7 +9,15 @@ import numpy as np
 import pytest
 from skimage import data
 
-from sbp_vision.io import find_scenes, read_disparity, read_image, read_scene
+from sbp_vision.io import (
+    find_scenes,
+    read_calibration,
+    read_disparity,
+    read_image,
+    read_rig,
+    read_scene,
+    write_flow,
+)
 from tests.io.rigs import samples
 
 FAST = "--quality", "fast"
@@ -99,6 +107,43 @@ def test_a_kitti_scene_takes_the_rectified_half_of_a_raw_calibration(cli, kitti)
     assert np.median(read_image("z/000000_10_depth.pfm")) == pytest.approx(700 * 120 / 5, 0.03)
 
 
+@pytest.mark.parametrize("year", KITTI_FOLDERS)
+def test_every_known_pixel_of_kittis_non_occluded_truth_counts(cli, kitti, put, year):
+    split, noc = kitti(year) / "training", KITTI_FOLDERS[year][4]
+    ramp = np.tile(256 * np.arange(96, dtype=np.uint16) * (np.arange(96) >= 12), (64, 1))
+    for name in NAMES:
+        put(f"{split}/{noc}/{name}.png", ramp)
+        put(f"out/{name}.pfm", np.full((64, 96), 5, np.float32))
+    for mask in split, split / noc, split / noc / f"{NAMES[0]}.png":
+        ran = cli("score", "out", split, "--mask", mask, "--json")
+        found = json.loads(ran.out)
+        assert (ran.err, found["pixels"], found["d1"]) == ("", 2 * 64 * 84, 0)
+
+
+def test_kittis_non_occluded_flow_serves_as_a_mask(cli):
+    flow = np.tile(np.float32([-40, 40])[:, None, None], (4, 8, 2))
+    write_flow("all.png", flow)
+    flow[:, :3] = np.nan
+    write_flow("flow_noc.png", flow)
+    ran = cli("score", "all.png", "all.png", "--mask", "flow_noc.png", "--json")
+    assert json.loads(ran.out)["pixels"] == 8 * 5
+
+
+def test_results_for_other_streets_are_suspected_to_be_kittis_test_scenes(cli, kitti, put):
+    for name in NAMES:
+        put(f"upload/disp_0/{name}.png", np.full((64, 96), 20 * 256, np.uint16))
+    ran = cli("score", "upload", kitti(2015))
+    assert (ran.code, "upload may hold KITTI's test scenes" in ran.err) == (0, True)
+
+
+@pytest.mark.parametrize("read", [read_rig, read_calibration])
+def test_a_calibration_that_ends_within_its_range_is_doubted(cli, scene, read):
+    path = scene("a") / "calib.txt"
+    path.write_text(path.read_text().partition("ndisp=")[0] + "ndisp=1")
+    with pytest.warns(UserWarning, match="'ndisp=1' with no line break"):
+        read(path)
+
+
 def test_middlebury_gets_a_map_and_a_time_in_each_scenes_folder(cli, scene):
     scene("MiddEval3/trainingQ/Teddy")
     (scene("MiddEval3/testQ/Plants") / "disp0GT.pfm").unlink()
@@ -163,6 +208,9 @@ def test_a_ground_truth_of_a_whole_multiple_is_scored_in_its_own_pixels(cli, put
         ("stereo set -o out --submission a/b", 2, "method's name"),
         ("stereo set -o out --submission SBP", 1, "such as trainingQ/Teddy"),
         ("stereo set/a/im0.png set/a/im1.png -o out --submission SBP", 1, "benchmark's folders"),
+        ("stereo set --depth z --max-depth 8m", 2, "millimetres"),
+        ("score stack.npy stack.npy", 1, "score compares single images"),
+        ("score twice/a.pfm twice/a.pfm --mask stack.npy", 1, "score compares single images"),
         ("score set set/a/disp0GT.pfm", 2, "two files, or two folders"),
         ("score set set", 1, "no file in set has the name"),
         ("score nowhere set", 1, "nowhere: no such file"),
@@ -173,6 +221,7 @@ def test_a_mistake_is_named_and_nothing_is_written(cli, scene, put, arguments, c
     scene("set/a")
     for name in "twice/a.pfm", "twice/a.npy":
         put(name, np.ones((64, 96), np.float32))
+    np.save("stack.npy", np.ones((5, 64, 96), np.float32))
     before = sorted(Path().rglob("*"))
     ran = cli(*arguments.split())
     assert (ran.code, ran.out, sorted(Path().rglob("*"))) == (code, "", before)

@@ -48,7 +48,9 @@ def score(
     mask: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Only its white pixels count, as in mask0nocc.png. Or a folder."
+            metavar="FILE",
+            help="Only its white pixels count, as in mask0nocc.png, or the known ones of KITTI's "
+            "disp_noc. Or a folder.",
         ),
     ] = None,
     scale: Scale = None,

@@ -33,7 +33,7 @@ def match_folders(
         )
     _warn_of(true.keys() - shared, f"of the ground truths have no estimate in {estimates}")
     _warn_of(estimated.keys() - shared, f"of the estimates have no ground truth in {truths}")
-    masked = _in_scenes(masks, "mask0nocc", "nonocc") if masks and masks.is_dir() else None
+    masked = _masks(masks) if masks and masks.is_dir() else None
     matched = {}
     for name in shared:
         truth = _only(true[name], name)
@@ -52,6 +52,11 @@ def match_folders(
 def _ground_truths(folder: Path) -> Files:
     of_scenes = _grouped((each.name, each.truth) for each in find_scenes(folder) if each.truth)
     return of_scenes or _in_scenes(folder, "disp0gt", "groundtruth")
+
+
+def _masks(folder: Path) -> Files:
+    of_scenes = _grouped((each.name, each.mask) for each in find_scenes(folder) if each.mask)
+    return of_scenes or _in_scenes(folder, "mask0nocc", "nonocc")
 
 
 def _in_scenes(folder: Path, *stems: str) -> Files:

@@ -2,10 +2,12 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
 
@@ -17,6 +19,9 @@ from .folders import match_folders
 
 _DISPARITY_NAME = re.compile(r"disp(?!lay)", re.IGNORECASE)
 _KITTI_FOLDER = re.compile(r"disp(_noc|_occ)?(_[01])?")
+_KITTI_TRUTH = re.compile(r"(disp|flow)_(noc|occ)(_[01])?")
+_STACK_ADVICE = re.compile(r"[,;] (and )?read_stack reads .*")
+_OTHER_SCENE_D1 = 25  # per cent; two of KITTI's streets differ at 29 to 69% of their pixels
 _OTHER_UNIT = 1.9  # the least ratio of two full scales, as of int16 to uint16
 _SUSPECT_FACTOR = 1.25
 _STEADY_SPREAD = 0.25  # of the factor's logarithm, between the quartiles
@@ -46,7 +51,7 @@ class Comparison:
         kind = "disparity" if factor > 1 else kind
         maps = self._maps(factor) if kind != "image" else None
         check_same_size(self.estimate, maps[0] if maps else estimate, self.truth, truth)
-        mask = sv.io.read_mask(self.mask) if self.mask else None
+        mask = _read_mask(self.mask) if self.mask else None
         if self.mask and mask is not None:
             check_same_size(self.truth, truth, self.mask, mask)
 
@@ -65,7 +70,7 @@ class Comparison:
             raise ValueError("--scale, --clip and --peak are not for flows; leave them out")
         estimate, truth = sv.io.read_flow(self.estimate), sv.io.read_flow(self.truth)
         check_same_size(self.estimate, estimate, self.truth, truth)
-        mask = sv.io.read_mask(self.mask) if self.mask else None
+        mask = _read_mask(self.mask) if self.mask else None
         if self.mask and mask is not None:
             check_same_size(self.truth, truth, self.mask, mask)
         scores = sv.metrics.flow_scores(estimate, truth, mask)
@@ -133,6 +138,15 @@ def score_folders(folders: Comparison, kind: str | None) -> dict[str, dict[str, 
         one = replace(folders, estimate=estimate, truth=truth, mask=mask, errors=errors)
         with _console.warnings_to(partial(_warn_about, name)):
             scores[name] = one.scores(kind)
+    is_kitti = all(
+        _KITTI_TRUTH.fullmatch(truth.absolute().parent.name) for _, truth, _ in matched.values()
+    )
+    if is_kitti and median(own.get("d1", 0) for own in scores.values()) > _OTHER_SCENE_D1:
+        warnings.warn(
+            f"so many pixels are wrong that {folders.estimate} may hold KITTI's test scenes; they "
+            "have the names of the training scenes, and only KITTI's server can score them",
+            stacklevel=1,
+        )
     return scores
 
 
@@ -158,10 +172,35 @@ def _whole_factor(estimate: np.ndarray, truth: np.ndarray) -> int:
 
 def _without_alpha(path: Path) -> "sv.io.Stack":
     """Return an image as ``[H, W, C]``."""
-    pixels, metadata = sv.io.read_image(path, return_metadata=True)
+    with _no_stacks():
+        pixels, metadata = sv.io.read_image(path, return_metadata=True)
     stack = sv.io.Stack(np.atleast_3d(pixels), "YXS", metadata)
     kept = [n for n, band in enumerate(stack.bands) if band not in "Aa"] or [0]
     return sv.io.Stack(stack.pixels[..., kept], "YXS", replace(metadata, bands="L" * len(kept)))
+
+
+def _read_mask(path: Path) -> np.ndarray:
+    """Return the pixels that count. KITTI marks them by a ground truth that knows only those."""
+    kitti = _KITTI_TRUTH.fullmatch(path.stem) or _KITTI_TRUTH.fullmatch(path.absolute().parent.name)
+    with _no_stacks():
+        if not kitti:
+            return sv.io.read_mask(path)
+        if kitti[1] == "flow":
+            return np.isfinite(sv.io.read_flow(path)[..., 0])
+        return np.isfinite(sv.io.read_disparity(path, scale=1))
+
+
+@contextmanager
+def _no_stacks() -> Iterator[None]:
+    """Put the reader's refusal of a stack in the command's terms."""
+    try:
+        yield
+    except ValueError as error:
+        advice = "; score compares single images, so save each plane as a file, and give folders"
+        message, is_stack = _STACK_ADVICE.subn(advice, str(error))
+        if is_stack:
+            raise ValueError(message) from None
+        raise
 
 
 def _is_flow(path: Path) -> bool:

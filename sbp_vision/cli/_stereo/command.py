@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
 from typing import Annotated
@@ -61,6 +62,13 @@ def _error_bound(text: str | None) -> tuple[float, bool] | None:
             f"--max-error is a share of the depth, like 5%, or pixels, like 1; not {text!r}"
         )
     return float(match[1]), match[2] == "%"
+
+
+def _millimetres(text: str) -> float:
+    with suppress(ValueError):
+        if (length := float(text)) > 0:
+            return length
+    raise typer.BadParameter(f"it is a positive number of millimetres, like 8000; not {text!r}")
 
 
 def stereo(
@@ -149,7 +157,11 @@ def stereo(
     ] = None,
     max_depth: Annotated[
         float | None,
-        typer.Option(metavar="MM", help="Keep only the depths and points up to this far away."),
+        typer.Option(
+            parser=_millimetres,
+            metavar="MM",
+            help="Keep only the depths and points up to this far away.",
+        ),
     ] = None,
     min_confidence: Annotated[
         float | None,
@@ -205,8 +217,6 @@ def stereo(
         raise typer.BadParameter("--min-confidence is from 0 to 1, and is for --depth or --points")
     if (max_error is not None or max_depth is not None) and not (depth or points):
         raise typer.BadParameter("--max-error and --max-depth are for --depth or --points")
-    if max_depth is not None and not max_depth > 0:
-        raise typer.BadParameter("--max-depth is a positive number of millimetres")
     if submission is not None and not (output and re.fullmatch(r"[\w+.-]+", submission, re.ASCII)):
         raise typer.BadParameter(
             "--submission takes the method's name, like SBP-2, and needs -o FOLDER"

@@ -74,7 +74,9 @@ def read_rig(*paths: PathLike, cameras: Sequence[int] | None = None) -> Rig:
     for path, text in texts.items():
 
         def meaning(changed: str, path: Path = path) -> list[object]:
-            return _figures(_rig_of_texts(texts | {path: changed}, cameras))
+            figures = _figures(_rig_of_texts(texts | {path: changed}, cameras))
+            states_range = is_calibration(changed) and not kitti.is_raw(changed)
+            return [*figures, states_range and parse_calibration(changed, cameras).ndisp]
 
         with naming("read", path):
             check_ending(text, meaning, printable(path))
