@@ -31,7 +31,7 @@ _OUT_OF_VIEW_ERROR = 8  # pixels of left-right error that a match outside the ri
 
 #: Pixels of epipolar error at which the confidence starts to be discounted, and is fully so.
 _EPIPOLAR_ERRORS = 0.25, 0.5
-_DISCOUNT_GAIN, _DISCOUNT_SHIFT = 0.6, 0.2  # on the logit; chosen on road scenes
+_DISCOUNT_GAIN, _DISCOUNT_SHIFT = 0.5, 0.25  # on the logit; chosen on road scenes
 _MISCALIBRATION = 1.2  # pixels that the error bound then allows for; chosen on the same
 
 #: Bounds above a pixel are raised to this power. The rendered scenes' gross errors are larger than
