@@ -88,3 +88,22 @@ def test_one_mended_pixel_is_not_nothing(cli, put):
     hole[30, 20] = 255
     ran = cli("denoise", put("a.png", RAMP | hole), "--mask", put("m.png", hole), "--sigma", 0)
     assert "nothing" not in ran.out
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.nii.gz", "a.mrc"])
+def test_a_dim_volume_is_warned_of_and_keeps_its_format_as_floats(cli, name):
+    counts = np.random.default_rng(0).poisson(0.3, (3, 48, 48)).astype(np.int16)
+    sv.io.write_stack(name, sv.io.Stack(counts, "ZYX"))
+    assert "--dtype float32" in cli("denoise", name).err
+    ran = cli("denoise", name, "--dtype", "float32")
+    assert (ran.code, ran.err) == (0, "")
+    (result,) = sv.io.read_stack(name.replace("a.", "a_denoised.", 1))
+    assert result.pixels.dtype == np.float32
+    assert np.mean(list(result.planes())) == pytest.approx(counts.mean(), rel=0.05)
+
+
+def test_error_bars_of_particles_are_a_stack_of_particles(cli, noisy):
+    sv.io.write_stack("a.mrcs", sv.io.Stack(np.float32([noisy, noisy[::-1]]), "IYX"))
+    assert cli("denoise", "a.mrcs", "--std", "error.mrcs").code == 0
+    (std,) = sv.io.read_stack("error.mrcs")
+    assert (std.axes, std.pixels.shape) == ("IYX", (2, *noisy.shape))

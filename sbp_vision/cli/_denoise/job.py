@@ -23,7 +23,7 @@ from .video import VideoOptions, denoise_video, is_video
 
 _MISSING_ABOVE = 0.25  # of a mask's white, so that the soft edge of a brush counts
 _STD_SUFFIXES = ".tif", ".tiff", ".pfm", ".npy", ".fits", ".exr", ".zarr"
-_VOLUME_SUFFIXES = ".nii", ".nii.gz", ".mrc"
+_VOLUME_SUFFIXES = ".nii", ".nii.gz", ".mrc", ".mrcs", ".map", ".rec"
 # A store's plane is read in tiles if it has more bytes than this, or than this share of the budget.
 _LARGE_PLANE, _LARGE_SHARE = 2**27, 1 / 16
 _TWELVE_BITS = 4095

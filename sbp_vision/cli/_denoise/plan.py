@@ -17,8 +17,13 @@ _NOT_IMAGES = {
     ".log", ".py", ".html", ".db", ".aae", ".srt", ".vtt", ".prj", ".wld", ".tfw", ".pgw", ".jgw",
 }  # fmt: skip
 #: The formats that hold every type of --dtype, and those that hold one of them.
-_ANY_TYPE = "TIFF", "OME-TIFF", "FITS", "Zarr", "NumPy"
-_HOLDERS = {"float32": ("OpenEXR", "PFM"), "uint16": ("PNG",), "uint8": ("PNG", "JPEG", "WebP")}
+_ANY_TYPE = "TIFF", "OME-TIFF", "FITS", "Zarr", "NumPy", "NIfTI"
+_HOLDERS = {
+    "float32": ("OpenEXR", "PFM", "MRC"),
+    "int16": ("MRC",),
+    "uint16": ("PNG", "MRC", "DNG"),
+    "uint8": ("PNG", "JPEG", "WebP"),
+}
 
 
 class DenoiseOutputs(NamedTuple):

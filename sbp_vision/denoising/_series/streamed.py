@@ -75,6 +75,9 @@ def _planes(
         streams = [group.denoised(mask, options) for group in groups]
         for number, index in enumerate(np.ndindex(stack.leading)):
             results = [next(stream) for stream in streams]
+            if number == count_planes(stack) - 1:  # a stream warns at its end, which no reader sees
+                for stream in streams:
+                    next(stream, None)
             if results and found.sigma is None:
                 found.sigma = results[0].sigma
             sigmas = found.largest_sigma, *(result.sigma for result in results)
