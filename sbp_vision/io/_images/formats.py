@@ -173,7 +173,7 @@ FORMATS = (
     replace(_FITS, suffixes=(".fits.fz", ".fit.fz", ".fz"), signature=b"",
             write=partial(fits_writer.write, is_packed=True)),
     Format("OpenEXR", (".exr",), rb"v/1\x01", exr.read, exr.write, (*_FLOATS, "uint32"),
-           keeps=(meta.BANDS, *exr.KEEPS), series=_ANY),
+           keeps=(meta.BANDS, *exr.KEEPS), series=_ANY, develops=False),
     Format("Zarr", (".zarr",), rb"\Z", zarr_reader.read, zarr_writer.write,
            keeps=(meta.AXES, meta.NO_DATA, zarr_reader.ATTRIBUTES), leading=_ANY, series=_ANY,
            also_keeps=zarr_writer.also_keeps, develops=False),

@@ -1,6 +1,7 @@
 """A raw file's pixels as an uncompressed DNG, or developed by LibRaw."""
 
 import io
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -8,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..exif import reset_orientation
-from ..metadata import HISTORY
+from ..metadata import HISTORY, RETYPED
 from ..planes import Stack, lazy_stack
 from .directories import ASCII, LONG, SHORT, as_tiff, entry, first_number, without
 from .reader import CAMERA, CameraFrame, library
@@ -63,6 +64,12 @@ def developed(stack: Stack, dtype: Any) -> Stack:
     is_colour = DngTag.CFA_PATTERN in frame.tags or frame.sensor.ndim == 3
 
     def develop(_: int) -> np.ndarray:
+        if RETYPED in stack.metadata.native and stack.pixels.dtype != dtype:
+            warnings.warn(
+                f"dtype (--dtype) has no effect: a developed photograph has {np.dtype(dtype)} "
+                f"values; .fits or .npy holds the sensor's values as {stack.pixels.dtype}",
+                stacklevel=2,
+            )
         write(dng := io.BytesIO(), [stack])
         dng.seek(0)
         with library().imread(dng) as raw:

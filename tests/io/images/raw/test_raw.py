@@ -197,3 +197,12 @@ def test_a_second_frame_is_noticed(tmp_path, frames):
         for _ in range(frames):
             file.write(sensor(), photometric="cfa", extratags=tags, metadata=None)
     assert _has_second_frame((tmp_path / "a.dng").read_bytes()) == (frames == 2)
+
+
+def test_floats_are_kept_as_a_mosaic_or_named_as_lost(tmp_path):
+    (clean,) = sv.denoise(read_stack(write_dng(tmp_path / "a.dng")), dtype=np.float32)
+    with pytest.warns(UserWarning, match="has no effect: a developed photograph has uint16"):
+        write_stack(tmp_path / "b.tif", clean)
+    with pytest.warns(UserWarning, match="levels and colour data"):
+        write_stack(tmp_path / "b.exr", clean)
+    assert np.array_equal(read_image(tmp_path / "b.exr"), next(clean.planes()))
