@@ -42,10 +42,9 @@ def test_each_shipped_weight_file_names_its_command_and_data(path):
     origin = provenance(path)
     assert origin["command"].startswith("python -m training")
     assert origin["data"]
-    if "commit" in origin:
-        assert is_clean(origin["commit"])
-        assert any(name.startswith("sha256 ") for name in origin)
-        assert any(name.startswith("held-out ") for name in origin)
+    assert is_clean(origin["commit"])
+    assert any(name.startswith("sha256 ") for name in origin)
+    assert any(name.startswith("held-out ") for name in origin)
 
 
 def test_the_record_holds_the_datas_hashes_and_the_scores(tmp_path):
