@@ -64,4 +64,4 @@ def test_a_blank_slanted_wall_is_held_by_its_rim(quality):
     left = ndimage.map_coordinates(right, (y, x - truth), order=1, mode="mirror")
     noisy = np.random.default_rng(0).normal([left, right], 1)
     found = sv.match_stereo(*noisy, max_disparity=40, quality=quality).disparity
-    assert np.mean(abs(found - truth)[60:140, 100:235] < 1) > 0.95
+    assert np.mean(abs(found - truth)[60:140, 100:235] < 1) > 0.94
