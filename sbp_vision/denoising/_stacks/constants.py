@@ -102,10 +102,10 @@ class Transients:
     most_flicker: float = 0.1
     #: The Gaussian that smooths the residual, and the standard scores at which that begins to be
     #: put back, and is put back whole. A surer change gets finer detail.
-    stages: tuple[tuple[float, float, float], ...] = ((2.2, 2.4, 3.1), (1.4, 3.6, 5.0))
+    stages: tuple[tuple[float, float, float], ...] = ((2.2, 2.2, 2.9), (1.4, 3.3, 4.7))
     #: A short window smears a change less, so a score counts this much less for each plane that
     #: the window lacks of so many.
-    short_cost: float = 0.8
+    short_cost: float = 0.87
     full_window: int = 8
     #: Of the Gaussian that softens the edge of a restored region.
     edge: float = 2.0
