@@ -150,8 +150,9 @@ def _colour(frame: Any, samples: Samples) -> Colour:
 
 
 def _side_data(frame: Any) -> dict[str, Any]:
-    listed = (frame.side_data[index] for index in range(len(frame.side_data)))
-    return {each.type.name: each for each in listed}
+    """Go by type: the length counts types, so indices miss entries where a type is repeated."""
+    kinds = (getattr(each, "type", each) for each in frame.side_data)  # older PyAV gives entries
+    return {kind.name: frame.side_data[kind] for kind in kinds}
 
 
 def _frame_bytes(stream: Any) -> int:
