@@ -9,7 +9,6 @@ import typer
 
 from .. import _console
 from .._options import MaxMemory, Quiet, Workers, refuse_empty
-from .._paths import Planner
 
 EXAMPLES = """\b
 Examples:
@@ -97,11 +96,13 @@ def segment(
     if probabilities:
         axis = {None: None, LabelAxis.first: 0, LabelAxis.last: -1}[label_axis]
         options |= {"logits": logits, "reach": reach, "label_axis": axis}
-    steps, planner = _parse_spacing(spacing), Planner([source], batch=False)
-    planner.folder(output)
+    steps = _parse_spacing(spacing)
+    from .._paths import Planner
     from .files import named_after, read_subject
     from .job import segment_file
 
+    planner = Planner([source], batch=False)
+    planner.folder(output)
     with _console.session(quiet):
         subject = read_subject(source, axes, steps, max_memory)
         (target,) = planner.place(output, [named_after(source, "_labels" + subject.label_suffix)])
