@@ -81,7 +81,8 @@ def test_a_terminal_gets_a_progress_bar_and_a_pipe_gets_the_results(put, noisy, 
         os.close(terminal)
         results = process.stdout.read().decode().splitlines()
     assert b"3/3" in shown
-    assert [line.split()[0] for line in results] == list(map(str, sources))
+    assert [line.split()[0] for line in results[::2]] == list(map(str, sources))
+    assert all("nothing was removed" in line for line in results[1::2])
 
 
 @pytest.mark.parametrize(("quiet", "lines"), [(False, 1), (True, 0)])
