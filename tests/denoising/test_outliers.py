@@ -74,3 +74,10 @@ def test_many_bright_pixels_are_part_of_the_image(count, high):
     pixels = np.random.default_rng(0).random((30, 30, 1))
     pixels[0, :count] = 1e6
     assert value_range(tails(Region(pixels, None))).high == pytest.approx(high, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:rounding to")
+def test_an_outlier_in_a_stack_saturates_a_narrower_type():
+    stack = np.random.default_rng(0).normal(100, 5, (3, 48, 48))
+    stack[1, 9, 9] = 1e6
+    assert sv.denoise(stack, axes="ZYX", dtype=np.uint8)[1, 9, 9] == 255

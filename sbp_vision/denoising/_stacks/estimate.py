@@ -11,7 +11,7 @@ from .._finishing import Rounding, blank_result, finish
 from .._noise.model import Noise
 from .._options import Denoised, DenoiseOptions
 from .._outliers import without_outliers
-from .._regions import Region, is_all_missing
+from .._regions import Region, is_all_missing, to_type
 from .._stripes import Stripes, bands, find_stripes
 from .._tiling.image import plan_tiles, reported_sigma, solve_tiles
 from .blocks import padded_shape
@@ -66,7 +66,9 @@ class PlaneEstimate:
         image, std = blank_result(source, options.result_type(source.dtype)), None
         colour_channels(image)[:] = rounding.apply(clean, noise)
         if self.kept is not None:
-            colour_channels(image)[self.kept] = colour_channels(source)[self.kept]
+            colour_channels(image)[self.kept] = to_type(
+                colour_channels(source)[self.kept], image.dtype
+            )
         if errors is not None:
             std = np.zeros(image.shape, np.float32)
             colour_channels(std)[:] = self.stripes.widened(errors) if self.stripes else errors
