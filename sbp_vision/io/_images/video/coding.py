@@ -115,7 +115,8 @@ def _stored_samples(
         is_held = samples.bits == 8 or samples.planar in known
         return samples if is_held else samples._replace(bits=16)
     kind = _NEXT_SUBSAMPLING.get(samples.kind, samples.kind)
-    if size[0] % 2 or (kind == "420" and size[1] % (4 if is_interlaced else 2)):
+    is_odd = size[0] % 2 or (kind == "420" and size[1] % (4 if is_interlaced else 2))
+    if is_odd and (codec != "vp9" or is_interlaced):  # VP9 subsamples any size
         kind = "444"
     stored = Samples(kind, samples.bits, False)
     if codec == "prores":

@@ -127,9 +127,10 @@ def _describe(
     """Copy the tags of the file and of its video, and its chapters unless only a part is taken."""
     copy_tags(source, output)
     copy_tags(source.streams[clip.index], stream)
-    if start:
+    if start and "timecode" in (*output.metadata, *stream.metadata):
         for tags in output.metadata, stream.metadata:
             tags.pop("timecode", None)
+        left_out("the timecode", "the part that is written starts later")
     chapters = source.chapters()
     if chapters and clip.part != (0, None):
         left_out("each chapter", "only a part of the video is written")

@@ -167,3 +167,17 @@ def test_a_write_that_fails_is_an_error_and_leaves_no_file(film, tmp_path, name)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert os.listdir(tmp_path) == ["a.mp4"]
+
+
+def test_vp9_keeps_its_subsampling_at_an_odd_size(film):
+    source = film("a.webm", "-vf scale=63:47 -pix_fmt yuv420p -cpu-used 8")
+    before, after = read_video(source), read_video(rewritten(source, "b.webm"))
+    assert after.pixel_format == "yuv420p"
+    for one, two in zip(next(iter(before)), next(iter(after)), strict=True):
+        assert np.abs(one.astype(int) - two).mean() < 2
+
+
+def test_a_later_part_names_the_timecode_that_it_loses(film):
+    source = film("a.mov", "-timecode 01:02:03:04")
+    with pytest.warns(UserWarning, match="the timecode is left out"):
+        assert "01:02:03" not in described(rewritten(source, "b.mov", slice(2, None)))
