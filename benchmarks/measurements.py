@@ -64,7 +64,7 @@ def few_photons(axes: Axes) -> Table:
     rows, kept = [], []
     for photons in _PHOTONS:
         rate = photons * scene / scene.mean()
-        counts = np.float32(rng.poisson(rate))
+        counts = rng.poisson(rate).astype(np.float32)
         estimate = sv.denoise(counts)
         parts = (
             (estimate, np.s_[:]),

@@ -54,8 +54,9 @@ def finish(
         kept = shares[0] * in_luma + shares[1] * (removed - in_luma)
         result = (signal + kept).clip(noise.extent[0] if signal is clean else 0, noise.extent[1])
     if std is not None:
-        power = box_mean(np.moveaxis(np.square(kept / noise.scale.slope(1)), 2, 0), _GRAIN_REACH)
-        std = np.hypot(std, np.moveaxis(np.sqrt(power), 0, 2) * noise.scale.slope(1), dtype="f4")
+        unit = float(noise.scale.slope(np.ones(())))  # keeps the squares within float32's range
+        power = box_mean(np.moveaxis(np.square(kept / unit), 2, 0), _GRAIN_REACH)
+        std = np.hypot(std, np.moveaxis(np.sqrt(power), 0, 2) * unit, dtype="f4")
     return np.where(present, result, signal), std
 
 

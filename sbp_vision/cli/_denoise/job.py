@@ -105,7 +105,7 @@ class DenoiseJob:
             if is_lazy:  # reading a plane back is cheaper than computing it again
                 comparison.take(sv.io.read_stack(self.output, **self.reading)[first])
             sv.io.write_figure(self.comparison, comparison.figure())
-        sigma = getattr(result, "sigma", sigmas[0]) if numbers else None
+        sigma: Any = getattr(result, "sigma", sigmas[0]) if numbers else None
         noise = self.options["noise"], sigma if np.ndim(sigma) == 0 else None, self.sigma is None
         summary = describe_series(stacks, first, *noise, self.reading["axes"] is not None)
         formats = {getattr(sv.io.identify(p), "name", None) for p in (self.source, self.output)}

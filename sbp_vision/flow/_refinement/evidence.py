@@ -20,6 +20,7 @@ def is_unobservable(views: tuple[View, View], flow: np.ndarray) -> np.ndarray:
     unseen = (cv2.dilate(across, window) & cv2.dilate(down, window)) == 0
     if (missing := views[1].missing) is not None:
         holes = cv2.medianBlur(missing.astype(np.uint8), _HOLE_WINDOW)
-        y, x = np.indices(grey.shape, np.float32, sparse=True)
+        height, width = grey.shape
+        y, x = np.arange(height, dtype=np.float32)[:, None], np.arange(width, dtype=np.float32)
         unseen |= cv2.remap(holes, x + flow[..., 0], y + flow[..., 1], cv2.INTER_NEAREST) > 0
     return unseen

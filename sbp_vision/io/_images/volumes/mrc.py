@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
@@ -103,12 +103,12 @@ def _fields() -> np.dtype:
     return optional("mrcfile.dtypes", "MRC", "mrc").HEADER_DTYPE
 
 
-def _parsed(main: bytes) -> tuple[Any, str]:
+def _parsed(main: bytes) -> tuple[Any, Literal["<", ">"]]:
     """Return a header and its byte order. Many programs leave the machine stamp wrong."""
     little = np.frombuffer(main, _fields().newbyteorder("<"), 1)[0]
     sizes = [int(little[name]) for name in ("mode", "mapc", "nx", "ny")]
     is_little = all(0 <= size < 2**16 for size in sizes[:2]) and 0 < min(sizes[2:]) < 2**24
-    order = "<" if is_little else ">"
+    order: Literal["<", ">"] = "<" if is_little else ">"
     return np.frombuffer(main, _fields().newbyteorder(order), 1).copy().reshape(()), order
 
 
