@@ -6,6 +6,8 @@ import numpy as np
 
 #: The most variance off a single tint, as a share of that along it: in values, and in their steps.
 _OFF_TINT = 0.001, 0.005
+_CHROMA_WIDTH = 8  # pixels, over which a codec has smoothed the colour noise
+_NEARLY_GREY = 0.9  # each channel's least share of the strongest
 
 _OPPONENT = (np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])).astype("f4")
 
@@ -48,12 +50,25 @@ def single_tint(windows: list[np.ndarray]) -> np.ndarray | None:
         return None
     rows = [window[:, :: window.shape[1] // 32 + 1] for window in windows]
     for order, most in enumerate(_OFF_TINT):
-        samples = np.hstack([np.diff(each, order).reshape(3, -1) for each in rows])
-        samples = samples[:, ~np.isnan(samples).any(0)]
-        if samples.shape[1] < 8:
-            return None
-        variances, directions = np.linalg.eigh(np.cov(samples))
+        variances, directions = _principal_colours([np.diff(each, order) for each in rows])
         if variances[1] >= most * variances[2]:
             return None
-    tint = directions[:, 2]
-    return (tint / tint[np.abs(tint).argmax()]).astype(np.float32)
+    # A codec's colour noise shows only in longer steps. The codec itself puts a tinted image off
+    # its tint by as much, but it leaves a grey one grey.
+    steps = [each[..., _CHROMA_WIDTH:] - each[..., :-_CHROMA_WIDTH] for each in rows]
+    wide_variances, wide_directions = _principal_colours(steps)
+    is_grey = _shares(wide_directions[:, 2]).min() > _NEARLY_GREY
+    if is_grey and wide_variances[1] >= _OFF_TINT[1] * variances[2]:
+        return None
+    return _shares(directions[:, 2])
+
+
+def _shares(colour: np.ndarray) -> np.ndarray:
+    return (colour / colour[np.abs(colour).argmax()]).astype(np.float32)
+
+
+def _principal_colours(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rising variances of ``[3, ...]`` colours, and their directions; 0 for too few."""
+    samples = np.hstack([part.reshape(3, -1) for part in parts])
+    samples = samples[:, ~np.isnan(samples).any(0)]
+    return np.linalg.eigh(np.cov(samples) if samples.shape[1] >= 8 else np.zeros((3, 3)))
