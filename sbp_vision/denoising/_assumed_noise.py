@@ -13,7 +13,7 @@ from ._noise.spectrum import overall
 from ._options import DenoiseOptions
 from ._outliers import tails, without_outliers
 from ._regions import Region, sample, thumbnail
-from ._rician import rice_curve, rice_sigma
+from ._rician import rice_curve, rice_sigma, without_blanks
 
 _LEAST_STRENGTH = 1e-3  # a smaller one would overflow the levels, and change nothing more
 _MOSTLY_EMPTY = 0.6  # the share of counts that are 0; half a photon a pixel
@@ -36,6 +36,8 @@ def assumed_from_windows(
     windows: list[Region], coarse: Region, ends: Any, options: DenoiseOptions
 ) -> Noise:
     """Return the noise from the arguments of `measure_windows`, but without a given map."""
+    if options.noise == "rician" and options.sigma is None:
+        windows = [without_blanks(window) for window in windows]
     noise = measure_windows(windows, coarse, ends, options.law, options.sigma)
     if noise.law == "poisson" and _is_mostly_empty(windows):
         # Anscombe's transform fails here, and the noise of few photons has a model of its own.

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from ._noise.brightness import NoiseLevelFunction
+from ._regions import Region
 
 _RAYLEIGH_MEAN = math.sqrt(math.pi / 2)  # the mean where there is no signal
 _TABLE_END = 12  # σ; beyond it the mean's square is the signal's plus 1, to within 2e-4 σ
@@ -20,6 +21,7 @@ _WINDOW = 9  # pixels a side, of the local means that show the background
 _MODE_REACH = 0.15  # σ on each side of the background's mean; two standard errors of a local mean
 _LEAST_BACKGROUND = 0.02  # of the pixels
 _MOST_CORRECTION = 0.15  # of σ; a mode that is further from where it should be is no background
+_BLANK = np.ones((3, 3), np.uint8)  # noise leaves single zeros, but no such patch of them
 _ROUNDS = 12
 _INTERVAL = 1.645  # error bars that hold nine errors in ten
 
@@ -41,6 +43,13 @@ def rice_curve(zero: float) -> NoiseLevelFunction:
     """Return the variance against the mean, for levels in σ on which 0 lies at `zero`."""
     means = np.linspace(0, _TABLE_END, 4 * _TABLE_END + 1)
     return NoiseLevelFunction(zero + means, _variance(means))
+
+
+def without_blanks(region: Region) -> Region:
+    """Mask the areas that were set to zero, as outside a brain. They and their rim are no noise."""
+    zeros = (region.pixels == 0).all(2).astype(np.uint8)
+    blank = cv2.morphologyEx(zeros, cv2.MORPH_OPEN, _BLANK)[..., None] > 0
+    return region._replace(mask=blank if region.mask is None else blank | region.mask)
 
 
 def rice_sigma(windows: list[np.ndarray], deviation: float) -> float:

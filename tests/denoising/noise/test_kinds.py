@@ -7,7 +7,9 @@ import pytest
 from skimage import data, transform
 
 import sbp_vision as sv
+from sbp_vision.denoising._assumed_noise import assumed_noise
 from sbp_vision.denoising._noise.measure import measure_noise
+from sbp_vision.denoising._options import DenoiseOptions
 from sbp_vision.denoising._regions import Region
 from tests.denoising.naive import add_noise, to_bytes
 
@@ -142,3 +144,23 @@ def test_noise_wider_than_a_block_is_found_and_a_clean_image_left(grey, kernel):
     )
     assert sv.estimate_sigma(noisy) == pytest.approx(np.std(noisy - clean), rel=0.3)
     assert sv.estimate_sigma(clean) < 3
+
+
+def test_a_grey_scene_of_high_contrast_has_colour_noise_after_jpeg():
+    clean = np.full((128, 192, 3), 20.0)
+    clean[:, 96:] = 235
+    stored = cv2.imencode(".jpg", to_bytes(add_noise(clean, 20)), [cv2.IMWRITE_JPEG_QUALITY, 60])[1]
+    noisy = cv2.imdecode(stored, cv2.IMREAD_COLOR)
+    assert measured(noisy).tint is None
+    assert np.ptp(sv.denoise(noisy), axis=2).mean() < 0.5 * np.ptp(noisy, axis=2).mean()
+    assert measured(noisy[..., [1, 1, 1]]).tint is not None
+
+
+@pytest.mark.parametrize("level", [40, 400])
+def test_zeros_around_a_brain_do_not_add_to_rician_noise(level):
+    rng, inside = np.random.default_rng(0), np.hypot(*np.mgrid[-32:32, -40:40]) < 26
+    noisy = np.hypot(rng.normal(level, 15, inside.shape), rng.normal(0, 15, inside.shape)) * inside
+    options = DenoiseOptions("guided", sv.BP(), "fast", "rician", None, False, 2**30, 1)
+    noise = assumed_noise(Region(noisy[..., None], None), options)
+    assert noise.sigma == pytest.approx(15, rel=0.1)
+    assert np.median(sv.denoise(noisy, noise="rician")[~inside]) == 0
