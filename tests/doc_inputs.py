@@ -260,7 +260,7 @@ def euroc_recording(path):
         )
 
 
-@makes("segmentation.md:strokes.png")
+@makes("strokes.png")
 def strokes_on_a_transparent_layer(path):
     layer = np.zeros((*clean().shape, 4), np.uint8)
     layer[5:60, 2:5], layer[30:33, 35:60] = (255, 0, 0, 255), (0, 0, 255, 255)
