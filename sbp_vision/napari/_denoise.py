@@ -83,11 +83,14 @@ class DenoiseWidget(Panel):
             read, kept = visible_part(layer, self.viewer, options["axes"])
         corner = [outer.start + inner.start for outer, inner in zip(read, kept, strict=True)]
 
-        def compute() -> list[np.ndarray]:
-            results = sv.denoise(loaded(data, read), **options)
-            return [each[kept] for each in (results if options["return_std"] else [results])]
+        def compute() -> tuple[list[np.ndarray], bool]:
+            noisy = loaded(data, read)
+            whole = sv.denoise(noisy, **options)
+            results = [each[kept] for each in (whole if options["return_std"] else [whole])]
+            return results, np.array_equal(results[0], noisy[kept], equal_nan=True)
 
-        def present(results: list[np.ndarray]) -> str:
+        def present(outcome: tuple[list[np.ndarray], bool]) -> str:
+            results, is_unchanged = outcome
             for former in [each for each in self.viewer.layers if IS_PREVIEW in each.metadata]:
                 self.viewer.layers.remove(former)
             name = f"{layer.name} {'preview' if is_preview else 'denoised'}"
@@ -98,6 +101,9 @@ class DenoiseWidget(Panel):
                 marked = shared | {"metadata": {**marks, IS_ERROR: True}}
                 self._add_error_bars(std, layer.rgb, name=f"{name} error", **marked)
             self.viewer.layers.selection.active = added
+            if is_unchanged:
+                advice = "If the image is noisy, give Sigma or raise Strength."
+                return f"Added {added.name}, but nothing was removed. {advice}"
             alone = "Q" in options["axes"]
             hint = " Each plane was denoised alone; Z or T in Axes would use its neighbours."
             return f"Added {added.name}." + hint * alone

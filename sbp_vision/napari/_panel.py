@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 from napari.layers import Image
-from napari.utils.notifications import show_warning
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QComboBox,
@@ -144,7 +143,6 @@ class Panel(QWidget):
 
     def _fail(self, cause: str) -> None:
         self.message.setText(f"Error: {cause}")
-        show_warning(cause)
 
     def _show_running(self, is_running: bool) -> None:
         self.progress.setVisible(is_running)

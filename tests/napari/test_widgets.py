@@ -99,6 +99,13 @@ def test_colour_has_one_layer_of_error_bars(viewer):
     assert [layer.data.shape for layer in viewer.layers] == [(64, 64, 3)] * 2 + [(64, 64)]
 
 
+def test_a_run_that_removes_nothing_says_so(viewer):
+    viewer.add_image(np.full((64, 64), 9, np.uint8))
+    widget = docked(viewer, "Denoise")
+    widget.run.click()
+    assert "nothing was removed" in finish(widget)
+
+
 def test_errors_are_messages(viewer):
     widget = docked(viewer, "Denoise")
     widget.run.click()
