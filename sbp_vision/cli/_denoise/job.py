@@ -191,8 +191,7 @@ class DenoiseJob:
     def _given_sigma(self, stack: "sv.io.Stack") -> Any:
         if self.sigma and self.sigma.map_file:
             sigmas = sv.io.read_image(self.sigma.map_file)
-            size = [stack.pixels.shape[stack.axes.index(axis)] for axis in "YX"]
-            check_same_size(self.source, np.broadcast_to(0, size), self.sigma.map_file, sigmas)
+            self._check_size(stack, self.sigma.map_file, sigmas)
             return sigmas
         if self.sigma is None or not self.sigma.per_cent:
             return self.sigma.value if self.sigma else None
@@ -215,11 +214,15 @@ class DenoiseJob:
             return None
         missing = sv.io.read_mask(self.mask, _MISSING_ABOVE)
         for stack in stacks:
-            size = [stack.pixels.shape[stack.axes.index(axis)] for axis in "YX"]
-            check_same_size(self.source, np.broadcast_to(0, size), self.mask, missing)
+            self._check_size(stack, self.mask, missing)
         if not missing.any():
             _warn(f"--mask has no effect: {self.mask} is white nowhere, so no pixel is missing")
         return missing
+
+    def _check_size(self, stack: "sv.io.Stack", path: Path, image: np.ndarray) -> None:
+        """Refuse a mask or a map of sigma that is not of the size of the stack's planes."""
+        size = [stack.pixels.shape[stack.axes.index(axis)] for axis in "YX"]
+        check_same_size(self.source, np.broadcast_to(0, size), path, image)
 
     def _check_outputs(
         self, stacks: "list[sv.io.Stack]", results: "list[sv.io.Stack]", stds: "list[sv.io.Stack]"
